@@ -1,0 +1,35 @@
+"""Quantile balancing inverse probability weighting for non-probability samples.
+
+The names in `__all__` are the public interface. Every other module is private.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from qbipw.errors import ConfigError, DataError, NoSolutionError, QbipwError
+
+if TYPE_CHECKING:
+    from qbipw.api import Result, estimate
+
+__version__ = "1.0.0"
+__all__ = [
+    "ConfigError",
+    "DataError",
+    "NoSolutionError",
+    "QbipwError",
+    "Result",
+    "__version__",
+    "estimate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that Snakemake and short jobs need not import the statistics.
+    if name in ("Result", "estimate"):
+        from qbipw import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'qbipw' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

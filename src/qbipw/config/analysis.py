@@ -1,0 +1,226 @@
+"""The sections that say what to estimate: outcomes, models, estimators and statistics."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
+
+from qbipw.config.base import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
+from qbipw.config.formulas import formula_terms
+from qbipw.errors import suggestion
+
+OutcomeType = Annotated[Literal["continuous", "binary", "share", "count", "categorical"], AnyCase]
+Family = Annotated[Literal["gaussian", "binomial", "poisson"], AnyCase]
+OnNoSolution = Annotated[Literal["relax", "error"], AnyCase]
+ALL_OUTCOMES = "*"
+
+_WEIGHTING = ("model", "denominator", "penalty", "on_no_solution", "trim")
+_OPTIONS = {
+    "naive": (),
+    "ipw": (*_WEIGHTING, "fit", "link", "h"),
+    "dr": (*_WEIGHTING, "fit", "link", "h", "outcome_model", "family"),
+    "calibration": (*_WEIGHTING, "distance", "bounds"),
+    "glm": ("model", "family"),
+    "nn": ("model", "k", "standardise"),
+    "pmm": ("model", "family", "k"),
+}
+# The first is the default.
+_FAMILIES = {
+    "continuous": ("gaussian", "poisson"),
+    "binary": ("binomial", "gaussian", "poisson"),
+    "share": ("binomial", "gaussian", "poisson"),
+    "count": ("poisson", "gaussian"),
+    "categorical": ("binomial", "gaussian", "poisson"),
+}
+
+
+def _formula(text: str) -> str:
+    formula_terms(text)
+    return text
+
+
+class Model(Section):
+    formula: Annotated[Name, AfterValidator(_formula)] = "1"
+    quantiles: dict[Name, Orders] = Field(default_factory=dict)
+    basis: Annotated[Literal["step", "smooth", "hinge"] | None, AnyCase] = None
+    """The form of the quantile terms; step unless said."""
+
+    @model_validator(mode="after")
+    def _basis_needs_quantiles(self) -> Self:
+        if not self.quantiles:
+            self.refuse(("basis",), "without `quantiles`")
+        return self
+
+
+class Trim(Section):
+    max_weight: float | None = Field(None, gt=0)
+    quantile: Order | None = None
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if len(self.given("max_weight", "quantile")) != 1:
+            raise ValueError("give either `max_weight` or `quantile`")
+        return self
+
+
+def _penalty(value: Any) -> Any:
+    if value == "auto":
+        return value
+    try:
+        if 0 <= float(value) < float("inf"):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("must be `auto`, or a number that is not negative")
+
+
+class Estimator(Section):
+    method: Annotated[Literal["naive", "ipw", "dr", "calibration", "glm", "nn", "pmm"], AnyCase]
+    model: Name | None = None
+    """May be left out if there is only one."""
+    fit: Annotated[Literal["gee", "mle"], AnyCase] = "gee"
+    link: Annotated[Literal["logit", "probit", "cloglog"], AnyCase] = "logit"
+    h: Annotated[Literal["z/pi", "z"], AnyCase] = "z/pi"
+    denominator: Annotated[Literal["hajek", "population"], AnyCase] = "hajek"
+    penalty: Annotated[float | Literal["auto"], BeforeValidator(_penalty), AnyCase] = 0.0
+    on_no_solution: OnNoSolution | None = None
+    trim: Trim | None = None
+    distance: Annotated[Literal["linear", "raking", "logit"], AnyCase] = "linear"
+    bounds: tuple[float, float] | None = None
+    outcome_model: Name | None = None
+    family: Annotated[
+        dict[Name, Family],
+        BeforeValidator(lambda value: {ALL_OUTCOMES: value} if isinstance(value, str) else value),
+    ] = Field(default_factory=dict)
+    k: int = Field(5, ge=1, le=1000)
+    standardise: bool = False
+
+    @property
+    def options(self) -> list[str]:
+        return [key for key in _OPTIONS[self.method] if key != "h" or self.fit == "gee"]
+
+    @property
+    def weights(self) -> bool:
+        return "trim" in self.options
+
+    @property
+    def averages_over_reference(self) -> bool:
+        return self.method in ("glm", "nn", "pmm", "dr") or self.denominator == "population"
+
+    def family_for(self, outcome: str, kind: str) -> Any:
+        return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or _FAMILIES[kind][0]
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if stray := sorted(self.model_fields_set - {"method", *self.options}):
+            what = f"`fit: {self.fit}`" if "h" in _OPTIONS[self.method] and stray == ["h"] else None
+            raise ValueError(
+                f"`{'`, `'.join(stray)}` does not apply to {what or f'`method: {self.method}`'}"
+            )
+        if (self.distance == "logit") != (self.bounds is not None):
+            raise ValueError("`bounds: [low, high]` goes with `distance: logit`, and only with it")
+        if self.bounds and not 0 <= self.bounds[0] < 1 < self.bounds[1]:
+            raise ValueError("`bounds` limit a factor on the weights, so need 0 ≤ low < 1 < high")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _only_what_applies(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {k: v for k, v in handler(self).items() if k == "method" or k in self.options}
+
+
+class Ratio(Section):
+    numerator: Name
+    denominator: Name
+
+
+class Statistics(Section):
+    """Beside each outcome's mean, or the shares of its levels."""
+
+    totals: Names = Field(default_factory=list)
+    ratios: dict[Name, Ratio] = Field(default_factory=dict)
+    quantiles: dict[Name, Orders] = Field(default_factory=dict)
+    domains: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
+    """Variables to break every statistic down by. A list among them is crossed."""
+    min_units: int = Field(30, ge=0)
+    max_cv: float = Field(0.3, gt=0)
+    confidence: Order = 0.95
+
+
+class Analysis(Section):
+    outcomes: dict[Name, OutcomeType] = Field(min_length=1)
+    models: dict[Name, Model] = Field(default_factory=dict)
+    estimators: dict[Name, Estimator] = Field(min_length=1)
+    statistics: Statistics = Field(default_factory=Statistics)
+    on_no_solution: OnNoSolution = "relax"
+    """For every estimator that does not say otherwise."""
+
+    def model_of(self, estimator: Estimator) -> str:
+        return estimator.model or next(iter(self.models))
+
+    def models_of(self, estimator: Estimator) -> list[str]:
+        if estimator.method == "naive":
+            return []
+        return list(
+            filter(None, dict.fromkeys([self.model_of(estimator), estimator.outcome_model]))
+        )
+
+    @property
+    def models_in_use(self) -> dict[str, Model]:
+        used = {
+            name for estimator in self.estimators.values() for name in self.models_of(estimator)
+        }
+        return {name: model for name, model in self.models.items() if name in used}
+
+    def problems(self) -> list[str]:
+        """What is wrong between sections."""
+        found = []
+        for name, estimator in self.estimators.items():
+            found += [f"estimators.{name}: {text}" for text in self._estimator_problems(estimator)]
+        wanted = self.statistics
+        parts = [
+            n for ratio in wanted.ratios.values() for n in (ratio.numerator, ratio.denominator)
+        ]
+        for name in (*wanted.totals, *wanted.quantiles, *parts):
+            if name not in self.outcomes:
+                found.append(
+                    f"statistics: '{name}' is no outcome. {suggestion(name, self.outcomes)}"
+                )
+            elif self.outcomes[name] == "categorical" and name in (*wanted.quantiles, *parts):
+                found.append(f"statistics: '{name}' is categorical, so has no quantiles or ratios")
+        return found
+
+    def _estimator_problems(self, estimator: Estimator) -> list[str]:
+        if estimator.method == "naive":
+            return []
+        if estimator.model is None and len(self.models) != 1:
+            return ["name one of `models` in `model`"]
+        if unknown := [name for name in self.models_of(estimator) if name not in self.models]:
+            return [
+                f"there is no model '{name}'. {suggestion(name, self.models)}" for name in unknown
+            ]
+        found = []
+        model = self.models[self.model_of(estimator)]
+        if estimator.penalty and not model.quantiles:
+            found.append("`penalty` shrinks quantile terms, and its model has none")
+        if estimator.method == "nn" and model.quantiles:
+            found.append(
+                "quantile terms do not apply to `method: nn`; give it a model without them"
+            )
+        found += [
+            f"`family` names '{name}', which is no outcome. {suggestion(name, self.outcomes)}"
+            for name in estimator.family
+            if name not in (ALL_OUTCOMES, *self.outcomes)
+        ]
+        found += [
+            f"`family: {family}` does not apply to the {kind} outcome '{name}'. Give one for "
+            "each outcome, as in `family: {y: gaussian}`"
+            for name, kind in self.outcomes.items()
+            if (family := estimator.family_for(name, kind)) not in _FAMILIES[kind]
+        ]
+        return found

@@ -1,0 +1,81 @@
+"""Building blocks of the config sections."""
+
+from collections import Counter
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from qbipw.config.expressions import parse
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections(cls, value: Any) -> Any:
+        """A key with nothing under it is as good as absent."""
+        if not isinstance(value, dict):
+            return value
+        return {k: v for k, v in value.items() if v is not None or k not in cls.model_fields}
+
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) not in (None, False, [], {})]
+
+    def refuse(self, keys: tuple[str, ...], where: str) -> None:
+        if given := self.given(*keys):
+            raise ValueError(f"`{'`, `'.join(given)}` does not apply {where}")
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _no_repeats(values: list[Any]) -> list[Any]:
+    if repeated := [value for value, times in Counter(values).items() if times > 1]:
+        raise ValueError(f"'{repeated[0]}' is listed twice")
+    return values
+
+
+def _checked(text: str) -> str:
+    parse(text)
+    return text
+
+
+OneOrMore = BeforeValidator(_as_list)
+NoRepeats = AfterValidator(_no_repeats)
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[list[Name], OneOrMore, NoRepeats]
+Level = Annotated[str, BeforeValidator(lambda v: str(v).upper() if isinstance(v, bool) else v)]
+Levels = Annotated[list[Level], OneOrMore]
+Expression = Annotated[str, AfterValidator(_checked)]
+Order = Annotated[float, Field(gt=0, lt=1)]
+
+_NAMED_ORDERS = {"median": 2, "terciles": 3, "quartiles": 4, "quintiles": 5, "deciles": 10}
+
+
+def _named_orders(value: Any) -> Any:
+    if not (isinstance(value, str) and value.strip()[:1].isalpha()):
+        return _as_list(value)
+    parts = _NAMED_ORDERS.get(value.strip().lower())
+    if parts is None:
+        raise ValueError(f"'{value}' is neither a list of orders nor {', '.join(_NAMED_ORDERS)}")
+    return [i / parts for i in range(1, parts)]
+
+
+Orders = Annotated[
+    list[Order],
+    Field(min_length=1, max_length=999),
+    BeforeValidator(_named_orders),
+    NoRepeats,
+    AfterValidator(sorted),
+]

@@ -1,0 +1,72 @@
+"""Splits a model formula into terms, each a product of expressions."""
+
+import re
+from functools import cache
+
+from qbipw import limits
+from qbipw.config.expressions import parse
+
+_POWERS = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^""")
+_MOST_CROSSED = 10
+
+
+def as_expression(name: str) -> str:
+    return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`"
+
+
+@cache
+def formula_terms(formula: str) -> tuple[tuple[str, ...], ...]:
+    """The terms after the intercept, main effects first. Raises ValueError if it is no formula."""
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    # ^ means a power, as in R; Python's parser would give it another precedence.
+    text = _POWERS.sub(lambda match: match[1] or "**", formula)
+    is_vast = len(text) > limits.EXPRESSION_CHARACTERS or any(
+        part.replace("**", "").count("*") > _MOST_CROSSED
+        for part in _outside_calls(text).split("+")
+    )
+    if is_vast or re.search(r"\)\s*\*\*\s*([5-9]|\d\d+)\s*(\+|-|$)", _outside_calls(text)):
+        raise ValueError(f"it would have more than {limits.MODEL_COLUMNS:,} columns")
+    if power := re.search(r"([\w.]+)\s*\*\*\s*(\d+)", _outside_calls(text)):
+        raise ValueError(f"write a power as I({power[1]}^{power[2]}): outside I(), ^ crosses terms")
+    try:
+        parsed = Formula(text)
+    except (FormulaicError, SyntaxError, RecursionError) as error:
+        reason = str(error).splitlines()[0]
+        raise ValueError(f"cannot read the formula '{formula[:200]}': {reason}") from None
+    if not isinstance(parsed, SimpleFormula):
+        raise ValueError("give the right-hand side only; outcomes are listed under `outcomes`")
+    terms = [
+        tuple(
+            as_expression(factor.expr) if factor.eval_method.name == "LOOKUP" else factor.expr
+            for factor in term.factors
+        )
+        for term in parsed
+    ]
+    if ("1",) not in terms:
+        raise ValueError("the intercept cannot be removed: it reproduces the population's size")
+    terms.remove(("1",))
+    for factor in (factor for term in terms for factor in term):
+        if not parse(factor).names:
+            raise ValueError(f"the term '{factor}' uses no variable")
+    return tuple(terms)
+
+
+def _outside_calls(text: str) -> str:
+    """The formula without what stands in quotes, braces and the brackets of functions."""
+    text = re.sub(r""""[^"]*"|'[^']*'|`[^`]*`|\{[^}]*\}""", "x", text)
+    kept, depth = [], 0
+    for before, character in zip(" " + text, text, strict=False):
+        if character == "(" and (depth or before.isalnum()):
+            depth += 1
+        elif not depth:
+            kept.append(character)
+        elif character == ")":
+            depth -= 1
+    return "".join(kept)
+
+
+def formula_variables(formula: str) -> list[str]:
+    factors = (factor for term in formula_terms(formula) for factor in term)
+    return list(dict.fromkeys(name for factor in factors for name in parse(factor).names))

@@ -1,0 +1,122 @@
+"""Works out which variables an analysis uses, and which columns of each file they come from."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from qbipw.config.base import Section
+from qbipw.config.expressions import parse
+from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.config.register import describe_register, frame_checks
+from qbipw.config.run import Config
+from qbipw.config.sources import Design, Published
+from qbipw.config.variables import Source, Variable
+from qbipw.errors import ConfigError
+
+
+class Rows(Section):
+    """How one source's rows are identified, chosen and weighted."""
+
+    design: Design
+    id: str | None = None
+    case_weight: str | None = None
+    domain: str | None = None
+    population: bool = False
+    variables: list[str]
+    extra: list[str] = []  # a register's aggregates, kept whether used or not
+
+
+class Harmonisation(Section):
+    """All that the harmonised units depend on, so that other changes leave them cached."""
+
+    sample: Rows
+    reference: Rows | None = None
+    published: Published
+    variables: dict[str, Variable]
+    outcomes: dict[str, str]
+    main_effects: list[str]  # stand in a formula as they are
+    continuous: list[str]  # their quantiles are taken
+    described: list[str]  # also wanted for the survey's rows outside the domain
+    frame_id: str | None = None
+    frame_check: str | None = None
+    missing: Literal["error", "drop"]
+
+    def variable(self, name: str) -> Variable:
+        return self.variables.get(name) or Variable()
+
+    def columns(self, source: Source) -> list[str]:
+        """The columns to read from a source, or failing that from the frame."""
+        rows = self.sample if source == "sample" else self.reference
+        if rows is None:
+            return []
+        design = rows.design
+        names = [*rows.variables, *design.strata, design.weight, design.cluster, design.fpc]
+        names += [rows.case_weight, *(parse(rows.domain).names if rows.domain else ())]
+        found = [c for name in filter(None, names) for c in self._origins(name, source, ())]
+        if design.replicate_weights:
+            found += design.replicate_weights.columns or []
+        return _distinct([rows.id or self.frame_id, *found])
+
+    def inputs(self, name: str, source: Source) -> tuple[str, ...]:
+        variable = self.variable(name)
+        if source in variable.derive:
+            return parse(variable.derive[source]).names
+        return (variable.column.get(source, name),)
+
+    def _origins(self, name: str, source: Source, path: tuple[str, ...]) -> list[str]:
+        if name in path:
+            raise ConfigError(f"variables: {' → '.join((*path, name))} is derived from itself.")
+        if source not in self.variable(name).derive:
+            return list(self.inputs(name, source))
+        # In its own expression, a variable's name means the file's column.
+        return [
+            column
+            for used in self.inputs(name, source)
+            for column in ([used] if used == name else self._origins(used, source, (*path, name)))
+        ]
+
+
+def _distinct(names: Iterable[str | None]) -> list[str]:
+    return list(dict.fromkeys(filter(None, names)))
+
+
+def harmonisation(config: Config) -> Harmonisation:
+    models = config.models_in_use.values()
+    continuous = _distinct(name for model in models for name in model.quantiles)
+    predictors = _distinct(name for model in models for name in formula_variables(model.formula))
+    factors = [f for model in models for term in formula_terms(model.formula) for f in term]
+    described = config.application.by if config.application else []
+    if config.application:
+        continuous = _distinct([*continuous, config.application.size])
+    shared = sorted({*predictors, *continuous, *described})
+    domains = sorted({name for names in config.statistics.domains for name in names})
+    needs_domains = any(e.averages_over_reference for e in config.estimators.values())
+    sample, reference = config.sample, config.reference
+    return Harmonisation(
+        sample=Rows(
+            design=sample.design(),
+            id=config.unit_id,
+            case_weight=sample.case_weight,
+            variables=_distinct([*shared, *domains, *config.outcomes]),
+            extra=list(describe_register(sample).aggregate),
+        ),
+        reference=None
+        if reference.path is None
+        else Rows(
+            design=reference.design(),
+            id=reference.id,
+            domain=reference.domain,
+            population=reference.population,
+            variables=_distinct([*shared, *(domains if needs_domains else [])]),
+        ),
+        published=Published(**{key: getattr(reference, key) for key in Published.model_fields}),
+        variables=config.variables,
+        outcomes=config.outcomes,
+        main_effects=sorted(set(predictors) & {f.strip("`") for f in factors}),
+        continuous=sorted(continuous),
+        described=described,
+        frame_id=config.frame and config.frame.id,
+        frame_check=frame_checks(sample, config.frame).get(config.frame.id)
+        if config.frame
+        else None,
+        missing=config.missing,
+    )

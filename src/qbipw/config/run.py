@@ -1,0 +1,142 @@
+"""The config of a whole run."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from qbipw.config.analysis import Analysis, Estimator
+from qbipw.config.base import Name, Names, Section
+from qbipw.config.formulas import formula_variables
+from qbipw.config.register import register_problems
+from qbipw.config.sources import Frame, Reference, Sample
+from qbipw.config.variables import Variable
+
+SYNTHETIC = "synthetic:"
+SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
+
+
+class Bootstrap(Section):
+    replicates: int = Field(500, ge=0, le=1_000_000)
+    chunk_size: int = Field(125, ge=1)
+    """Replicates in one job. It changes no result."""
+    export_weights: bool = False
+
+
+class Application(Section):
+    """Adds the tables and figures of the paper's Section 6."""
+
+    outcome: Name
+    size: Name
+    """The continuous variable whose deciles are compared."""
+    by: Names = Field(min_length=1)
+    sample_label: str = "Sample"
+    reference_label: str = "Survey"
+
+
+class Config(Analysis):
+    title: str = "Estimates from a non-probability sample"
+    seed: int = Field(1, ge=0)
+    synthetic: bool = False
+    """Marks every result as made from synthetic data."""
+    sample: Sample
+    reference: Reference
+    frame: Frame | None = None
+    variables: dict[Name, Variable] = Field(default_factory=dict)
+    missing: Literal["error", "drop"] = "error"
+    bootstrap: Bootstrap = Field(default_factory=lambda: Bootstrap(replicates=0))
+    application: Application | None = None
+
+    @property
+    def files(self) -> dict[str, str]:
+        """Each input's role and path."""
+        paths = {
+            "sample": self.sample.path,
+            "translations": self.sample.translations,
+            "reference": self.reference.path,
+            "published": self.reference.published,
+            "frame": self.frame and self.frame.path,
+        }
+        return {role: path for role, path in paths.items() if path}
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.synthetic or any(path.startswith(SYNTHETIC) for path in self.files.values())
+
+    def resolved(self) -> dict[str, Any]:
+        """With defaults filled in; it loads to the same config."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def problems(self) -> list[str]:
+        found = super().problems()
+        if not found:
+            found += self._identifier_problems()
+            for name, estimator in self.estimators.items():
+                found += [f"estimators.{name}: {text}" for text in self._source_problems(estimator)]
+        if self.sample.is_register and self.frame is None:
+            found.append("sample: a register needs a `frame` to link its records to")
+        elif self.sample.is_register and self.frame:
+            found += register_problems(
+                self.sample, self.frame, {*self.outcomes} - {*self.variables}
+            )
+        if self.frame and not self.sample.is_register and self.frame.keys:
+            found.append("frame: `keys` applies to a register; tables are joined on `id`")
+        if self.bootstrap.replicates == 1:
+            found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
+        exportable = any(e.method in ("ipw", "calibration") for e in self.estimators.values())
+        if self.bootstrap.export_weights and not (self.bootstrap.replicates and exportable):
+            found.append("bootstrap: `export_weights` needs replicates, and ipw or calibration")
+        if self.application:
+            if self.outcomes.get(self.application.outcome) not in ("share", "binary"):
+                found.append("application: `outcome` must be a share or binary outcome")
+            if self.reference.path is None:
+                found.append("application: it needs a reference with rows")
+        found += [
+            f"'{path}' is not among the synthetic files: {', '.join(SYNTHETIC_FILES)}"
+            for path in self.files.values()
+            if path.startswith(SYNTHETIC) and path.removeprefix(SYNTHETIC) not in SYNTHETIC_FILES
+        ]
+        return found
+
+    @property
+    def unit_id(self) -> str | None:
+        return self.frame.id if self.frame and self.sample.is_register else self.sample.id
+
+    def _identifier_problems(self) -> list[str]:
+        ids = {self.sample.id, self.reference.id, self.frame and self.frame.id}
+        found = []
+        for name, model in self.models_in_use.items():
+            for variable in (*formula_variables(model.formula), *model.quantiles):
+                if variable in ids:
+                    found.append(f"models.{name}: '{variable}' is an id, and cannot be a predictor")
+        shown = (*self.outcomes, *(name for names in self.statistics.domains for name in names))
+        found += [
+            f"'{name}' is an id, and cannot be an outcome or domain" for name in ids & {*shown}
+        ]
+        if (self.unit_id or "row") in self.estimators:
+            found.append(
+                f"estimators: '{self.unit_id or 'row'}' names the id column of the weights"
+            )
+        return found
+
+    def _source_problems(self, estimator: Estimator) -> list[str]:
+        method = estimator.method
+        if self.sample.weight and method not in ("naive", "calibration"):
+            return [
+                f"`method: {method}` is for non-probability samples, but `sample.weight` marks a "
+                "probability sample. Use `calibration`, or `case_weight` for frequency weights"
+            ]
+        if self.reference.path is not None or method == "naive":
+            return []
+        needs = []
+        if method in ("nn", "pmm"):
+            needs.append(f"`method: {method}`")
+        if estimator.fit == "mle" or estimator.h == "z":
+            needs.append("`fit: mle`" if estimator.fit == "mle" else "`h: z`")
+        families = {estimator.family_for(name, kind) for name, kind in self.outcomes.items()}
+        if method in ("glm", "dr") and families != {"gaussian"}:
+            needs.append("any outcome model but `family: gaussian`")
+        if estimator.averages_over_reference and self.statistics.domains:
+            needs.append("this estimator's breakdown by domain")
+        bases = {self.models[name].basis for name in self.models_of(estimator)} - {None, "step"}
+        needs += [f"`basis: {basis}`" for basis in bases]
+        return [f"{what} needs reference rows; published figures are not enough" for what in needs]

@@ -1,0 +1,84 @@
+"""The config of a simulation study."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from qbipw.config.analysis import Analysis, Statistics
+from qbipw.config.base import Expression, Name, Names, Section
+from qbipw.config.expressions import parse
+from qbipw.config.sources import File
+from qbipw.errors import suggestion
+
+DISTRIBUTIONS = ("normal", "exponential", "uniform", "bernoulli", "poisson")
+
+
+def _random_expression(text: str) -> str:
+    parse(text, DISTRIBUTIONS)
+    return text
+
+
+class Population(Section):
+    path: File | None = None
+    """A table to use instead of drawing one."""
+    size: int = Field(100_000, ge=10, le=50_000_000)
+    variables: dict[Name, Annotated[str, AfterValidator(_random_expression)]] = Field(
+        default_factory=dict
+    )
+    """Drawn in order; each may use the earlier ones."""
+
+
+class Scenario(Section):
+    name: Name
+    pm: int
+    """Its key in `selection`."""
+    om: int
+    """A number for the outcome model, used in tables."""
+    outcome: Name
+
+
+class Simulation(Analysis):
+    title: str = "Simulation study"
+    seed: int = Field(1, ge=0)
+    replicates: int = Field(500, ge=2)
+    chunk_size: int = Field(50, ge=1)
+    population: Population
+    survey_size: int = Field(1000, ge=2)
+    selection: dict[Annotated[int, Field(ge=0)], Expression] = Field(min_length=1)
+    """Each unit's probability of entering the non-probability sample."""
+    scenarios: list[Scenario] = Field(min_length=1)
+    balance: Names = Field(default_factory=list)
+    """The variables whose totals and quantiles Table B.1 compares."""
+    published: dict[Name, Name] = Field(default_factory=dict)
+    """Our estimator, and the paper's row to show beside it."""
+    application: File | None = None
+    """The config of a run whose tables and figures are made as well."""
+
+    def problems(self) -> list[str]:
+        found = super().problems()
+        if self.statistics != Statistics(confidence=self.statistics.confidence):
+            found.append(
+                "statistics: a simulation compares overall means; only `confidence` applies"
+            )
+        if "categorical" in self.outcomes.values():
+            found.append("outcomes: a simulation needs numeric outcomes")
+        if not (self.population.path or self.population.variables):
+            found.append("population: give `variables` to draw, or a `path`")
+        for scenario in self.scenarios:
+            if scenario.pm not in self.selection:
+                found.append(f"scenarios: `selection` has no model {scenario.pm}")
+            if scenario.outcome not in self.outcomes:
+                hint = suggestion(scenario.outcome, self.outcomes)
+                found.append(f"scenarios: '{scenario.outcome}' is no outcome. {hint}")
+        for keys in (
+            [(s.pm, s.outcome) for s in self.scenarios],
+            [(s.pm, s.om) for s in self.scenarios],
+        ):
+            if len(set(keys)) < len(keys):
+                found.append("scenarios: two have the same selection model and outcome")
+        found += [
+            f"published: '{name}' is no estimator. {suggestion(name, self.estimators)}"
+            for name in self.published
+            if name not in self.estimators
+        ]
+        return found

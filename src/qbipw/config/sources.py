@@ -1,0 +1,264 @@
+"""The sections that describe files: sample, reference and frame."""
+
+import codecs
+from datetime import date
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from qbipw.config.base import (
+    AnyCase,
+    Expression,
+    Level,
+    Levels,
+    Name,
+    Names,
+    OneOrMore,
+    Order,
+    Section,
+)
+from qbipw.errors import DataError
+from qbipw.files.dates import parse_date
+
+File = Annotated[Name, BeforeValidator(lambda v: str(v) if isinstance(v, PurePath) else v)]
+
+
+class ReadOptions(Section):
+    """Settle how a file is read. They are needed only where the file is ambiguous."""
+
+    encoding: str | None = None
+    delimiter: Annotated[Literal[",", ";", "tab", "|"] | None, AnyCase] = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+    header_row: int | None = Field(None, ge=1, le=1000)
+    exact_names: bool | None = None
+    """Tells column names apart by case."""
+    table: str | None = None
+    """The sheet of a workbook, the object of an .rda file or the member of a ZIP."""
+    missing_values: Levels | None = None
+    """Replaces the usual spellings of a missing value."""
+    rounded_ids: Literal["error", "missing"] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name)
+        except LookupError:
+            raise ValueError(f"there is no text encoding '{name}'") from None
+        return codecs.lookup(name).name
+
+    def read_options(self) -> "ReadOptions":
+        return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
+
+
+class ReplicateWeights(Section):
+    """Named and scaled as in R's `svrepdesign`."""
+
+    prefix: Name | None = None
+    """The columns are this prefix followed by a number."""
+    columns: Names | None = None
+    type: Annotated[Literal["bootstrap", "brr", "fay", "jk1", "jkn", "other"], AnyCase]
+    rho: float | None = Field(None, ge=0, lt=1)
+    scale: float | None = Field(None, gt=0)
+    rscales: Annotated[list[Annotated[float, Field(ge=0)]] | None, OneOrMore] = None
+    combined: bool = True
+    """False if the columns are factors that multiply the full weight."""
+    mse: bool = False
+    """Centre on the full-sample estimate rather than on the replicates' mean."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if len(self.given("prefix", "columns")) != 1:
+            raise ValueError("give either `prefix` or `columns`")
+        if (self.type == "fay") != (self.rho is not None):
+            raise ValueError("`rho` goes with `type: fay`, and only with it")
+        if self.type == "jkn" and self.rscales is None:
+            raise ValueError(
+                "`type: jkn` needs `rscales`, (n − 1) / n for each replicate's stratum"
+            )
+        if self.type == "other" and self.scale is None:
+            raise ValueError("`type: other` needs `scale`")
+        return self
+
+
+class Design(Section):
+    """How a probability sample was drawn."""
+
+    weight: Name | None = None
+    strata: Names = Field(default_factory=list)
+    cluster: Name | None = None
+    fpc: Name | None = None
+    """The stratum's population count of units or clusters, or its sampling fraction."""
+    lonely_strata: Annotated[Literal["adjust", "average", "certainty", "error"] | None, AnyCase] = (
+        None
+    )
+    replicate_weights: ReplicateWeights | None = None
+
+    @model_validator(mode="after")
+    def _one_design(self) -> Self:
+        if self.replicate_weights:
+            self.refuse(DESIGN_KEYS[:-1], "beside `replicate_weights`, which carry the design")
+        return self
+
+    def design(self) -> "Design":
+        return Design(**{key: getattr(self, key) for key in Design.model_fields})
+
+
+DESIGN_KEYS = ("strata", "cluster", "fpc", "lonely_strata", "replicate_weights")
+
+
+class Aggregate(Section):
+    """One value for a unit from its records. Each key takes an expression."""
+
+    sum: Expression | None = None
+    share: Expression | None = None
+    any: Expression | None = None
+    count: bool = False
+    weight: Expression | None = None
+    """For `share`: what each record counts for."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.given("sum", "share", "any", "count")) != 1:
+            raise ValueError("give exactly one of `sum`, `share`, `any` and `count`")
+        if not self.share:
+            self.refuse(("weight",), "without `share`")
+        return self
+
+
+class Register(Section):
+    """Turns records into units. With `format: cbop`, each key amends the preset."""
+
+    record_id: Name | None = None
+    fields: dict[Name, Name] = Field(default_factory=dict)
+    """Names for columns, or for dotted paths in JSON records."""
+    rules: dict[Name, Expression | None] = Field(default_factory=dict)
+    """In order. A record stays if the expression is true; null removes a preset's rule."""
+    known_values: dict[Name, Levels] = Field(default_factory=dict)
+    keys: dict[Name, Name] = Field(default_factory=dict)
+    """The record's field for each of the frame's keys, where the names differ."""
+    aggregate: dict[Name, Aggregate] = Field(default_factory=dict)
+
+
+def _date(value: Any) -> Any:
+    try:
+        return parse_date(value) if isinstance(value, str) else value
+    except DataError as error:
+        raise ValueError(f"{error} Write it as YYYY-MM-DD") from None
+
+
+class Sample(ReadOptions, Design):
+    """The source that has the outcomes. With `weight` it is a probability sample."""
+
+    path: File
+    id: Name | None = None
+    case_weight: Name | None = None
+    """How many identical units a row stands for."""
+    format: Annotated[Literal["cbop", "json"] | None, AnyCase] = None
+    records: Register | None = None
+    reference_date: Annotated[date | None, BeforeValidator(_date)] = None
+    translations: File | None = None
+    ukr_from: Annotated[
+        Literal["translations", "consent", "interest", "either"] | None, AnyCase
+    ] = None
+
+    @property
+    def is_register(self) -> bool:
+        return self.format is not None or self.records is not None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.weight is None:
+            self.refuse(DESIGN_KEYS, "without `weight`, which marks a probability sample")
+        else:
+            self.refuse(("case_weight",), "beside `weight`; multiply the two instead")
+        if self.is_register:
+            self.refuse(("id", "weight", "case_weight"), "to a register: its units are the frame's")
+        else:
+            self.refuse(("reference_date",), "without `records` or `format: cbop`")
+        if self.format is not None:
+            self.refuse(("delimiter", "header_row", "table"), "to JSON")
+        if self.format == "json" and self.records is None:
+            raise ValueError("`format: json` needs `records`")
+        if self.format != "cbop":
+            self.refuse(("translations", "ukr_from"), "without `format: cbop`")
+        elif self.reference_date is None:
+            raise ValueError("`format: cbop` needs `reference_date`, the day vacancies are counted")
+        elif self.ukr_from and (self.ukr_from == "translations") != bool(self.translations):
+            raise ValueError("`translations` goes with `ukr_from: translations`, and only with it")
+        return self
+
+
+# A number, or one for each level.
+Figures = dict[
+    Name,
+    Annotated[dict[Level, float], BeforeValidator(lambda v: v if hasattr(v, "items") else {"": v})],
+]
+
+
+class Published(Section):
+    """Population figures that stand in for survey rows."""
+
+    population_size: float | None = Field(None, gt=0)
+    """With survey rows, the weights are scaled to add up to it."""
+    totals: Figures = Field(default_factory=dict)
+    means: Figures = Field(default_factory=dict)
+    quantiles: dict[Name, dict[Order, float]] = Field(default_factory=dict)
+
+
+class Reference(ReadOptions, Design, Published):
+    """What the sample is weighted to: a survey, a population file or published figures."""
+
+    path: File | None = None
+    id: Name | None = None
+    domain: Expression | None = None
+    """Picks the target population. The whole design is kept for variances."""
+    population: bool = False
+    """The file lists the whole population."""
+    published: File | None = None
+    """A table with the columns statistic, variable, level and value."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        figures = ("published", "totals", "means", "quantiles")
+        if self.path is None:
+            if not self.given("population_size", *figures):
+                raise ValueError("give `path`, or published figures such as `totals`")
+            self.refuse(("weight", "id", "domain", "population", *DESIGN_KEYS), "without `path`")
+            if self.published is None:
+                self.refuse(tuple(ReadOptions.model_fields), "without a file")
+            return self
+        self.refuse(figures, "beside `path`: use either rows or published figures")
+        if self.population:
+            self.refuse(("population_size", *DESIGN_KEYS), "to a population file")
+        elif self.weight is None:
+            raise ValueError(
+                "name the survey's weight column in `weight`. If the file lists the whole "
+                "population, set `population: true`"
+            )
+        return self
+
+
+class Frame(ReadOptions):
+    """The list of units that records are linked to, and that supplies auxiliaries."""
+
+    path: File
+    id: Name
+    keys: Names = Field(default_factory=list)
+    """Tried in order. The default is the id alone."""
+    checks: dict[Name, Annotated[Literal["regon", "nip"], AnyCase]] = Field(default_factory=dict)
+    """Keys to repair and check. `format: cbop` sets this for keys named regon and nip."""
+
+    @property
+    def link_keys(self) -> list[str]:
+        return self.keys or [self.id]
+
+    @model_validator(mode="after")
+    def _checks_name_keys(self) -> Self:
+        if unknown := set(self.checks) - {self.id, *self.keys}:
+            raise ValueError(
+                f"`checks` names '{min(unknown)}', which is neither `id` nor in `keys`"
+            )
+        return self

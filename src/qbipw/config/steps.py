@@ -1,0 +1,99 @@
+"""The slices of the config that reading, cleaning and linking depend on."""
+
+from datetime import date
+
+from qbipw.config.base import Section
+from qbipw.config.needs import harmonisation
+from qbipw.config.register import (
+    describe_register,
+    frame_checks,
+    needed_fields,
+    record_keys,
+    ukr_source,
+)
+from qbipw.config.run import Config
+from qbipw.config.sources import ReadOptions, Register
+
+PUBLISHED_COLUMNS = ("statistic", "variable", "level", "value")
+
+
+class Reading(Section):
+    options: ReadOptions
+    fields: dict[str, str]  # each name, and its column or its path in a record
+    prefix: str | None = None  # of replicate weights
+    is_json: bool = False
+
+
+class Cleaning(Section):
+    records: Register
+    reference_date: date | None = None
+    is_cbop: bool = False
+    ukr_from: str | None = None
+
+
+class Linkage(Section):
+    frame_id: str
+    keys: dict[str, str]  # the frame's key, and the record's field for it
+    checks: dict[str, str]
+    records: Register
+    reference_date: date | None = None
+
+
+def readings(config: Config) -> dict[str, Reading]:
+    """For each of `config.files`."""
+    plan, sample, reference, frame = (
+        harmonisation(config),
+        config.sample,
+        config.reference,
+        config.frame,
+    )
+    columns = {
+        "sample": plan.columns("sample"),
+        "reference": plan.columns("reference"),
+        "published": list(PUBLISHED_COLUMNS),
+    }
+    if frame:
+        columns["frame"] = [frame.id, *frame.keys, *columns["sample"], *columns["reference"]]
+    sections = {"sample": sample, "reference": reference, "published": reference, "frame": frame}
+    found = {}
+    for role in config.files:
+        if (section := sections.get(role)) is not None:
+            replicates = getattr(section, "replicate_weights", None)
+            found[role] = Reading(
+                options=section.read_options(),
+                fields={name: name for name in sorted(columns[role])},
+                prefix=replicates and replicates.prefix,
+            )
+    if frame and sample.is_register:
+        options, fields = sample.read_options(), needed_fields(sample, frame)
+        if sample.format == "cbop" and options.day_first is None:
+            options = options.model_copy(update={"day_first": True})
+        found["sample"] = Reading(options=options, fields=fields, is_json=sample.format is not None)
+        if sample.translations:
+            names = (describe_register(sample).record_id or "", "language")
+            found["translations"] = Reading(
+                options=options, fields={name: fields[name] for name in names}, is_json=True
+            )
+    return found
+
+
+def cleaning(config: Config) -> Cleaning:
+    sample = config.sample
+    return Cleaning(
+        records=describe_register(sample).model_copy(update={"aggregate": {}, "keys": {}}),
+        reference_date=sample.reference_date,
+        is_cbop=sample.format == "cbop",
+        ukr_from=ukr_source(sample),
+    )
+
+
+def linkage(config: Config) -> Linkage:
+    sample, frame = config.sample, config.frame
+    assert frame is not None
+    return Linkage(
+        frame_id=frame.id,
+        keys=record_keys(sample, frame),
+        checks=frame_checks(sample, frame),
+        records=describe_register(sample),
+        reference_date=sample.reference_date,
+    )

@@ -1,0 +1,70 @@
+"""The `variables` section: harmonisation, declared once for both sources."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from qbipw.config.base import AnyCase, Expression, Level, Levels, Name, Section
+
+Source = Literal["sample", "reference"]
+_CATEGORICAL_KEYS = ("nace", "bands", "recode", "merge", "levels", "pool", "width", "exact")
+
+
+def _for_both(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"sample": value, "reference": value}
+
+
+class Pool(Section):
+    min_units: int = Field(ge=1)
+    """Levels with fewer units than this in either source are pooled."""
+    into: Level = "other"
+
+
+class Variable(Section):
+    """The steps apply in the order of these keys."""
+
+    type: Annotated[Literal["numeric", "categorical", "binary", "date"] | None, AnyCase] = None
+    column: Annotated[dict[Source, Name], BeforeValidator(_for_both)] = Field(default_factory=dict)
+    derive: Annotated[dict[Source, Expression], BeforeValidator(_for_both)] = Field(
+        default_factory=dict
+    )
+    nace: Annotated[Literal["section"] | None, AnyCase] = None
+    bands: dict[Level, float] = Field(default_factory=dict)
+    """Each band's lowest value."""
+    recode: dict[Level, Level] = Field(default_factory=dict)
+    """Old value to new. It must cover every value."""
+    merge: dict[Level, Levels] = Field(default_factory=dict)
+    """New level to the levels it replaces. Other levels stay."""
+    levels: Levels = Field(default_factory=list)
+    """The allowed levels, in the order to show them."""
+    pool: Pool | None = None
+    width: int | None = Field(None, ge=1, le=40)
+    """Pads numeric codes with zeros."""
+    exact: bool = False
+    """Keeps levels apart that differ only in case or leading zeros."""
+
+    @property
+    def kind(self) -> str | None:
+        return self.type or ("categorical" if self.given(*_CATEGORICAL_KEYS) else None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _type_alone(cls, value: Any) -> Any:
+        return {"type": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if set(self.column) & set(self.derive):
+            raise ValueError("give `column` or `derive` for a source, not both")
+        if self.nace:
+            self.refuse(("bands",), "beside `nace`")
+        if self.kind == "date":
+            self.refuse(_CATEGORICAL_KEYS, "to a date")
+        elif self.kind != "categorical":
+            self.refuse(("nace", "bands", "levels", "pool", "width"), f"to a {self.type} variable")
+        if any(low >= high for low, high in pairwise(self.bands.values())):
+            raise ValueError(
+                "`bands` must be listed from the lowest up, each with its lowest value"
+            )
+        return self

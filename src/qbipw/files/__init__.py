@@ -1,0 +1,1 @@
+"""Reads files as offices save them, and writes files whole or not at all."""

@@ -1,0 +1,58 @@
+"""The columns read from one file, and their Parquet cache."""
+
+import json
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from qbipw.errors import DataError, suggestion
+from qbipw.files.atomic import replacing
+from qbipw.files.column import Column, Origin
+from qbipw.stats.arrays import Ints
+
+_ROW = "qbipw:row"
+_ORIGIN = b"qbipw:origin"
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, pa.ChunkedArray]  # under the config's spelling of their names
+    rows: Ints
+    origin: Origin
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self.columns:
+            hint = suggestion(name, self.origin.columns)
+            raise DataError(f"{self.origin.name} has no column '{name}'. {hint}")
+        return Column(name, self.columns[name], self.rows, self.origin)
+
+    def take(self, positions: Ints) -> "Table":
+        columns = {name: values.take(positions) for name, values in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[positions])
+
+    def adding(self, /, **columns: object) -> "Table":
+        added = {
+            name: pa.chunked_array([pa.array(v, from_pandas=True)]) for name, v in columns.items()
+        }
+        return replace(self, columns={**self.columns, **added})
+
+    def save(self, path: Path) -> None:
+        metadata = {_ORIGIN: json.dumps(asdict(self.origin))}
+        with replacing(path) as partial:
+            pq.write_table(pa.table({**self.columns, _ROW: self.rows}, metadata=metadata), partial)
+
+    @classmethod
+    def load(cls, path: Path) -> "Table":
+        with path.open("rb") as file:
+            data = pq.ParquetFile(file).read()
+        columns = dict(zip(data.column_names, data.columns, strict=True))
+        rows = columns.pop(_ROW).to_numpy()
+        return cls(columns, rows, Origin(**json.loads(data.schema.metadata[_ORIGIN])))

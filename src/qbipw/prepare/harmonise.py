@@ -1,0 +1,271 @@
+"""From the tables as read to harmonised units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qbipw.config.needs import Harmonisation, Rows
+from qbipw.config.variables import Source
+from qbipw.errors import ConfigError, DataError, Problems, counted, listing
+from qbipw.files.table import Table
+from qbipw.notes import Notes
+from qbipw.prepare import levels
+from qbipw.prepare.design import canonical_rank, read_weights, replicated_design, stratified_design
+from qbipw.prepare.keys import KeyIndex, frame_index, normalised
+from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.published import with_table
+from qbipw.prepare.units import ROW, Harmonised, Units
+from qbipw.prepare.variables import SourceColumns, Values, harmonised
+from qbipw.stats.arrays import Bools, Floats, Ints
+
+WEIGHT = "qbipw:weight"
+
+
+@dataclass
+class _Source:
+    """One source on its way: `kept` are the rows still in use, and `values` their variables."""
+
+    rows: Rows
+    whole: SourceColumns
+    ids: pa.ChunkedArray | None
+    kept: Ints
+    values: dict[str, Values]
+    weights: Floats | None = None
+
+    @property
+    def name(self) -> Source:
+        return self.whole.source
+
+    def current(self) -> SourceColumns:
+        return self.whole if len(self.kept) == len(self.whole.table) else self.whole.take(self.kept)
+
+    def keep(self, step: str, keep: Bools, reason: str | np.ndarray, ledger: Ledger) -> None:
+        ids = None if self.ids is None else self.ids.take(self.kept)
+        ledger.record(self.name, step, keep, self.whole.table.rows[self.kept], ids, reason)
+        if not keep.any():
+            raise DataError(
+                f"{self.whole.table.origin.name}: no row is left after the step '{step}'."
+            )
+        self.kept = self.kept[keep]
+        self.values = {name: values[keep] for name, values in self.values.items()}
+
+
+def harmonise(
+    plan: Harmonisation, tables: dict[str, Table], ledger: Ledger, notes: Notes
+) -> Harmonised:
+    """`tables` has the sample, and whichever of reference, published and frame there are."""
+    if "published" in tables:
+        plan = plan.model_copy(
+            update={"published": with_table(plan.published, tables["published"])}
+        )
+    if ROW in plan.sample.variables:
+        raise ConfigError(f"The name '{ROW}' is reserved; give the variable another with `column`.")
+    frame = tables.get("frame")
+    index = frame_index(frame, plan.frame_id or "", plan.frame_check) if frame else None
+    problems = Problems()
+    sources = [
+        _open(name, rows, plan, tables, index, problems, notes)
+        for name, rows in (("sample", plan.sample), ("reference", plan.reference))
+        if rows is not None
+    ]
+    for source in sources:
+        with problems.collect():
+            _choose_domain(source, ledger, notes)
+    lookups = {source.name: source.current() for source in sources}
+    for name in dict.fromkeys([*plan.sample.variables, *plan.sample.extra]):
+        having = [s for s in sources if name in (*s.rows.variables, *s.rows.extra)]
+        with problems.collect():
+            built = harmonised(name, {s.name: lookups[s.name] for s in having}, plan, notes)
+            for source in having:
+                source.values[name] = built[source.name]
+    for source in sources:
+        _handle_missing(source, lookups[source.name], ledger, problems, notes)
+    del lookups
+    problems.raise_any()
+
+    for name, variable in plan.variables.items():
+        having = [s for s in sources if isinstance(s.values.get(name), pd.Categorical)]
+        if variable.pool and having:
+            pooled = levels.pool(
+                name, {s.name: s.values[name] for s in having}, variable.pool, notes
+            )
+            for source in having:
+                source.values[name] = pooled[source.name]
+    units = []
+    for source in sources:
+        with problems.collect():
+            units.append(_finish(source, notes))
+    problems.raise_any()
+    if len(sources) == 1:
+        return Harmonised(units[0], None, plan.published)
+    _report_overlap(sources[0], sources[1], plan, notes)
+    whole_survey = _whole_survey(sources[0], sources[1], plan) if plan.described else None
+    return Harmonised(units[0], units[1], plan.published, whole_survey)
+
+
+def _open(
+    name: str,
+    rows: Rows,
+    plan: Harmonisation,
+    tables: dict[str, Table],
+    index: KeyIndex | None,
+    problems: Problems,
+    notes: Notes,
+) -> _Source:
+    table = tables[name]
+    role: Source = "sample" if name == "sample" else "reference"
+    columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
+    source = _Source(rows, columns, None, np.arange(len(table)), {})
+    id_name = rows.id or (plan.frame_id if plan.frame_id in table else None)
+    with problems.collect():
+        if id_name:
+            source.rows = rows.model_copy(update={"id": id_name})
+            source.ids = table[id_name].ids()
+            _check_ids(source, id_name, notes)
+    if index and source.ids is not None:
+        columns.frame_rows = index.locate(normalised(source.ids, plan.frame_check))
+        if absent := int((columns.frame_rows < 0).sum()):
+            notes.warn(f"{counted(absent, 'unit')} of the {name} could not be found in the frame.")
+    with problems.collect():
+        if weight := rows.design.weight or rows.case_weight:
+            source.weights = read_weights(columns(weight))
+    return source
+
+
+def _check_ids(source: _Source, name: str, notes: Notes) -> None:
+    ids, table = source.ids, source.whole.table
+    assert ids is not None
+    if ids.null_count:
+        notes.warn(f"{table.origin.name}: '{name}' is missing in {counted(ids.null_count, 'row')}.")
+    if pc.count_distinct(ids).as_py() < len(ids) - ids.null_count:
+        repeated = (ids.to_pandas().duplicated() & ids.to_pandas().notna()).to_numpy()
+        if source.name == "sample":
+            advice = "Each unit needs one row. To aggregate records to units, see `records`."
+            raise table[name].error("repeats an id", repeated, advice)
+        notes.warn(
+            f"{table.origin.name}: '{name}' repeats an id in {counted(repeated.sum(), 'row')}."
+        )
+
+
+def _choose_domain(source: _Source, ledger: Ledger, notes: Notes) -> None:
+    if not (domain := source.rows.domain):
+        return
+    inside = source.whole.evaluator().truth(domain)
+    if (unknown := np.isnan(inside)).any():
+        if source.whole.plan.missing == "error":
+            rows = listing(source.whole.table.rows[unknown], most=5)
+            raise DataError(
+                f"{source.whole.table.origin.name}: a missing value leaves the domain '{domain}' "
+                f"undecided in rows {rows}. Fill it in, or set `missing: drop`."
+            )
+        notes.warn(
+            f"A missing value leaves the domain undecided for {counted(unknown.sum(), 'unit')} of "
+            "the reference; they were counted as outside."
+        )
+    reasons = np.where(unknown, "domain undecided", "outside the domain")[inside != 1]
+    source.keep("domain", inside == 1, reasons, ledger)
+
+
+def _handle_missing(
+    source: _Source, lookup: SourceColumns, ledger: Ledger, problems: Problems, notes: Notes
+) -> None:
+    used = [name for name in source.rows.variables if name in source.values]
+    missing = {name: mask for name in used if (mask := pd.isna(source.values[name])).any()}
+    if lookup.plan.missing == "error":
+        advice = "Fill it in, or set `missing: drop` to leave such rows out and count them."
+        for name, mask in missing.items():
+            problems.add(lookup(name).error("is missing", mask, advice, quote=False))
+        return
+    keep = np.ones(len(source.kept), dtype=bool)
+    first = np.zeros(len(keep), dtype=np.int16)
+    for position, mask in enumerate(missing.values()):
+        first[mask & keep] = position
+        keep &= ~mask
+    if missing:
+        counts = listing(f"'{name}' in {mask.sum():,}" for name, mask in missing.items())
+        effect = (
+            " The population they stand for is left out too." if source.name != "sample" else ""
+        )
+        notes.warn(
+            f"{(~keep).sum():,} of {counted(len(keep), 'row')} of the {source.name} were dropped "
+            f"for missing values ({counts}).{effect}"
+        )
+    reasons = np.array([f"'{name}' is missing" for name in missing], dtype=object)[first[~keep]]
+    with problems.collect():
+        source.keep("missing values", keep, reasons, ledger)
+
+
+def _finish(source: _Source, notes: Notes) -> Units:
+    rows, table, kept = source.rows, source.whole.table, source.kept
+    columns: dict[str, object] = {}
+    if rows.id and source.ids is not None:
+        columns[rows.id] = (
+            source.ids if len(kept) == len(table) else source.ids.take(kept)
+        ).to_pandas()
+    columns |= source.values
+    weight = rows.design.weight or rows.case_weight
+    if weight and source.weights is not None:
+        columns[weight] = source.weights[kept]
+        if not source.weights[kept].any():
+            raise DataError(f"{table.origin.name}: every row in use has a weight of zero.")
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(kept)), copy=False)
+    units = Units(frame, table.origin.name, table.origin.row_word, rows.id, weight)
+    if rows.design.weight and not rows.population:
+        assert source.weights is not None
+        if replicates := rows.design.replicate_weights:
+            design = replicated_design(source.whole, replicates, source.weights, kept)
+            units = replace(units, design=design)
+        else:
+            rank = canonical_rank(frame)
+            units = replace(
+                units, design=stratified_design(source.whole, rows.design, kept, rank, notes)
+            )
+        if source.name == "reference" and source.whole.plan.published.population_size is None:
+            _check_weight_scale(source.weights, rows, table, notes)
+    frame[ROW] = table.rows[kept]
+    return units
+
+
+def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes) -> None:
+    mean = weights[weights > 0].mean()
+    if mean > 1.005 or (rows.design.fpc and mean > 0.995):
+        return
+    found = (
+        f"{table.origin.name}: the weights in '{rows.design.weight}' add up to {weights.sum():,.6g} "
+        f"over {counted(len(weights), 'row')}, so they look normed rather than grossed up to the "
+        "population. Give its size in `reference.population_size`"
+    )
+    if np.isin(weights, (0, 1)).all():
+        notes.warn(f"{found}, or set `population: true` if the file lists all of it.")
+    else:
+        raise DataError(f"{found}.")
+
+
+def _report_overlap(sample: _Source, reference: _Source, plan: Harmonisation, notes: Notes) -> None:
+    if sample.ids is None or reference.ids is None:
+        return
+    ours = normalised(sample.ids.take(sample.kept), plan.frame_check)
+    theirs = KeyIndex(normalised(reference.ids, plan.frame_check)).locate(ours)
+    if plan.frame_id is None and not (theirs != -1).any():
+        return
+    both, inside = int((theirs != -1).sum()), int(np.isin(theirs, reference.kept).sum())
+    notes.remark(
+        f"Overlap: {counted(both, 'unit')} are in both sources, {both / len(ours):.1%} of the sample "
+        f"and {both / len(reference.ids):.1%} of the reference; {inside:,} of them are in its target "
+        "population. The sources are treated as independent."
+    )
+
+
+def _whole_survey(sample: _Source, reference: _Source, plan: Harmonisation) -> pd.DataFrame:
+    """Its levels are left unpooled, since pooling depends on the rows in use."""
+    lookups = {"sample": sample.current(), "reference": reference.whole}
+    values = {
+        name: harmonised(name, lookups, plan, Notes())["reference"] for name in plan.described
+    }
+    weights = (
+        np.ones(len(reference.whole.table)) if reference.weights is None else reference.weights
+    )
+    return pd.DataFrame({**values, WEIGHT: weights})

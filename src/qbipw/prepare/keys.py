@@ -1,0 +1,70 @@
+"""Looks identifiers up in a frame."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qbipw.files.table import Table
+from qbipw.stats.arrays import Ints
+
+ABSENT, AMBIGUOUS = -1, -2
+# Digits at which a REGON has lost leading zeros, and its full length.
+REGON_PADDING = ((6, 8, 9), (11, 13, 14))
+
+
+def normalised(ids: pa.ChunkedArray, check: str | None) -> pa.ChunkedArray:
+    """The form in which ids are compared. Those of a frame or survey need no valid check digit."""
+    if check is None:
+        return ids
+    digits = pc.replace_substring_regex(ids, r"[^0-9]", "")
+    length = pc.utf8_length(digits)
+    if check == "regon":
+        for least, most, full in REGON_PADDING:
+            short = pc.and_(pc.greater_equal(length, least), pc.less_equal(length, most))
+            digits = pc.if_else(short, pc.utf8_lpad(digits, full, "0"), digits)
+        digits = pc.replace_substring_regex(digits, r"^(\d{9})00000$", r"\1")
+    return pc.if_else(pc.equal(length, 0), ids, digits)
+
+
+def _loose(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.replace_substring_regex(pc.utf8_lower(ids), r"^0+(\d+)$", r"\1")
+
+
+class KeyIndex:
+    def __init__(self, keys: pa.ChunkedArray) -> None:
+        self.keys = keys
+
+    def locate(self, wanted: pa.ChunkedArray) -> Ints:
+        """The one position that has each key, else ABSENT or AMBIGUOUS.
+
+        A key that is not there as written may match in another case or without leading zeros.
+        """
+        found = _positions(self.keys, wanted)
+        if (left := np.flatnonzero((found == ABSENT) & pc.is_valid(wanted).to_numpy())).size:
+            found[left] = _positions(_loose(self.keys), _loose(wanted.take(left)))
+        return found
+
+
+def _positions(keys: pa.ChunkedArray, wanted: pa.ChunkedArray) -> Ints:
+    def first(values: pa.ChunkedArray) -> Ints:
+        return pc.fill_null(pc.index_in(values, keys, skip_nulls=True), ABSENT).to_numpy()
+
+    # The last slot answers for keys that are absent.
+    times = np.bincount(first(keys) % (len(keys) + 1), minlength=len(keys) + 1)
+    times[-1] = 0
+    found = first(wanted).astype(np.intp)
+    return np.where(times[found] > 1, AMBIGUOUS, found)
+
+
+def frame_index(frame: Table, name: str, check: str | None) -> KeyIndex:
+    column = frame[name]
+    ids = normalised(column.ids(), check)
+    if ids.null_count:
+        raise column.error(
+            "is the frame's id, but missing", pc.is_null(ids).to_numpy(), quote=False
+        )
+    if pc.count_distinct(ids).as_py() < len(ids):
+        repeated = pd.Series(ids.to_pandas()).duplicated(keep=False).to_numpy()
+        raise column.error("has duplicate ids", repeated, "A frame lists each unit once.")
+    return KeyIndex(ids)

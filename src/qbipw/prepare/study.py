@@ -1,0 +1,144 @@
+"""Assembles a `Study` from the config and the harmonised units."""
+
+import numpy as np
+import pandas as pd
+
+from qbipw import limits
+from qbipw.config.analysis import Analysis, Estimator
+from qbipw.config.variables import Variable
+from qbipw.errors import DataError, Problems, listing
+from qbipw.notes import Notes
+from qbipw.prepare.design import canonical_rank
+from qbipw.prepare.levels import cross, unify
+from qbipw.prepare.model import build_terms
+from qbipw.prepare.published import Figures
+from qbipw.prepare.units import ROW, Harmonised, Units
+from qbipw.stats.designs import Known, Resampler, SelfSelected
+from qbipw.stats.sources import Sources
+from qbipw.stats.specs import Domains, EstimatorSpec, Outcome, Target, WeightingSpec
+from qbipw.stats.study import Study
+
+_MOST_OUTCOME_LEVELS = 200
+
+
+def estimator_spec(analysis: Analysis, estimator: Estimator) -> EstimatorSpec:
+    if estimator.method == "naive":
+        return EstimatorSpec("naive")
+    model, trim = analysis.model_of(estimator), estimator.trim
+    weighting = WeightingSpec(
+        model,
+        "calibration" if estimator.method == "calibration" else estimator.fit,
+        estimator.link,
+        estimator.h,
+        estimator.distance,
+        estimator.bounds,
+        estimator.penalty,
+        (estimator.on_no_solution or analysis.on_no_solution) == "relax",
+        trim.max_weight if trim else None,
+        trim.quantile if trim else None,
+    )
+    return EstimatorSpec(
+        estimator.method,
+        weighting if estimator.weights else None,
+        estimator.denominator,
+        estimator.outcome_model or model,
+        tuple((name, estimator.family_for(name, kind)) for name, kind in analysis.outcomes.items()),
+        estimator.k,
+        estimator.standardise,
+    )
+
+
+def build_sources(data: Harmonised) -> Sources:
+    sample, reference, published = data.sample, data.reference, data.published
+    if reference is None:
+        return Sources(sample.weights, np.array([Figures(published).size]), sample.design, Known())
+    weights, size = reference.weights, published.population_size
+    if size is not None:
+        weights = weights * (size / weights.sum())
+    return Sources(sample.weights, weights, sample.design, reference.design or Known(), bool(size))
+
+
+def build_study(analysis: Analysis, data: Harmonised, resampled: bool = False) -> Study:
+    problems, terms = Problems(), {}
+    sample, reference, sources = data.sample, data.reference, build_sources(data)
+    count, population = sources.case_weights.sum(), sources.design_weights.sum()
+    if analysis.models_in_use and sample.design is None and count > population * (1 + 1e-12):
+        problems.add(
+            DataError(
+                f"The sample has {count:,.0f} units, but the reference stands for only "
+                f"{population:,.1f}. If its weights were normed, give the population's size in "
+                "`reference.population_size`. Otherwise the sample has duplicates or units outside "
+                "the population."
+            )
+        )
+    for name, model in analysis.models_in_use.items():
+        with problems.collect():
+            terms[name] = build_terms(name, model, sample, reference or Figures(data.published))
+    with problems.collect():
+        targets = _targets(analysis, sample)
+        domains = tuple(_domains(names, sample, reference) for names in analysis.statistics.domains)
+    problems.raise_any()
+    specs = {name: estimator_spec(analysis, e) for name, e in analysis.estimators.items()}
+    return Study(sources, terms, specs, targets, domains, _resampler(sample) if resampled else None)
+
+
+def _resampler(sample: Units) -> Resampler:
+    if sample.design is not None:
+        return sample.design
+    by_id = sample.id is not None and sample.frame[sample.id].notna().all()
+    rank = canonical_rank(sample.ids() if by_id else sample.frame.drop(columns=ROW))
+    return SelfSelected(rank, sample.weights if sample.weight else None)
+
+
+def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
+    wanted, numeric, targets = analysis.statistics, {}, []
+    for name in analysis.outcomes:
+        values = sample.values(name)
+        if isinstance(values, pd.Categorical):
+            if len(values.categories) > _MOST_OUTCOME_LEVELS:
+                raise DataError(
+                    f"The outcome '{name}' has {len(values.categories):,} levels; the limit is "
+                    f"{_MOST_OUTCOME_LEVELS}."
+                )
+            parts = {
+                level: Outcome(name, (values.codes == i).astype(float))
+                for i, level in enumerate(values.categories)
+            }
+            every = tuple(parts.values())
+            targets += [Target(name, "share", (y, *every), level) for level, y in parts.items()]
+            if name in wanted.totals:
+                targets += [Target(name, "total", (y,), level) for level, y in parts.items()]
+            continue
+        outcome = numeric[name] = Outcome(name, values)
+        targets.append(Target(name, "mean", (outcome,)))
+        if name in wanted.totals:
+            targets.append(Target(name, "total", (outcome,)))
+        for order in wanted.quantiles.get(name, ()):
+            targets.append(Target(name, "quantile", (outcome,), f"{order:.10g}", order))
+    for name, ratio in wanted.ratios.items():
+        targets.append(
+            Target(name, "ratio", (numeric[ratio.numerator], numeric[ratio.denominator]))
+        )
+    return tuple(targets)
+
+
+def _domains(names: list[str], sample: Units, reference: Units | None) -> Domains:
+    sources = {"sample": sample}
+    if reference is not None and set(names) <= set(reference.frame.columns):
+        sources["reference"] = reference
+    factors = []
+    for name in names:
+        found = {role: units.values(name) for role, units in sources.items()}
+        if not isinstance(found["sample"], pd.Categorical):
+            codes = {role: units.column(name).codes for role, units in sources.items()}
+            found = dict(unify(name, codes, Variable(), Notes()))
+        factors.append(pd.api.types.union_categoricals(list(found.values())))
+    levels = factors[0] if len(factors) == 1 else cross(factors)
+    if len(levels.categories) > limits.DOMAINS:
+        raise DataError(
+            f"{listing(names)} would give {len(levels.categories):,} domains; the limit is "
+            f"{limits.DOMAINS:,}."
+        )
+    codes, split = levels.codes.astype(np.intp), len(sample)
+    in_reference = codes[split:] if "reference" in sources else None
+    return Domains(":".join(names), tuple(levels.categories), codes[:split], in_reference)

@@ -1,0 +1,110 @@
+"""The harmonised units of one source, with their weights and design, and their Parquet cache."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from qbipw.config.sources import Published
+from qbipw.files.arrays import read_arrays, read_frame, write_arrays, write_frame
+from qbipw.files.column import Column, Origin
+from qbipw.stats.arrays import Floats
+from qbipw.stats.designs import Replicated, Stratified
+
+ROW = "source_row"
+
+
+@dataclass(frozen=True)
+class Units:
+    frame: pd.DataFrame  # the id, the variables, the weight and ROW
+    file: str
+    row_word: str = "row"
+    id: str | None = None
+    weight: str | None = None
+    design: Stratified | Replicated | None = None
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self)) if self.weight is None else self.frame[self.weight].to_numpy()
+
+    def values(self, name: str) -> Floats | pd.Categorical:
+        series = self.frame[name]
+        return series.array if isinstance(series.dtype, pd.CategoricalDtype) else series.to_numpy()
+
+    def column(self, name: str) -> Column:
+        origin = Origin(self.file, row_word=self.row_word)
+        return Column.of(name, self.values(name), self.frame[ROW].to_numpy(), origin)
+
+    def ids(self) -> pd.DataFrame:
+        """The id column or, without one, each unit's row in its file."""
+        return self.frame[[self.id]] if self.id else self.frame[[ROW]].set_axis(["row"], axis=1)
+
+    def save(self, folder: Path, name: str) -> dict[str, Any]:
+        """Returns the facts that `load` needs."""
+        write_frame(folder / f"{name}.parquet", self.frame)
+        fields = vars(self.design) if self.design else {}
+        fields = {key: value for key, value in fields.items() if not key.startswith("_")}
+        arrays = {k: v for k, v in fields.items() if isinstance(v, np.ndarray) and k != "sizes"}
+        write_arrays(folder / f"{name}-design.parquet", arrays)
+        return {
+            **{key: getattr(self, key) for key in ("file", "row_word", "id", "weight")},
+            "design": {key: fields[key] for key in ("lonely", "is_jackknife") if key in fields},
+            # Parquet forgets levels that no row has.
+            "levels": {
+                column: list(self.frame[column].cat.categories)
+                for column in self.frame.select_dtypes("category")
+            },
+        }
+
+    @classmethod
+    def load(cls, folder: Path, name: str, facts: dict[str, Any], with_id: bool = True) -> "Units":
+        path = folder / f"{name}.parquet"
+        with path.open("rb") as file:
+            columns = [c for c in pq.read_schema(file).names if with_id or c != facts["id"]]
+        frame = read_frame(path, columns)
+        for column, levels in facts["levels"].items():
+            frame[column] = frame[column].cat.set_categories(levels)
+        design: Stratified | Replicated | None = None
+        if facts["design"]:
+            arrays = read_arrays(folder / f"{name}-design.parquet")
+            if "changes" in arrays:
+                design = Replicated(arrays["changes"].reshape(-1, len(frame)), **facts["design"])
+            else:
+                design = Stratified(**arrays, **facts["design"])
+        unit_id = facts["id"] if with_id else None
+        return cls(frame, facts["file"], facts["row_word"], unit_id, facts["weight"], design)
+
+
+@dataclass(frozen=True)
+class Harmonised:
+    sample: Units
+    reference: Units | None
+    published: Published
+    # The described variables and the weight for the whole survey, also outside the domain.
+    whole_survey: pd.DataFrame | None = None
+
+    def save(self, folder: Path) -> dict[str, Any]:
+        """Returns the facts that `load` needs."""
+        if self.whole_survey is not None:
+            write_frame(folder / "whole-survey.parquet", self.whole_survey)
+        return {
+            "sample": self.sample.save(folder, "sample"),
+            "reference": self.reference and self.reference.save(folder, "reference"),
+            "published": self.published.model_dump(mode="json"),
+        }
+
+    @classmethod
+    def load(cls, folder: Path, facts: dict[str, Any], with_id: bool = False) -> "Harmonised":
+        whole_survey = folder / "whole-survey.parquet"
+        return cls(
+            Units.load(folder, "sample", facts["sample"], with_id),
+            facts["reference"] and Units.load(folder, "reference", facts["reference"], False),
+            Published.model_validate(facts["published"]),
+            read_frame(whole_survey) if whole_survey.exists() else None,
+        )

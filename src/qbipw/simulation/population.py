@@ -1,0 +1,57 @@
+"""Draws a finite population, or takes it from a table."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.expressions import parse
+from qbipw.config.formulas import formula_variables
+from qbipw.config.simulation import Simulation
+from qbipw.errors import ConfigError
+from qbipw.files.column import Origin
+from qbipw.files.table import Table
+from qbipw.prepare.evaluation import Evaluator
+from qbipw.prepare.units import ROW
+from qbipw.stats.arrays import Floats
+
+POPULATION_STREAM, SURVEY_STREAM, SAMPLE_STREAM = 1, 2, 3
+
+
+def needed_variables(config: Simulation) -> list[str]:
+    names = [*config.outcomes, *config.balance]
+    names += [name for rule in config.selection.values() for name in parse(rule).names]
+    for model in config.models_in_use.values():
+        names += [*formula_variables(model.formula), *model.quantiles]
+    return sorted(set(names))
+
+
+def draw_population(size: int, variables: dict[str, str], seed: int) -> Table:
+    rng = np.random.default_rng([POPULATION_STREAM, seed])
+    distributions: dict[str, Callable[..., Floats]] = {
+        "normal": lambda mean=0, sd=1: rng.normal(mean, sd, size),
+        "exponential": lambda mean=1: rng.exponential(mean, size),
+        "uniform": lambda low=0, high=1: rng.uniform(low, high, size),
+        "bernoulli": lambda p=0.5: rng.binomial(1, p, size) * 1.0,
+        "poisson": lambda mean=1: rng.poisson(mean, size) * 1.0,
+    }
+    table = Table({}, np.arange(1, size + 1), Origin("the population", columns=list(variables)))
+    for name, expression in variables.items():
+        evaluator = Evaluator(table.__getitem__, size, functions=distributions)
+        try:
+            value = evaluator.evaluate(expression)
+        except (TypeError, ValueError) as error:
+            raise ConfigError(f"population.variables.{name}: {error}") from None
+        table = table.adding(**{name: value if hasattr(value, "shape") else value.numbers()})
+    return table
+
+
+def population_frame(table: Table, names: list[str]) -> pd.DataFrame:
+    columns = {}
+    for name in names:
+        column = table[name]
+        values = column.labelled if column.kind == "categorical" else column.numbers()
+        if (missing := pd.isna(values)).any():
+            raise column.error("is missing", missing, quote=False)
+        columns[name] = values
+    return pd.DataFrame({**columns, ROW: table.rows})

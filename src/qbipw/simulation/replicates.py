@@ -1,0 +1,148 @@
+"""One replicate: draw both samples, and run every estimator on them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.simulation import Simulation
+from qbipw.errors import ConfigError, NoSolutionError
+from qbipw.prepare.evaluation import Evaluator
+from qbipw.prepare.model import build_terms
+from qbipw.prepare.study import estimator_spec
+from qbipw.prepare.units import Units
+from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
+from qbipw.stats.arrays import Floats, Ints
+from qbipw.stats.designs import Stratified
+from qbipw.stats.quantiles import Ranked
+from qbipw.stats.sources import Sources
+from qbipw.stats.specs import Outcome, Target
+from qbipw.stats.statistics import estimates
+from qbipw.stats.study import Analysis, Study
+
+# Table B.1 compares the quartiles and deciles together.
+_ORDERS = np.array(sorted({0.25, 0.75, *(i / 10 for i in range(1, 10))}))
+_KEYS = ["replicate", "pm", "estimator"]
+_ESTIMATES = [*_KEYS, "outcome", "estimate", "se", "ci_low", "ci_high", "status"]
+_BALANCE = [*_KEYS, "size", "quantiles", "totals"]
+
+
+class Simulator:
+    def __init__(self, config: Simulation, population: pd.DataFrame) -> None:
+        self._config = config
+        self._units = units = Units(population, "the population")
+        if config.survey_size > len(units):
+            raise ConfigError(f"survey_size: the population has only {len(units):,} units.")
+        self._terms = {
+            name: build_terms(name, model, units, units)
+            for name, model in config.models_in_use.items()
+        }
+        self._specs = {name: estimator_spec(config, e) for name, e in config.estimators.items()}
+        self._propensities = {}
+        for pm in dict.fromkeys(scenario.pm for scenario in config.scenarios):
+            values = Evaluator(units.column, len(units)).numbers(config.selection[pm])
+            if values.min() < 0 or values.max() > 1:
+                raise ConfigError(f"selection.{pm}: '{config.selection[pm]}' is no probability.")
+            self._propensities[pm] = values
+        self._values = {
+            name: units.column(name).numbers() for name in (*config.outcomes, *config.balance)
+        }
+        self._orders = {name: np.argsort(self._values[name]) for name in config.balance}
+        size = config.survey_size
+        self._design = Stratified(
+            np.arange(size), np.zeros(size, np.intp), np.array([size / len(units)])
+        )
+
+    def run(self, numbers: Iterable[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Every estimate, and every weighting's distance from the survey's totals and quantiles."""
+        rows: list[tuple[object, ...]] = []
+        distances: list[tuple[object, ...]] = []
+        for number in numbers:
+            for pm in self._propensities:
+                study, sample, survey = self.draw(number, pm)
+                analysis, comparison = Analysis(study), self._comparison(study, sample, survey)
+                for name, spec in self._specs.items():
+                    key = number, pm, name
+                    rows += [(*key, *row) for row in self._estimates(analysis, name)]
+                    if spec.method in ("naive", "ipw", "calibration") and rows[-1][-1] != "failed":
+                        weights = (
+                            analysis.weights(spec.weighting).per_row if spec.weighting else None
+                        )
+                        distances.append((*key, *comparison.distances(weights)))
+        return pd.DataFrame(rows, columns=_ESTIMATES), pd.DataFrame(distances, columns=_BALANCE)
+
+    def draw(self, number: int, pm: int) -> tuple[Study, Ints, Ints]:
+        """The selection models of one replicate share its survey."""
+        config, size = self._config, len(self._units)
+        rng = np.random.default_rng([SURVEY_STREAM, config.seed, number])
+        survey = rng.choice(size, config.survey_size, replace=False)
+        rng = np.random.default_rng([SAMPLE_STREAM, config.seed, number, pm])
+        sample = np.flatnonzero(rng.random(size) < self._propensities[pm])
+        if len(sample) < 2:
+            raise ConfigError(f"selection.{pm}: a replicate's sample has {len(sample)} units.")
+        weights = np.full(len(survey), size / len(survey))
+        targets = tuple(
+            Target(s.outcome, "mean", (Outcome(s.outcome, self._values[s.outcome].take(sample)),))
+            for s in config.scenarios
+            if s.pm == pm
+        )
+        terms = {name: whole.take(sample, survey) for name, whole in self._terms.items()}
+        sources = Sources(np.ones(len(sample)), weights, None, self._design)
+        return Study(sources, terms, self._specs, targets), sample, survey
+
+    def _estimates(self, analysis: Analysis, name: str) -> list[tuple[object, ...]]:
+        study, spec = analysis.study, self._specs[name]
+        try:
+            found = list(
+                estimates(study, analysis.estimator(spec), self._config.statistics.confidence)
+            )
+        except NoSolutionError:
+            return [(target.name, *[np.nan] * 4, "failed") for target in study.targets]
+        return [
+            (
+                one.target.name,
+                one.value,
+                sum(one.variance) ** 0.5 if one.variance else np.nan,
+                *one.interval,
+                analysis.status(spec),
+            )
+            for one in found
+        ]
+
+    def _comparison(self, study: Study, sample: Ints, survey: Ints) -> "_Comparison":
+        position = np.full(len(self._units), -1)
+        position[sample] = np.arange(len(sample))
+        comparison = _Comparison(study.sources)
+        for name, order in self._orders.items():
+            values = self._values[name]
+            comparison.add(values.take(sample), position.take(order), values.take(survey))
+        return comparison
+
+
+class _Comparison:
+    """The paper's ν: distances in the population's size, in quantiles and in totals."""
+
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+        self._variables: list[tuple[Floats, Ranked, Floats, float]] = []
+
+    def add(self, values: Floats, population_order: Ints, survey: Floats) -> None:
+        # The population's order spares sorting each sample. Ties may stay apart for quantiles.
+        order = population_order[population_order >= 0]
+        position = np.empty(len(order), dtype=np.intp)
+        position[order] = np.arange(len(order))
+        weights = self._sources.design_weights
+        quantiles = Ranked.of(survey).quantiles(weights, _ORDERS)
+        self._variables.append(
+            (values, Ranked(values.take(order), position), quantiles, weights @ survey)
+        )
+
+    def distances(self, weights: Floats | None) -> tuple[float, float, float]:
+        used = self._sources.case_weights if weights is None else weights
+        quantiles = totals = 0.0
+        for values, ranked, survey_quantiles, survey_total in self._variables:
+            quantiles += ((ranked.quantiles(used, _ORDERS) - survey_quantiles) ** 2).sum()
+            totals += (used @ values - survey_total) ** 2
+        if weights is None:
+            return np.nan, quantiles**0.5, np.nan
+        return abs(used.sum() - self._sources.design_weights.sum()), quantiles**0.5, totals**0.5

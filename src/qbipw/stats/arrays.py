@@ -1,0 +1,32 @@
+"""Names for the array types."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+# Maps linear predictors to a function's values and its derivatives.
+Curve = Callable[[Floats], tuple[Floats, Floats]]
+
+
+def compress(codes: Ints, size: int) -> tuple[Ints, Ints]:
+    """The codes in use, ascending, and each row's position among them. Codes are below `size`."""
+    if size > 4 * len(codes) + 1024:
+        return np.unique(codes, return_inverse=True)
+    used = np.bincount(codes, minlength=size) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1).take(codes)
+
+
+def add_up(codes: Ints, values: Floats, size: int) -> Floats:
+    """The sum of `values` for each code."""
+    if size == 1:
+        return values.sum(keepdims=True)
+    return np.bincount(codes, values, size).astype(np.float64, copy=False)
+
+
+def divide(top: Floats, bottom: Floats) -> Floats:
+    """top / bottom, and NaN where bottom is zero."""
+    return top / np.where(bottom == 0, np.nan, bottom)

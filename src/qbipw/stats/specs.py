@@ -1,0 +1,64 @@
+"""What to estimate and how, as plain hashable values."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from qbipw.stats.arrays import Floats, Ints
+
+Family = Literal["gaussian", "binomial", "poisson"]
+
+
+@dataclass(frozen=True)
+class WeightingSpec:
+    """Estimators with equal specs share one fit."""
+
+    model: str
+    fit: Literal["gee", "mle", "calibration"] = "gee"
+    link: str = "logit"
+    h: str = "z/pi"
+    distance: str = "linear"
+    bounds: tuple[float, float] | None = None
+    penalty: float | Literal["auto"] = 0.0
+    relax: bool = True
+    max_weight: float | None = None
+    max_weight_quantile: float | None = None
+
+
+@dataclass(frozen=True)
+class EstimatorSpec:
+    method: str
+    weighting: WeightingSpec | None = None
+    denominator: Literal["hajek", "population"] = "hajek"
+    outcome_model: str | None = None
+    families: tuple[tuple[str, Family], ...] = ()
+    neighbours: int = 5
+    standardise: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A numeric outcome, or the indicator of one level of a categorical one."""
+
+    name: str
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Domains:
+    """A partition of the population. The reference need not have the variable."""
+
+    variable: str
+    levels: tuple[str, ...]
+    sample: Ints
+    reference: Ints | None
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A statistic. A ratio has two outcomes; a share has its level first, then all levels."""
+
+    name: str
+    statistic: Literal["mean", "total", "ratio", "quantile", "share"]
+    outcomes: tuple[Outcome, ...]
+    level: str | None = None
+    order: float | None = None

@@ -1,0 +1,159 @@
+"""A study's data, and its estimators under one set of weights.
+
+The main fit, each bootstrap replicate, each simulation replicate and the Python
+interface all go through `Analysis`.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any, TypeVar
+
+from qbipw.stats.arrays import Floats
+from qbipw.stats.designs import Resampler
+from qbipw.stats.equations import calibration_equations, propensity_equations
+from qbipw.stats.estimators import Augmented, Estimator, Naive, OutcomeModels, Weighted
+from qbipw.stats.glm import OutcomeModel, estimable_columns, fit_outcome_model
+from qbipw.stats.imputation import ModelImputation, NeighbourImputation, PredictiveMatching
+from qbipw.stats.neighbours import Candidates, Points
+from qbipw.stats.problem import Problem
+from qbipw.stats.quantiles import Ranked
+from qbipw.stats.sources import Sources
+from qbipw.stats.specs import Domains, EstimatorSpec, Family, Outcome, Target, WeightingSpec
+from qbipw.stats.terms import CutPoints, Matrices, Terms
+from qbipw.stats.weighting import Solution, fit_weights
+from qbipw.stats.weights import FittedWeights
+
+T = TypeVar("T")
+
+
+class Memo(dict[Hashable, Any]):
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self:
+            self[key] = compute()
+        return self[key]
+
+
+@dataclass(frozen=True)
+class Study:
+    sources: Sources
+    terms: Mapping[str, Terms]
+    estimators: Mapping[str, EstimatorSpec]
+    targets: tuple[Target, ...]
+    domains: tuple[Domains, ...] = ()
+    resampler: Resampler | None = None  # of the sample; needed for the bootstrap only
+    # Work that no change of weights affects.
+    memo: Memo = field(default_factory=Memo, repr=False, compare=False)
+
+    def ranked(self, outcome: Outcome) -> Ranked:
+        return self.memo.once(outcome, lambda: Ranked.of(outcome.values))
+
+
+class Analysis:
+    """Fits what is asked for, once, so that outcomes and estimators share fits and searches.
+
+    `solutions` and `cut_points` are earlier results for the study's own weights. With a
+    replicate's `sources`, the solutions serve as starting values.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        solutions: Mapping[WeightingSpec, Solution] | None = None,
+        cut_points: Mapping[str, CutPoints] | None = None,
+        sources: Sources | None = None,
+    ) -> None:
+        self.study = study
+        self.sources = sources or study.sources
+        self._is_replicate = sources is not None
+        self._solutions = solutions or {}
+        self._cut_points = cut_points or {}
+        self._memo = Memo()
+
+    def matrices(self, model: str) -> Matrices:
+        def build() -> Matrices:
+            terms = self.study.terms[model]
+            known = self._cut_points.get(model)
+            return terms.matrices(known or terms.cut_points(self.sources.design_weights))
+
+        return self._memo.once(model, build)
+
+    def weights(self, spec: WeightingSpec) -> FittedWeights:
+        return self._memo.once(spec, lambda: self._fit(spec))
+
+    def _fit(self, spec: WeightingSpec) -> FittedWeights:
+        sources = self.sources
+        share = float(sources.case_weights.sum() / sources.design_weights.sum())
+        if spec.fit == "calibration":
+            base = 1 / share if sources.sample_design is None else 1.0
+            equations = calibration_equations(spec.distance, spec.bounds, base)
+        else:
+            equations = propensity_equations(spec.fit, spec.link, spec.h, share)
+        matrices = self.matrices(spec.model)
+        problem = Problem(matrices, equations, sources.case_weights, sources.design_weights)
+        solution = self._solutions.get(spec)
+        if solution is None or self._is_replicate:
+            solution = fit_weights(problem, spec, self.study.sources.noise, solution)
+        return FittedWeights(problem, solution, spec, sources)
+
+    def outcome_model(self, model: str, outcome: Outcome, family: Family) -> OutcomeModel:
+        matrices, case_weights = self.matrices(model), self.sources.case_weights
+        active = self._memo.once(
+            ("estimable", model),
+            lambda: estimable_columns(matrices, case_weights, self.sources.design_weights),
+        )
+        return self._memo.once(
+            (model, outcome, family),
+            lambda: fit_outcome_model(matrices, case_weights, active, outcome, family),
+        )
+
+    def _models(self, spec: EstimatorSpec) -> OutcomeModels:
+        model, families = spec.outcome_model, dict(spec.families)
+        assert model is not None
+        return lambda outcome: self.outcome_model(model, outcome, families[outcome.name])
+
+    def estimator(self, spec: EstimatorSpec) -> Estimator:
+        hajek = spec.denominator == "hajek"
+        if spec.weighting is not None:
+            weights = self.weights(spec.weighting)
+            if spec.method == "dr":
+                return Augmented(weights, self._models(spec), hajek)
+            return Weighted(weights) if hajek else Augmented(weights, None, hajek)
+        if spec.method == "glm":
+            return ModelImputation(self.sources, self._models(spec))
+        if spec.method == "nn":
+            return self._neighbours(self._candidates(spec), spec.neighbours)
+        if spec.method == "pmm":
+            matching = cache(partial(self._match_predictions, spec))
+            return PredictiveMatching(self.sources, self._models(spec), matching)
+        return Naive(self.sources)
+
+    def _candidates(self, spec: EstimatorSpec) -> Candidates:
+        assert spec.outcome_model is not None
+        terms = self.study.terms[spec.outcome_model]
+        # A resample leaves fewer than k of 2k + 18 units about once in 10⁸ lists.
+        depth = 2 * spec.neighbours + 18 if self._is_replicate else max(spec.neighbours, 2)
+
+        def search() -> Candidates:
+            donors, recipients = (
+                Points.of_model(terms, side, spec.standardise)
+                for side in (terms.sample, terms.reference)
+            )
+            return Candidates.search(donors, recipients, self.study.sources.case_weights, depth)
+
+        return self.study.memo.once((spec.outcome_model, spec.standardise, depth), search)
+
+    def _match_predictions(self, spec: EstimatorSpec, outcome: Outcome) -> NeighbourImputation:
+        model = self._models(spec)(outcome)
+        predictions: tuple[Floats, ...] = model.on_sample[0], model.on_reference[0]
+        donors, recipients = (Points.distinct(values[:, None]) for values in predictions)
+        depth = max(spec.neighbours, 2)
+        candidates = Candidates.search(donors, recipients, self.sources.case_weights, depth)
+        return self._neighbours(candidates, spec.neighbours)
+
+    def _neighbours(self, candidates: Candidates, k: int) -> NeighbourImputation:
+        match = cache(partial(candidates.match, self.sources.case_weights))
+        return NeighbourImputation(self.sources, match(k), lambda: match(max(k, 2)))
+
+    def status(self, spec: EstimatorSpec) -> str:
+        return "solved" if spec.weighting is None else self.weights(spec.weighting).solution.status
