@@ -22,7 +22,7 @@ class Rows(Section):
     domain: str | None = None
     population: bool = False
     variables: list[str]
-    extra: list[str] = []  # a register's aggregates, kept whether used or not
+    extra: tuple[str, ...] = ()  # a register's aggregates, kept whether used or not
 
 
 class Harmonisation(Section):
@@ -97,7 +97,7 @@ def harmonisation(config: Config) -> Harmonisation:
             id=config.unit_id,
             case_weight=sample.case_weight,
             variables=_distinct([*shared, *domains, *config.outcomes]),
-            extra=list(describe_register(sample).aggregate),
+            extra=tuple(describe_register(sample).aggregate),
         ),
         reference=None
         if reference.path is None

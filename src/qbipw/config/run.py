@@ -9,6 +9,7 @@ from qbipw.config.base import Name, Names, Section
 from qbipw.config.formulas import formula_variables
 from qbipw.config.register import register_problems
 from qbipw.config.sources import Frame, Reference, Sample
+from qbipw.config.specs import EXPORTED_METHODS
 from qbipw.config.variables import Variable
 
 SYNTHETIC = "synthetic:"
@@ -82,7 +83,7 @@ class Config(Analysis):
             found.append("frame: `keys` applies to a register; tables are joined on `id`")
         if self.bootstrap.replicates == 1:
             found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
-        exportable = any(e.method in ("ipw", "calibration") for e in self.estimators.values())
+        exportable = any(e.method in EXPORTED_METHODS for e in self.estimators.values())
         if self.bootstrap.export_weights and not (self.bootstrap.replicates and exportable):
             found.append("bootstrap: `export_weights` needs replicates, and ipw or calibration")
         if self.application:

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 from qbipw.config.analysis import Analysis, Statistics
 from qbipw.config.base import Expression, Name, Names, Section
 from qbipw.config.expressions import parse
+from qbipw.config.formulas import formula_variables
 from qbipw.config.sources import File
 from qbipw.errors import suggestion
 
@@ -37,22 +38,34 @@ class Scenario(Section):
     outcome: Name
 
 
-class Simulation(Analysis):
-    title: str = "Simulation study"
+class StudyDesign(Analysis):
+    """All that a replicate's result depends on, besides the population."""
+
     seed: int = Field(1, ge=0)
-    replicates: int = Field(500, ge=2)
-    chunk_size: int = Field(50, ge=1)
-    population: Population
     survey_size: int = Field(1000, ge=2)
     selection: dict[Annotated[int, Field(ge=0)], Expression] = Field(min_length=1)
     """Each unit's probability of entering the non-probability sample."""
     scenarios: list[Scenario] = Field(min_length=1)
     balance: Names = Field(default_factory=list)
     """The variables whose totals and quantiles Table B.1 compares."""
+
+
+class Simulation(StudyDesign):
+    title: str = "Simulation study"
+    replicates: int = Field(500, ge=2)
+    chunk_size: int = Field(50, ge=1)
+    population: Population
     published: dict[Name, Name] = Field(default_factory=dict)
     """Our estimator, and the paper's row to show beside it."""
     application: File | None = None
     """The config of a run whose tables and figures are made as well."""
+
+    def needed_variables(self) -> list[str]:
+        names = [*self.outcomes, *self.balance]
+        names += [name for rule in self.selection.values() for name in parse(rule).names]
+        for model in self.models_in_use.values():
+            names += [*formula_variables(model.formula), *model.quantiles]
+        return sorted(set(names))
 
     def problems(self) -> list[str]:
         found = super().problems()

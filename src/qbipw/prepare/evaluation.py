@@ -161,7 +161,7 @@ class Evaluator:
         if function == "date":
             return _Days(self._days(first))
         if function == "missing":
-            is_text = isinstance(first, Column) and first.is_text or _is_text(first)
+            is_text = (isinstance(first, Column) and first.is_text) or _is_text(first)
             return 1.0 * (self._levels(first).isna() if is_text else np.isnan(self._number(first)))
         levels = self._levels(first)
         if function in ("C", "factor"):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def recoded(column: Column, name: str, variable: Variable) -> pd.Categorical:
         levels = _bands(column, variable.bands)
     else:
         known = set(
-            map(key, [*variable.recode, *variable.levels, *sum(variable.merge.values(), [])])
+            map(key, [*variable.recode, *variable.levels, *chain(*variable.merge.values())])
         )
         by_code = bool(variable.nace) or sum(
             key(t) in known for t in column.codes.categories

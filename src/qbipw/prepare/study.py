@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from qbipw import limits
-from qbipw.config.analysis import Analysis, Estimator
+from qbipw.config.analysis import Analysis
+from qbipw.config.specs import estimator_spec
 from qbipw.config.variables import Variable
 from qbipw.errors import DataError, Problems, listing
 from qbipw.notes import Notes
@@ -15,37 +16,10 @@ from qbipw.prepare.published import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.stats.designs import Known, Resampler, SelfSelected
 from qbipw.stats.sources import Sources
-from qbipw.stats.specs import Domains, EstimatorSpec, Outcome, Target, WeightingSpec
+from qbipw.stats.specs import Domains, Outcome, Target
 from qbipw.stats.study import Study
 
 _MOST_OUTCOME_LEVELS = 200
-
-
-def estimator_spec(analysis: Analysis, estimator: Estimator) -> EstimatorSpec:
-    if estimator.method == "naive":
-        return EstimatorSpec("naive")
-    model, trim = analysis.model_of(estimator), estimator.trim
-    weighting = WeightingSpec(
-        model,
-        "calibration" if estimator.method == "calibration" else estimator.fit,
-        estimator.link,
-        estimator.h,
-        estimator.distance,
-        estimator.bounds,
-        estimator.penalty,
-        (estimator.on_no_solution or analysis.on_no_solution) == "relax",
-        trim.max_weight if trim else None,
-        trim.quantile if trim else None,
-    )
-    return EstimatorSpec(
-        estimator.method,
-        weighting if estimator.weights else None,
-        estimator.denominator,
-        estimator.outcome_model or model,
-        tuple((name, estimator.family_for(name, kind)) for name, kind in analysis.outcomes.items()),
-        estimator.k,
-        estimator.standardise,
-    )
 
 
 def build_sources(data: Harmonised) -> Sources:
@@ -58,19 +32,23 @@ def build_sources(data: Harmonised) -> Sources:
     return Sources(sample.weights, weights, sample.design, reference.design or Known(), bool(size))
 
 
+def check_sizes(sources: Sources) -> None:
+    count, population = sources.case_weights.sum(), sources.design_weights.sum()
+    if sources.sample_design is None and count > population * (1 + 1e-12):
+        raise DataError(
+            f"The sample has {count:,.0f} units, but the reference stands for only "
+            f"{population:,.1f}. If its weights were normed, give the population's size in "
+            "`reference.population_size`. Otherwise the sample has duplicates, or units from "
+            "outside the population."
+        )
+
+
 def build_study(analysis: Analysis, data: Harmonised, resampled: bool = False) -> Study:
     problems, terms = Problems(), {}
     sample, reference, sources = data.sample, data.reference, build_sources(data)
-    count, population = sources.case_weights.sum(), sources.design_weights.sum()
-    if analysis.models_in_use and sample.design is None and count > population * (1 + 1e-12):
-        problems.add(
-            DataError(
-                f"The sample has {count:,.0f} units, but the reference stands for only "
-                f"{population:,.1f}. If its weights were normed, give the population's size in "
-                "`reference.population_size`. Otherwise the sample has duplicates or units outside "
-                "the population."
-            )
-        )
+    if analysis.models_in_use:
+        with problems.collect():
+            check_sizes(sources)
     for name, model in analysis.models_in_use.items():
         with problems.collect():
             terms[name] = build_terms(name, model, sample, reference or Figures(data.published))

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from qbipw.config.sources import Published
+from qbipw.errors import counted, listing
 from qbipw.files.arrays import read_arrays, read_frame, write_arrays, write_frame
 from qbipw.files.column import Column, Origin
 from qbipw.stats.arrays import Floats
@@ -108,3 +109,17 @@ class Harmonised:
             Published.model_validate(facts["published"]),
             read_frame(whole_survey) if whole_survey.exists() else None,
         )
+
+    def describe(self, names: list[str]) -> dict[str, str]:
+        """How each variable was understood."""
+        described = {}
+        for name in names:
+            values = self.sample.values(name)
+            if isinstance(values, pd.Categorical):
+                levels = values.categories
+                described[name] = f"{counted(len(levels), 'level')}: {listing(levels, most=20)}"
+            elif ((values == 0) | (values == 1)).all():
+                described[name] = "yes or no, as 1 and 0"
+            else:
+                described[name] = f"a number, from {values.min():.6g} to {values.max():.6g}"
+        return described

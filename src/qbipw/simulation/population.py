@@ -5,9 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from qbipw.config.expressions import parse
-from qbipw.config.formulas import formula_variables
-from qbipw.config.simulation import Simulation
 from qbipw.errors import ConfigError
 from qbipw.files.column import Origin
 from qbipw.files.table import Table
@@ -16,14 +13,6 @@ from qbipw.prepare.units import ROW
 from qbipw.stats.arrays import Floats
 
 POPULATION_STREAM, SURVEY_STREAM, SAMPLE_STREAM = 1, 2, 3
-
-
-def needed_variables(config: Simulation) -> list[str]:
-    names = [*config.outcomes, *config.balance]
-    names += [name for rule in config.selection.values() for name in parse(rule).names]
-    for model in config.models_in_use.values():
-        names += [*formula_variables(model.formula), *model.quantiles]
-    return sorted(set(names))
 
 
 def draw_population(size: int, variables: dict[str, str], seed: int) -> Table:

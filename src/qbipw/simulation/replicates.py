@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from qbipw.config.simulation import Simulation
+from qbipw.config.simulation import StudyDesign
+from qbipw.config.specs import estimator_spec
 from qbipw.errors import ConfigError, NoSolutionError
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.model import build_terms
-from qbipw.prepare.study import estimator_spec
 from qbipw.prepare.units import Units
 from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
 from qbipw.stats.arrays import Floats, Ints
@@ -28,7 +28,7 @@ _BALANCE = [*_KEYS, "size", "quantiles", "totals"]
 
 
 class Simulator:
-    def __init__(self, config: Simulation, population: pd.DataFrame) -> None:
+    def __init__(self, config: StudyDesign, population: pd.DataFrame) -> None:
         self._config = config
         self._units = units = Units(population, "the population")
         if config.survey_size > len(units):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from qbipw.config.simulation import Simulation
+from qbipw.config.simulation import StudyDesign
 
 SUMMARY_COLUMNS = [
     *("estimator", "scenario", "pm", "om", "bias", "se", "rmse", "coverage", "length"),
@@ -47,7 +47,7 @@ def _cell(rows: pd.DataFrame, truth: float) -> dict[str, float]:
 
 
 def summarise(
-    config: Simulation, estimates: pd.DataFrame, truths: Mapping[str, float]
+    config: StudyDesign, estimates: pd.DataFrame, truths: Mapping[str, float]
 ) -> pd.DataFrame:
     """SUMMARY_COLUMNS, then Monte Carlo errors and coverage by status."""
     cells = dict(list(estimates.sort_values("replicate").groupby(["estimator", "pm", "outcome"])))

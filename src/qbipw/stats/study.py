@@ -81,7 +81,7 @@ class Analysis:
     def weights(self, spec: WeightingSpec) -> FittedWeights:
         return self._memo.once(spec, lambda: self._fit(spec))
 
-    def _fit(self, spec: WeightingSpec) -> FittedWeights:
+    def problem(self, spec: WeightingSpec) -> Problem:
         sources = self.sources
         share = float(sources.case_weights.sum() / sources.design_weights.sum())
         if spec.fit == "calibration":
@@ -90,11 +90,13 @@ class Analysis:
         else:
             equations = propensity_equations(spec.fit, spec.link, spec.h, share)
         matrices = self.matrices(spec.model)
-        problem = Problem(matrices, equations, sources.case_weights, sources.design_weights)
-        solution = self._solutions.get(spec)
+        return Problem(matrices, equations, sources.case_weights, sources.design_weights)
+
+    def _fit(self, spec: WeightingSpec) -> FittedWeights:
+        problem, solution = self.problem(spec), self._solutions.get(spec)
         if solution is None or self._is_replicate:
             solution = fit_weights(problem, spec, self.study.sources.noise, solution)
-        return FittedWeights(problem, solution, spec, sources)
+        return FittedWeights(problem, solution, spec, self.sources)
 
     def outcome_model(self, model: str, outcome: Outcome, family: Family) -> OutcomeModel:
         matrices, case_weights = self.matrices(model), self.sources.case_weights

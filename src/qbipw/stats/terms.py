@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -170,7 +171,7 @@ class Terms:
             name = variable.name
             labels += [
                 f"{name} ≤ {edges[0]}",
-                *(f"{low} < {name} ≤ {high}" for low, high in zip(edges, edges[1:], strict=False)),
+                *(f"{low} < {name} ≤ {high}" for low, high in pairwise(edges)),
                 f"{name} > {edges[-1]}",
             ]
             at += len(points)

@@ -12,8 +12,8 @@ from qbipw.stats.penalty import choose_penalty
 from qbipw.stats.problem import Problem
 from qbipw.stats.specs import WeightingSpec
 
-# The ridge that relaxes a fit, as a share of the equations' scale. Terms that can be met
-# then miss by about this share of the population.
+# The ridge that relaxes a calibrating fit, as a share of the population. Terms that can be
+# met then miss by about this share.
 RELAXATION = 1e-4
 
 
@@ -26,10 +26,11 @@ class Solution:
     cause: str = ""  # why the exact equations have no solution
 
 
-def fit_weights(
-    problem: Problem, spec: WeightingSpec, noise: float, near: Solution | None = None
-) -> Solution:
-    """`near` is a solution on similar data, and only saves iterations. See `choose_penalty`."""
+def screen(problem: Problem) -> tuple[Bools, str]:
+    """The columns to keep and, if counting or rank shows it, why the quantile terms cannot be met.
+
+    Raises if the formula's own terms cannot.
+    """
     matrices = problem.matrices
     unreachable, count, target = problem.unreachable_cells()
     cause = ""
@@ -46,7 +47,15 @@ def fit_weights(
         if firm.any():
             _fail(problem, reason)
         cause = cause or reason
+    return active, cause
 
+
+def fit_weights(
+    problem: Problem, spec: WeightingSpec, noise: float, near: Solution | None = None
+) -> Solution:
+    """`near` is a solution on similar data, and only saves iterations. See `choose_penalty`."""
+    matrices = problem.matrices
+    active, cause = screen(problem)
     can_relax = bool((active & matrices.is_quantile).any())
     if spec.penalty and can_relax:
         penalty, start = (
@@ -68,7 +77,7 @@ def fit_weights(
         if not can_relax:
             _fail(problem, _conflict(problem, root.residuals))
 
-    root, penalty = _relax(problem, active, start)
+    root, penalty = _relax(problem, active, noise, start)
     cause = cause or _conflict(problem, root.coefficients * matrices.is_quantile)
     if not spec.relax:
         raise NoSolutionError(
@@ -87,19 +96,20 @@ def _solve(problem: Problem, active: Bools, penalty: float, start: Floats | None
     return find_root(system, problem.start())
 
 
-def _relax(problem: Problem, active: Bools, start: Floats | None) -> tuple[Root, float]:
-    penalty = RELAXATION * problem.size
+def _relax(
+    problem: Problem, active: Bools, noise: float, start: Floats | None
+) -> tuple[Root, float]:
+    if problem.equations.calibrates:
+        penalty = RELAXATION * problem.size
+    else:
+        # A likelihood does not hold the weights to any total. Under a slight ridge they explode.
+        penalty, start = choose_penalty(problem, active, noise)
     root = _solve(problem, active, penalty, start)
-    if root.converged:
-        return root, penalty
-    start = formula_solution(problem, active)
-    # The probit and cloglog likelihoods are not concave, and can need a firmer ridge.
-    for _ in range(8):
-        penalty *= 10
-        root = _solve(problem, active, penalty, start)
-        if root.converged:
-            return root, penalty
-    raise NoSolutionError("The fit did not converge, even with the quantile terms relaxed.")
+    if not root.converged:
+        root = _solve(problem, active, penalty, formula_solution(problem, active))
+    if not root.converged:
+        raise NoSolutionError("The fit did not converge, even with the quantile terms relaxed.")
+    return root, penalty
 
 
 def formula_solution(problem: Problem, active: Bools) -> Floats:

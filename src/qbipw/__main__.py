@@ -1,0 +1,3 @@
+from qbipw.cli import main
+
+main()

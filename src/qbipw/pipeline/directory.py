@@ -1,0 +1,194 @@
+"""A run's directory: who may write to it, and what counts as its current results.
+
+Results become visible only when a run has finished. Until then earlier ones are set
+aside, and a file that no run of ours made is never touched.
+"""
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from qbipw.errors import RunError, listing
+from qbipw.files.atomic import PARTIAL, read_json, replacing, write_json
+from qbipw.pipeline.fingerprints import file_hash
+from qbipw.pipeline.plan import CACHE, LOGS, PLAN, Plan
+
+FORMAT_VERSION = 1
+MARKER, MANIFEST, PREVIOUS = "qbipw.json", "manifest.json", "previous"
+_FOLDERS = (CACHE, LOGS, PREVIOUS)
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """The marker or the manifest; None if the file is absent or somebody else's."""
+    try:
+        record = read_json(path)
+        version = int(record["format_version"]) if record["made_by"] == "qbipw" else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if version is not None and version > FORMAT_VERSION:
+        raise RunError(
+            f"{path.parent} has format version {version}, and this qbipw reads up to "
+            f"{FORMAT_VERSION}. Upgrade qbipw, or choose another directory."
+        )
+    return record if version else None
+
+
+def _record(**values: Any) -> dict[str, Any]:
+    return {"made_by": "qbipw", "format_version": FORMAT_VERSION, **values}
+
+
+class RunDirectory:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock: BaseFileLock | None = None
+
+    @property
+    def owned(self) -> list[str] | None:
+        """The public files that our last run made; None if no run has used the directory."""
+        if record := read_record(self.path / MARKER):
+            names = record["files"]
+        elif record := read_record(self.path / MANIFEST):
+            names = [*record["outputs"], MANIFEST]
+        else:
+            return None
+        return [
+            name for name in names if not Path(name).is_absolute() and ".." not in Path(name).parts
+        ]
+
+    def check(self, plan: Plan) -> None:
+        """Refuses a run that would overwrite a user's file or one of its own inputs."""
+        if self.path.exists() and not self.path.is_dir():
+            raise RunError(f"{self.path} is a file; --out needs a directory.")
+        owned = self.owned
+        wanted = [*plan.outputs, MANIFEST, *(() if owned is not None else (MARKER, *_FOLDERS))]
+        taken = [n for n in wanted if os.path.lexists(self.path / n) and n not in (owned or ())]
+        folders = {folder for name in wanted for folder in (self.path / name).parents}
+        taken += [f.name for f in folders if f.exists() and not f.is_dir()]
+        if taken:
+            raise RunError(
+                f"{self.path} holds files that qbipw did not make, and that a run would overwrite: "
+                f"{listing(taken)}. Move them, or choose another directory."
+            )
+        ours = [self.path.resolve() / name for name in (*(owned or ()), *_FOLDERS)]
+        for source in (Path(source["path"]) for source in plan.inputs.values()):
+            if any(source.is_relative_to(place) or place.is_relative_to(source) for place in ours):
+                raise RunError(
+                    f"The input {source} is, or holds, a place that this run writes to. Copy it "
+                    "elsewhere, or choose another directory."
+                )
+
+    def lock(self) -> None:
+        """The system frees the lock when its process ends, however it ends."""
+        if self.owned is None:
+            self._own([])
+        if self._lock is None:
+            (self.path / CACHE).mkdir(exist_ok=True)
+            lock = FileLock(self.path / CACHE / "lock")
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                raise RunError(
+                    f"Another run is using {self.path}. Wait for it, or choose another directory."
+                ) from None
+            self._lock = lock
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.release()
+            self._lock = None
+
+    def _own(self, names: list[str]) -> None:
+        write_json(self.path / MARKER, _record(files=names))
+
+    def is_current(self, plan: Plan) -> bool:
+        manifest = read_record(self.path / MANIFEST)
+        return bool(manifest and manifest["run"] == plan.final and not self.altered(manifest))
+
+    def altered(self, manifest: dict[str, Any]) -> list[str]:
+        return [
+            f"{name} {'has changed' if (self.path / name).is_file() else 'is missing'}"
+            for name, digest in manifest["outputs"].items()
+            if not (self.path / name).is_file() or file_hash(self.path / name) != digest
+        ]
+
+    def begin(self, plan: Plan) -> None:
+        self.check(plan)
+        self.lock()
+        if not self.is_current(plan):
+            self.withdraw()
+        for partial in (
+            *self.path.glob(f".*{PARTIAL}"),
+            *self.path.glob(f"{CACHE}/**/.*{PARTIAL}"),
+        ):
+            partial.unlink(missing_ok=True)
+        plan.save(self.path / CACHE / PLAN)
+
+    def withdraw(self) -> None:
+        """Moves the results to `previous`, the report and the estimates first."""
+        if (owned := self.owned) is None:
+            return
+        self.lock()
+        present = [name for name in owned if (self.path / name).exists()]
+        previous = self.path / PREVIOUS
+        if MANIFEST in present and "report.html" in present:
+            shutil.rmtree(previous, ignore_errors=True)
+        for name in sorted(
+            present, key=lambda n: (n != "report.html", "estimates" not in n, n == MANIFEST)
+        ):
+            try:
+                (previous / name).parent.mkdir(parents=True, exist_ok=True)
+                (self.path / name).replace(previous / name)
+            except OSError:  # no room even for a folder; the cache still holds the results
+                (self.path / name).unlink()
+            for folder in list(Path(name).parents)[:-1]:
+                with suppress(OSError):
+                    (self.path / folder).rmdir()
+        shutil.rmtree(self.path / CACHE / "publish", ignore_errors=True)
+        if owned:
+            self._own([])
+
+    def publish(self, plan: Plan) -> None:
+        self.check(plan)
+        self._own([*plan.outputs, MANIFEST])
+        for name, cached in plan.outputs.items():
+            with replacing(self.path / name) as partial:
+                shutil.copyfile(self.path / CACHE / cached, partial)
+        manifest = _record(
+            run=plan.final,
+            synthetic=plan.synthetic,
+            config=plan.config,
+            inputs={r: {"path": s["path"], "sha256": s["sha256"]} for r, s in plan.inputs.items()},
+            outputs={name: file_hash(self.path / name) for name in plan.outputs},
+            versions=plan.versions,
+        )
+        write_json(self.path / MANIFEST, manifest)
+        self._prune(plan)
+
+    def _prune(self, plan: Plan) -> None:
+        """Deletes cached results and logs that this run did not use."""
+        for facts in self.path.glob(f"{CACHE}/[a-z]*/*"):
+            if f"{facts.parent.name}/{facts.name}" not in plan.jobs:
+                shutil.rmtree(facts, ignore_errors=True)
+        for log in self.path.glob(f"{LOGS}/*/*.log"):
+            if f"{log.parent.name}/{log.stem}" not in plan.jobs:
+                log.unlink(missing_ok=True)
+
+
+def verify(path: Path, with_inputs: bool) -> tuple[dict[str, Any], list[str]]:
+    """The manifest, and how the files differ from it."""
+    directory = RunDirectory(path)
+    if (manifest := read_record(path / MANIFEST)) is None:
+        state = "is no run directory" if directory.owned is None else "holds no finished run"
+        raise RunError(f"{path} {state}: it has no readable {MANIFEST}.")
+    problems = directory.altered(manifest)
+    for role, source in manifest["inputs"].items() if with_inputs else ():
+        file = Path(source["path"])
+        if not file.exists() or file_hash(file) != source["sha256"]:
+            problems.append(
+                f"the {role} input {file} {'has changed' if file.exists() else 'is missing'}"
+            )
+    return manifest, problems

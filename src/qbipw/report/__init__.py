@@ -1,0 +1,1 @@
+"""Tables, figures and HTML reports. Nothing here computes an estimate."""

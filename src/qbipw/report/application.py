@@ -1,0 +1,163 @@
+"""The exhibits of the paper's Section 6: Tables 6.1 and 6.2, and Figures 2 and 3."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qbipw.config.run import Application
+from qbipw.prepare.harmonise import WEIGHT
+from qbipw.prepare.units import Harmonised
+from qbipw.report.drawing import BLUE, GREY, INK, PALETTE, add_legend, legend_label, short
+from qbipw.report.exhibits import Table
+from qbipw.report.formatting import fixed, significant
+from qbipw.stats.quantiles import Ranked
+
+_DECILES = np.arange(1, 10) / 10
+_BLOCKS = {
+    "naive": "Naive",
+    "other": "Imputation, doubly robust and calibration",
+    "mle": "Inverse probability weighting (MLE)",
+    "gee": "Inverse probability weighting (GEE)",
+}
+
+
+def _groups(data: Harmonised, shown: Application) -> dict[str, tuple[pd.DataFrame, np.ndarray]]:
+    """The reference's target population, the sample, and its units with a positive outcome."""
+    sample, reference = data.sample, data.reference
+    assert reference is not None
+    positive = sample.weights * (sample.values(shown.outcome) > 0)
+    return {
+        f"{shown.reference_label} (target population)": (reference.frame, reference.weights),
+        shown.sample_label: (sample.frame, sample.weights),
+        f"{shown.sample_label} with {shown.outcome} > 0": (sample.frame, positive),
+    }
+
+
+def deciles_table(data: Harmonised, shown: Application) -> tuple[Table, pd.DataFrame]:
+    columns = {
+        label: Ranked.of(frame[shown.size].to_numpy()).quantiles(weights, _DECILES)
+        for label, (frame, weights) in _groups(data, shown).items()
+    }
+    frame = pd.DataFrame({"decile": _DECILES, **columns})
+    table = Table(f"Table 6.1. Deciles of {shown.size}", ["Decile", *columns])
+    for order, *values in frame.itertuples(index=False):
+        table.add(f"{order:.0%}", *map(significant, values))
+    return table, frame
+
+
+def estimates_table(
+    estimates: pd.DataFrame, shown: Application, methods: dict[str, list[str]], confidence: float
+) -> tuple[Table, pd.DataFrame]:
+    rows = estimates.query("statistic == 'mean' and domain.isna()")
+    rows = rows[rows["outcome"] == shown.outcome]
+    suffix = "_bootstrap" if rows["se_bootstrap"].notna().any() else ""
+    se = rows[f"se{suffix}"]
+    frame = pd.DataFrame(
+        {
+            "estimator": rows["estimator"],
+            "point": 100 * rows["estimate"],
+            "se": 100 * se,
+            "cv": 100 * se / rows["estimate"],
+            "low": 100 * rows[f"ci_low{suffix}"],
+            "high": 100 * rows[f"ci_high{suffix}"],
+            "status": rows["status"],
+        }
+    )
+    tail = 50 * (1 - confidence)
+    table = Table(
+        f"Table 6.2. Estimates of the mean of {shown.outcome}, in per cent",
+        ["Estimator", "Point", "SE", "CV", f"{tail:.3g}%", f"{100 - tail:.3g}%"],
+        note=f"{'Bootstrap' if suffix else 'Analytic'} standard errors, and normal intervals.",
+    )
+    block = [
+        fit if method == "ipw" else "naive" if method == "naive" else "other"
+        for method, fit in map(methods.__getitem__, frame["estimator"])
+    ]
+    for key, title in _BLOCKS.items():
+        if key in block:
+            table.heading(title)
+        for name, *values, status in frame[np.array(block) == key].itertuples(index=False):
+            table.add(name + " (relaxed)" * (status == "relaxed"), *map(fixed, values))
+    return table, frame
+
+
+def _levels(frame: pd.DataFrame, name: str) -> pd.Categorical:
+    values = frame[name]
+    return (
+        values.array
+        if values.dtype == "category"
+        else pd.Categorical(values).map(significant, na_action=None)
+    )
+
+
+def _stacked(widths: list[int]) -> tuple[Figure, list[Axes]]:
+    """Variables with many levels get a row of their own; the others share the last."""
+    narrow = [i for i, width in enumerate(widths) if width <= 10]
+    rows = [[i] for i in range(len(widths)) if i not in narrow] + [narrow] * bool(narrow)
+    figure = Figure(figsize=(9, 0.6 + 2.2 * len(rows)), layout="constrained")
+    grid, axes = figure.add_gridspec(len(rows)), {}
+    for place, row in zip(grid, rows, strict=True):
+        cells = place.subgridspec(1, len(row), width_ratios=[widths[i] + 1 for i in row])
+        axes |= {i: figure.add_subplot(cell) for i, cell in zip(row, cells, strict=True)}
+    return figure, [axes[i] for i in range(len(widths))]
+
+
+def _finish(axis: Axes, name: str, levels: pd.Index, label: str) -> None:
+    names = [short(level, 12) for level in levels]
+    slanted = {"rotation": 40, "ha": "right"} if len(names) > 4 and max(map(len, names)) > 4 else {}
+    axis.set_xticks(range(len(names)), names, **slanted)
+    axis.set(title=short(name), ylabel=label)
+    axis.grid(axis="y")
+
+
+def composition_figure(data: Harmonised, shown: Application) -> Figure:
+    """Figure 2."""
+    assert data.whole_survey is not None
+    whole = data.whole_survey, data.whole_survey[WEIGHT].to_numpy()
+    groups = {f"{shown.reference_label} (all units)": whole, **_groups(data, shown)}
+    tables = [
+        pd.DataFrame(
+            {
+                label: 100
+                * pd.Series(weights).groupby(_levels(frame, name).astype(str), sort=False).sum()
+                / weights.sum()
+                for label, (frame, weights) in groups.items()
+                if weights.any()
+            }
+        ).pipe(_in_order, _levels(data.sample.frame, name).categories)
+        for name in shown.by
+    ]
+    figure, axes = _stacked([len(table) for table in tables])
+    for axis, name, table in zip(axes, shown.by, tables, strict=True):
+        for i, (label, colour) in enumerate(zip(table, (GREY, INK, *PALETTE), strict=False)):
+            places = np.arange(len(table)) + 0.2 * (i - 1.5)
+            axis.bar(places, table[label], 0.2, color=colour, label=legend_label(label))
+        _finish(axis, name, table.index, "% of units")
+    add_legend(figure, axes[0])
+    return figure
+
+
+def _in_order(table: pd.DataFrame, first: pd.Index) -> pd.DataFrame:
+    return table.reindex([*first, *table.index.difference(first)]).fillna(0)
+
+
+def outcome_figure(data: Harmonised, shown: Application) -> Figure:
+    """Figure 3."""
+    sample, reference = data.sample, data.reference
+    assert reference is not None
+    cuts = np.unique(Ranked.of(reference.values(shown.size)).quantiles(reference.weights, _DECILES))
+    labels = [*(f"≤{cut:.6g}" for cut in cuts), f">{cuts[-1]:.6g}"]
+    bands = pd.Categorical.from_codes(np.searchsorted(cuts, sample.values(shown.size)), labels)
+    factors = {name: _levels(sample.frame, name) for name in shown.by}
+    factors[f"{shown.size}, by the deciles of {shown.reference_label}"] = bands
+    sums = pd.DataFrame({"y": sample.weights * sample.values(shown.outcome), "n": sample.weights})
+    figure, axes = _stacked([len(levels.categories) for levels in factors.values()])
+    for axis, (name, levels) in zip(axes, factors.items(), strict=True):
+        table = sums.groupby(levels, observed=False).sum()
+        axis.bar(range(len(table)), 100 * table["y"] / table["n"], color=BLUE)
+        axis.axhline(
+            100 * sums["y"].sum() / sums["n"].sum(), color=INK, linestyle="--", linewidth=1
+        )
+        _finish(axis, name, table.index, f"{short(shown.outcome, 20)}, %")
+    return figure

@@ -1,0 +1,93 @@
+"""The style that all figures share, and their export."""
+
+import base64
+import io
+import textwrap
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qbipw.files.atomic import replacing
+
+BLUE, ORANGE, GREEN, GREY, INK = "#1f6fb2", "#d9730d", "#2a9d78", "#8a9099", "#1d2733"
+PALETTE = [BLUE, ORANGE, GREEN, "#b0559b", "#56b4e9", "#a68a00", "#7a4fd0", "#b33a3a"]
+_RESOLUTION = 160
+
+mpl.rcParams.update(
+    {
+        "text.parse_math": False,  # a level named $x_1$ is text
+        "font.size": 9,
+        "axes.titlesize": 9.5,
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.edgecolor": GREY,
+        "axes.axisbelow": True,
+        "axes.formatter.useoffset": False,
+        "grid.color": "#e4e7eb",
+        "legend.frameon": False,
+        "svg.hashsalt": "qbipw",
+        "pdf.fonttype": 42,
+    }
+)
+
+
+def short(text: object, width: int = 36) -> str:
+    line = " ".join(str(text).split())
+    return line if len(line) <= width else line[: width - 1] + "…"
+
+
+def wrapped(text: str, width: int) -> str:
+    return textwrap.fill(short(text, 3 * width), width)
+
+
+def panels(
+    count: int, columns: int, height: float, width: float = 9.0, share_y: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """`count` panels in rows of `columns`, each row `height` inches tall."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width, rows * height), layout="constrained")
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, sharey=share_y)))
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def label_rows(axis: Axes, labels: list[str]) -> None:
+    """One label a row, from the top."""
+    axis.set_yticks(range(len(labels)), [short(label) for label in labels])
+    axis.set_ylim(len(labels) - 0.5, -0.5)
+    axis.tick_params(axis="y", length=0)
+    axis.grid(axis="x")
+
+
+def add_legend(figure: Figure, axis: Axes) -> None:
+    """Below the panels, for the artists of one of them."""
+    handles, labels = axis.get_legend_handles_labels()
+    columns = min(len(labels), 4)
+    figure.legend(
+        handles, [text.strip() for text in labels], loc="outside lower center", ncols=columns
+    )
+
+
+def legend_label(text: str) -> str:
+    """Matplotlib hides a label that starts with an underscore, so a space goes first."""
+    return f" {short(text)}"
+
+
+def embed(figure: Figure, synthetic: bool, folder: Path | None = None, name: str = "") -> str:
+    """A data URL for a report. With a folder, the figure is saved as PDF and PNG too."""
+    if synthetic:
+        figure.suptitle("Synthetic data", x=0.995, ha="right", color=ORANGE, fontweight="bold")
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", dpi=_RESOLUTION, metadata={"Date": None})
+    figure.set_layout_engine("none")  # the layout is settled, and slow to redo
+    for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", None)) if folder else ():
+        assert folder is not None
+        with replacing(folder / f"{name}.{suffix}") as partial:
+            figure.savefig(partial, format=suffix, dpi=_RESOLUTION, metadata=metadata)
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

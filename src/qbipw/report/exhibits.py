@@ -1,0 +1,75 @@
+"""A table or figure ready to show, and the files it is saved as."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from qbipw import assets
+from qbipw.files.atomic import write_text
+from qbipw.files.spreadsheet import write_csv
+from qbipw.report.formatting import fixed, latex, significant
+
+SYNTHETIC_NOTE = "Synthetic data: these figures describe no real population."
+
+
+@dataclass
+class Row:
+    cells: list[str]
+    kind: str = ""  # "heading" spans the table; anything else is a CSS class
+
+
+@dataclass
+class Table:
+    """Text only. Each output format escapes it in its own way."""
+
+    caption: str
+    header: list[str]
+    rows: list[Row] = field(default_factory=list)
+    groups: list[tuple[str, int]] = field(default_factory=list)  # above the header, with spans
+    note: str = ""
+    text_columns: int = 1
+
+    def add(self, *cells: object, kind: str = "") -> None:
+        self.rows.append(Row(list(map(str, cells)), kind))
+
+    def heading(self, text: str) -> None:
+        self.add(text, kind="heading")
+
+
+@cache
+def _templates(is_latex: bool) -> jinja2.Environment:
+    marks: dict[str, Any] = {"autoescape": True}
+    if is_latex:
+        marks = {"finalize": latex, "block_start_string": "<%", "block_end_string": "%>"}
+        marks |= {"variable_start_string": "<<", "variable_end_string": ">>"}
+        marks |= {"comment_start_string": "<#", "comment_end_string": "#>"}
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(assets.TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        **marks,
+    )
+    environment.filters |= {"fixed": fixed, "significant": significant}
+    return environment
+
+
+def render(template: str, **values: object) -> str:
+    return _templates(template.endswith(".tex.j2")).get_template(template).render(values)
+
+
+def save_table(
+    folder: Path, name: str, table: Table, data: pd.DataFrame, synthetic: bool
+) -> dict[str, Any]:
+    """The CSV has the unrounded figures. Returns the table for a report to show."""
+    if synthetic:
+        table.note = f"{SYNTHETIC_NOTE} {table.note}".strip()
+    write_text(folder / f"{name}.html", render("table.html.j2", table=table))
+    write_text(folder / f"{name}.tex", render("table.tex.j2", table=table))
+    write_csv(folder / f"{name}.csv", data.assign(synthetic=synthetic))
+    return asdict(table)

@@ -1,0 +1,151 @@
+"""The figures of a run's report."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from qbipw.report.drawing import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALETTE,
+    add_legend,
+    label_rows,
+    legend_label,
+    panels,
+    short,
+    wrapped,
+)
+from qbipw.report.tables import statistic_title
+
+MOST_PANELS = 24
+MOST_TERMS = 25
+
+
+def forest(estimates: pd.DataFrame) -> Figure:
+    overall = estimates[estimates["domain"].isna()]
+    groups = list(overall.groupby(["outcome", "statistic", "level"], sort=False, dropna=False))
+    groups = groups[:MOST_PANELS]
+    names = list(overall["estimator"].unique())
+    figure, axes = panels(len(groups), 3, 1.1 + 0.26 * len(names), share_y=True)
+    for axis, (_, rows) in zip(axes, groups, strict=True):
+        places = np.arange(len(rows))
+        colours = np.select([rows["status"] == "relaxed", rows["se"].isna()], [ORANGE, GREY], BLUE)
+        axis.hlines(places, rows["ci_low"], rows["ci_high"], colors=colours, linewidth=1.8)
+        axis.scatter(rows["estimate"], places, c=colours, s=28, zorder=3)
+        axis.set_title(wrapped(statistic_title(rows.iloc[0]), 36))
+        axis.locator_params(axis="x", nbins=7 if len(groups) == 1 else 4)
+        label_rows(axis, names)
+    return figure
+
+
+def love_plot(balance: pd.DataFrame) -> Figure:
+    """The terms that were furthest off, before or after."""
+    terms = balance[balance["kind"] != "size"].dropna(subset="difference_before")
+    worst = terms[["difference_before", "difference_after"]].abs().max(axis=1)
+    terms = terms.loc[worst.nlargest(MOST_TERMS).index].sort_values(
+        "difference_before", key=abs, ascending=False
+    )
+    figure, (axis,) = panels(1, 1, 1.5 + 0.2 * len(terms))
+    places = np.arange(len(terms))
+    axis.axvspan(-0.1, 0.1, color="#eef3f8", zorder=0)
+    axis.axvline(0, color=INK, linewidth=0.8)
+    axis.scatter(
+        terms["difference_before"],
+        places,
+        facecolors="none",
+        edgecolors=ORANGE,
+        label="Before weighting",
+    )
+    axis.scatter(
+        terms["difference_after"], places, color=BLUE, s=22, label="After weighting", zorder=3
+    )
+    label_rows(axis, list(terms["term"]) or [""])
+    axis.set_xlabel("Sample minus reference, in standard deviations")
+    add_legend(figure, axis)
+    return figure
+
+
+def distribution_plot(curves: pd.DataFrame, quantiles: pd.DataFrame, estimator: str) -> Figure:
+    shown = curves[curves["estimator"].isna() | (curves["estimator"] == estimator)]
+    variables = list(shown.groupby("variable", sort=False))[:MOST_PANELS]
+    figure, axes = panels(len(variables), 3, 3.2, share_y=True)
+    styles = {
+        "reference": ("Reference", INK, "-", 2.4),
+        "sample": ("Before weighting", ORANGE, "--", 1.4),
+        "weighted": ("After weighting", PALETTE[4], "-", 1.4),
+    }
+    for axis, (variable, rows) in zip(axes, variables, strict=True):
+        for source, line in rows.groupby("source", sort=False):
+            label, colour, dashes, width = styles[str(source)]
+            axis.step(
+                line["value"],
+                line["cdf"],
+                dashes,
+                where="post",
+                color=colour,
+                lw=width,
+                label=legend_label(label),
+            )
+        cuts = quantiles[quantiles["variable"] == variable] if len(quantiles) else quantiles
+        if len(cuts):
+            axis.vlines(
+                cuts["reference"], 0, cuts["reference_cdf"], colors=GREY, linestyles=":", lw=1
+            )
+            axis.scatter(cuts["reference"], cuts["reference_cdf"], color=INK, s=14, zorder=3)
+        values = rows["value"]
+        if (
+            values.min() > 0
+            and values.max() > 50 * values.min()
+            and values.max() > 8 * values.median()
+        ):
+            _log_x(axis)
+        axis.set(xlabel=short(variable), ylim=(0, 1.02))
+        axis.grid(axis="y")
+    axes[0].set_ylabel("Share at or below")
+    add_legend(figure, axes[0])
+    return figure
+
+
+def _log_x(axis: Any) -> None:
+    axis.set_xscale("log")
+    axis.xaxis.set_major_locator(LogLocator(numticks=8))
+    axis.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.xaxis.set_minor_formatter(NullFormatter())
+
+
+def weight_histograms(summaries: dict[str, dict[str, Any]]) -> Figure:
+    shown = list(summaries.items())[:MOST_PANELS]
+    figure, axes = panels(len(shown), 4, 1.9 if len(shown) > 4 else 2.5)
+    for axis, (name, summary) in zip(axes, shown, strict=True):
+        axis.stairs(summary["histogram"], summary["edges"], fill=True, color=BLUE)
+        if summary["is_logarithmic"]:
+            _log_x(axis)
+        axis.set(title=short(name, 26), xlabel="Weight")
+    axes[0].set_ylabel("Units")
+    return figure
+
+
+def flow(attrition: pd.DataFrame) -> Figure:
+    """A bar for each step: what it kept, and what it dropped."""
+    sources = list(attrition.groupby("source", sort=False))
+    figure = Figure(
+        figsize=(9, 0.5 + sum(0.6 + 0.27 * len(s) for _, s in sources)), layout="constrained"
+    )
+    heights = [len(steps) + 0.3 for _, steps in sources]
+    axes = figure.subplots(len(sources), squeeze=False, height_ratios=heights)[:, 0]
+    for axis, (source, steps) in zip(axes, sources, strict=True):
+        places, start = np.arange(len(steps)), steps["input"].iloc[0]
+        axis.barh(places, steps["kept"], color=BLUE, height=0.7)
+        axis.barh(places, steps["dropped"], left=steps["kept"], color=ORANGE, height=0.7)
+        for place, step in zip(places, steps.itertuples(), strict=True):
+            text = f"{step.input:,} = {step.kept:,} kept + {step.dropped:,} dropped"
+            axis.text(step.input + 0.01 * start, place, text, va="center", fontsize=8)
+        label_rows(axis, list(steps["step"]))
+        axis.set(xlim=(0, 1.5 * start), xticks=[], title=str(source).capitalize())
+        axis.spines["bottom"].set_visible(False)
+    return figure

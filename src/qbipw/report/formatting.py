@@ -1,0 +1,78 @@
+"""Numbers as a reader wants them, and users' text made harmless for LaTeX."""
+
+import math
+import unicodedata
+
+import pandas as pd
+
+EMPTY = "–"
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "'": r"\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    # Braces stop ligatures, and stop a row's first character from being read as an argument.
+    **{character: f"{{{character}}}" for character in "[]*"},
+    "-": "-{}",
+    ",": ",{}",
+    "–": r"\textendash{}",
+    "−": "$-$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "×": r"$\times$",
+    "±": r"$\pm$",
+    "ν": r"$\nu$",
+    "τ": r"$\tau$",
+    "²": "$^2$",
+}
+_T1_LETTERS = "łŁßøØæÆœŒđĐ"
+_T1_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0328"
+
+
+def latex(text: object) -> str:
+    return "".join(map(_latex_character, unicodedata.normalize("NFC", str(text))))
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if not character.isprintable():
+        return " "
+    base, *accents = unicodedata.normalize("NFD", character)
+    is_accented = (
+        ord(character) < 0x180 and base.isascii() and all(a in _T1_ACCENTS for a in accents)
+    )
+    if is_accented or character in _T1_LETTERS:
+        return character
+    # pdfLaTeX has no glyph for it and prints the code point; LuaLaTeX and XeLaTeX set it.
+    return rf"\qbipwchar{{{ord(character):04X}}}"
+
+
+def fixed(value: float | None, decimals: int = 2) -> str:
+    if value is None or pd.isna(value):
+        return EMPTY
+    if math.isinf(value):
+        return "inf"
+    text = f"{value:.2e}" if abs(value) >= 1e13 else f"{value:z,.{decimals}f}"
+    return text.replace("-", "−", 1) if text[0] == "-" else text
+
+
+def significant(value: float | None, digits: int = 4) -> str:
+    if value is None or pd.isna(value) or math.isinf(value) or value == 0:
+        return fixed(value, 0)
+    text = fixed(value, min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 15))
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def decimals_for(errors: pd.Series, values: pd.Series) -> int:
+    """Enough to show the smallest error to two digits or, without errors, the values to four."""
+    largest = values.abs().max()
+    real = errors[errors > 1e-9 * largest]
+    size = real.min() if len(real) else largest / 100
+    return min(max(1 - math.floor(math.log10(size)), 0), 15) if 0 < size < math.inf else 2

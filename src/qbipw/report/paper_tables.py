@@ -1,0 +1,193 @@
+"""The simulation's tables, and their comparison with the published ones."""
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from qbipw import assets
+from qbipw.config.simulation import Simulation
+from qbipw.report.exhibits import Table
+from qbipw.report.formatting import EMPTY, fixed
+
+Exhibit = tuple[Table, pd.DataFrame]
+_MEASURES = ["bias", "se", "rmse", "coverage", "length"]
+_PUBLISHED_REPLICATES = 500
+_TOLERANCE = 4  # Monte Carlo standard errors of a difference
+_SE_RATIO = 0.25
+
+
+def models_table(config: Simulation) -> Exhibit:
+    """Table 5.1."""
+    drawn = config.population.variables
+    numbers = {scenario.outcome: scenario.om for scenario in config.scenarios}
+    rows = [("Auxiliary", name, text) for name, text in drawn.items() if name not in numbers]
+    rows += [
+        (
+            f"Outcome, {config.outcomes[name]} (OM{om})",
+            name,
+            drawn.get(name, "from the population file"),
+        )
+        for name, om in numbers.items()
+    ]
+    rows += [(f"Selection (PM{pm})", "p", text) for pm, text in config.selection.items()]
+    note = f"The survey is a simple random sample of {config.survey_size:,}. expit is the inverse logit."
+    table = Table(
+        "Table 5.1. Outcome and selection models",
+        ["Role", "Variable", "Formula"],
+        note=note,
+        text_columns=3,
+    )
+    for row in rows:
+        table.add(*row)
+    return table, pd.DataFrame(rows, columns=["role", "variable", "formula"])
+
+
+def _by_scenario(
+    details: pd.DataFrame, caption: str, columns: dict[str, str], note: str
+) -> Exhibit:
+    # A scenario's name may serve one outcome of each type, as in the paper, or several.
+    repeats = details.duplicated(["type", "estimator", "scenario"]).any()
+    blocks = details["outcome"] if repeats else details["type"].str.capitalize() + " outcomes"
+    scenarios = list(details["scenario"].unique())
+    groups = [("", 1), *((f"Scenario {name}", len(columns)) for name in scenarios)]
+    table = Table(
+        caption, ["Estimator", *list(columns.values()) * len(scenarios)], groups=groups, note=note
+    )
+    for title, block in details.groupby(blocks, sort=False):
+        table.heading(str(title))
+        for name, rows in block.groupby("estimator", sort=False):
+            values = (
+                rows.drop_duplicates("scenario")
+                .set_index("scenario")
+                .reindex(scenarios)[list(columns)]
+            )
+            table.add(name, *map(fixed, values.to_numpy().ravel()))
+    return table, details[["estimator", "scenario", "pm", "om", *columns]]
+
+
+def error_table(details: pd.DataFrame) -> Exhibit:
+    """Table 5.2."""
+    columns = {"bias": "B", "se": "SE", "rmse": "RMSE"}
+    note = f"{details['replicates'].max():,} replicates. Relaxed fits are included."
+    if details["failed"].any():
+        note += " Fits that failed have no estimate; the table of solutions counts them."
+    return _by_scenario(
+        details, "Table 5.2. Bias, standard error and RMSE, times 100", columns, note
+    )
+
+
+def coverage_table(details: pd.DataFrame, confidence: float) -> Exhibit:
+    """Table 5.3."""
+    caption = (
+        f"Table 5.3. Coverage of {confidence * 100:g}% intervals, and their mean length times 100"
+    )
+    with_intervals = details[details["coverage"].notna()]
+    return _by_scenario(
+        with_intervals, caption, {"coverage": "CR", "length": "Length"}, "Analytic variances."
+    )
+
+
+def balance_table(balance: pd.DataFrame) -> Exhibit:
+    """Table B.1."""
+    models, measures = list(balance["pm"].unique()), ["size", "quantiles", "totals"]
+    table = Table(
+        "Table B.1. Distance from the survey's population size, quantiles and totals",
+        ["Estimator", *["ν N", "ν Q", "ν τ"] * len(models)],
+        groups=[("", 1), *((f"PM{pm}", 3) for pm in models)],
+        note="Euclidean distances. The quantiles are the quartiles and deciles.",
+    )
+    for average, block in balance.groupby("average", sort=False):
+        table.heading(f"{str(average).capitalize()} over the replicates")
+        for name, rows in block.groupby("estimator", sort=False):
+            table.add(
+                name, *map(fixed, rows.set_index("pm").reindex(models)[measures].to_numpy().ravel())
+            )
+    return table, balance
+
+
+def solutions_table(details: pd.DataFrame) -> Exhibit:
+    columns = ["no_solution", "failed", "coverage_solved", "coverage_relaxed"]
+    table = Table(
+        "Replicates whose equations have no solution, in per cent",
+        ["Estimator", "Scenario", "Outcome", "No solution", "Failed", "Solved", "Relaxed"],
+        groups=[("", 5), ("Coverage", 2)],
+        note="A fit with no solution is relaxed, or fails if even its totals cannot be met. "
+        "Every estimator and scenario not listed has a rate of 0.",
+        text_columns=3,
+    )
+    frame = details[["estimator", "scenario", "outcome", *columns]]
+    for row in frame[frame["no_solution"] > 0].itertuples(index=False):
+        table.add(*row[:3], *(fixed(value, 1) for value in row[3:]))
+    return table, frame
+
+
+def published_figures() -> pd.DataFrame:
+    """The paper's Tables 5.2 and 5.3. They are shown, and used for nothing else."""
+    cells = yaml.safe_load((assets.TEMPLATES / "published.yaml").read_text(encoding="utf-8"))
+    rows = [
+        (name, om, pm, *values, *[np.nan] * (len(_MEASURES) - len(values)))
+        for name, by_outcome in cells.items()
+        for om, pair in by_outcome.items()
+        for pm, values in enumerate(pair, start=1)
+    ]
+    return pd.DataFrame(rows, columns=["row", "om", "pm", *(f"{m}_published" for m in _MEASURES)])
+
+
+def compare(details: pd.DataFrame, rows: dict[str, str]) -> pd.DataFrame:
+    both = details.assign(row=details["estimator"].map(rows).astype("str")).merge(
+        published_figures()
+    )
+    # The paper prints a continuous outcome's SE and RMSE to one decimal, all else to two.
+    rounding = np.where(both["type"] == "continuous", 0.05, 0.005)
+    spread = np.sqrt(1 / both["replicates"] + 1 / _PUBLISHED_REPLICATES)
+    se = both["se_published"]
+    share = (both["coverage"] + both["coverage_published"]) / 200
+    allowed = {
+        "bias": _TOLERANCE * spread * (se + rounding) + 0.005,
+        "se": _SE_RATIO * se + (1 + _SE_RATIO) * rounding,
+        "rmse": _SE_RATIO * both["rmse_published"] + (1 + _SE_RATIO) * rounding,
+        "coverage": 100 * _TOLERANCE * spread * np.sqrt(share * (1 - share)),
+        "length": _SE_RATIO * both["length_published"],
+    }
+    for measure, limit in allowed.items():
+        gap = (both[measure] - both[f"{measure}_published"]).abs()
+        both[f"{measure}_agrees"] = (
+            (gap <= limit).astype("boolean").mask(both[f"{measure}_published"].isna())
+        )
+    return both
+
+
+def comparison_table(both: pd.DataFrame) -> Exhibit:
+    table = Table(
+        "Our figures, with their Monte Carlo errors, beside the published ones",
+        ["Estimator", "Scenario", *["Ours", "Paper"] * len(_MEASURES), "Agrees"],
+        groups=[
+            ("", 2),
+            *((name, 2) for name in ("Bias", "SE", "RMSE", "Coverage", "Length")),
+            ("", 1),
+        ],
+        note=f"Bias and coverage agree within {_TOLERANCE} Monte Carlo errors of the difference; SE, "
+        f"RMSE and length within {_SE_RATIO:.0%}, allowing for the paper's rounding. * marks a figure "
+        "that does not.",
+        text_columns=2,
+    )
+    for kind, block in both.groupby("type", sort=False):
+        table.heading(f"{str(kind).capitalize()} outcomes, times 100")
+        for _, row in block.iterrows():
+            cells, agrees = [], True
+            for measure in _MEASURES:
+                decimals, error = 1 if measure == "coverage" else 2, row.get(f"{measure}_mcse")
+                ours = fixed(row[measure], decimals)
+                if ours != EMPTY and error is not None:
+                    ours += f" ± {fixed(error, decimals)}"
+                differs = not pd.isna(row[f"{measure}_agrees"]) and not row[f"{measure}_agrees"]
+                agrees &= not differs
+                cells += [ours + " *" * differs, fixed(row[f"{measure}_published"], decimals)]
+            verdict = "yes" if agrees else "no"
+            table.add(
+                row["estimator"], row["scenario"], *cells, verdict, kind="" if agrees else "flagged"
+            )
+    kept = [
+        c for c in both if c.split("_")[0] in _MEASURES and not c.endswith(("solved", "relaxed"))
+    ]
+    return table, both[["estimator", "scenario", "pm", "om", *kept]]

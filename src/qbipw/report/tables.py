@@ -1,0 +1,162 @@
+"""The tables of a run's report."""
+
+from typing import Any
+
+import pandas as pd
+
+from qbipw.config.run import Config
+from qbipw.report.exhibits import Table
+from qbipw.report.formatting import EMPTY, decimals_for, fixed, significant
+
+MOST_ROWS = 2000
+_FLAGS = {"few_units": "few units", "high_cv": "high CV", "not_estimable": "not estimable"}
+_METHODS = {
+    "naive": "the sample as it is, with no adjustment",
+    "ipw": "inverse probability weighting",
+    "dr": "doubly robust: weighting together with an outcome model",
+    "calibration": "calibration weighting",
+    "glm": "imputation from a regression model",
+    "nn": "imputation from nearest neighbours",
+    "pmm": "imputation by predictive mean matching",
+}
+
+
+def statistic_title(row: pd.Series) -> str:
+    outcome, level = row["outcome"], row["level"]
+    if row["statistic"] == "quantile":
+        return f"Quantile {level} of {outcome}"
+    subject = outcome if pd.isna(level) else f"{outcome} = {level}"
+    return (
+        f"Ratio {outcome}"
+        if row["statistic"] == "ratio"
+        else f"{row['statistic'].title()} of {subject}"
+    )
+
+
+def _interval(low: float, high: float, decimals: int) -> str:
+    return EMPTY if pd.isna(low) else f"{fixed(low, decimals)} to {fixed(high, decimals)}"
+
+
+def _remarks(row: Any) -> list[str]:
+    flags = [] if pd.isna(row.flag) else [_FLAGS[flag] for flag in row.flag.split(", ")]
+    return ["relaxed"] * (row.status == "relaxed") + flags
+
+
+def _by_statistic(table: Table, estimates: pd.DataFrame) -> Any:
+    """Adds a heading for each statistic, and yields its rows with the decimals to show."""
+    keys = ["outcome", "statistic", "level"]
+    for _, rows in estimates.groupby(keys, sort=False, dropna=False):
+        if len(table.rows) > MOST_ROWS:
+            break
+        table.heading(statistic_title(rows.iloc[0]))
+        decimals = decimals_for(rows["se"], rows["estimate"])
+        yield from ((row, decimals) for row in rows.head(MOST_ROWS).itertuples())
+    if sum(row.kind != "heading" for row in table.rows) < len(estimates):
+        table.note += " The table is cut short here; estimates.csv has all of it."
+
+
+def estimates_table(estimates: pd.DataFrame, confidence: float, by: str | None = None) -> Table:
+    has_bootstrap = estimates["se_bootstrap"].notna().any()
+    header = ["Estimator", "Estimate", "Standard error", f"{confidence * 100:g}% interval"]
+    header = [
+        *[by] * bool(by),
+        *header,
+        *["Bootstrap error"] * bool(has_bootstrap),
+        *["Units"] * bool(by),
+        "Note",
+    ]
+    table = Table("", list(map(str, header)), text_columns=2 if by else 1)
+    if by:
+        estimates = estimates.iloc[pd.factorize(estimates["domain"])[0].argsort(kind="stable")]
+    for row, decimals in _by_statistic(table, estimates):
+        table.add(
+            *[row.domain_level] * bool(by),
+            row.estimator,
+            fixed(row.estimate, decimals),
+            fixed(row.se, decimals),
+            _interval(row.ci_low, row.ci_high, decimals),
+            *[fixed(row.se_bootstrap, decimals)] * bool(has_bootstrap),
+            *[fixed(row.units, 0)] * bool(by),
+            ", ".join(_remarks(row)),
+            kind="flagged" if _remarks(row) else "",
+        )
+    return table
+
+
+def uncertainty_table(estimates: pd.DataFrame) -> Table:
+    has_bootstrap = estimates["replicates_used"].notna().any()
+    table = Table(
+        "", ["Estimator", "Sample", "Reference"], groups=[("", 1), ("Standard error from the", 2)]
+    )
+    if has_bootstrap:
+        table.header += ["Normal", "Percentile", "Used", "Relaxed", "Failed"]
+        table.groups += [("Bootstrap interval", 2), ("Replicates", 3)]
+    for row, decimals in _by_statistic(table, estimates[estimates["se"].notna()]):
+        cells = [row.estimator, fixed(row.se_sample, decimals), fixed(row.se_reference, decimals)]
+        if has_bootstrap:
+            cells += [
+                _interval(row.ci_low_bootstrap, row.ci_high_bootstrap, decimals),
+                _interval(row.ci_low_percentile, row.ci_high_percentile, decimals),
+                *(
+                    fixed(n, 0)
+                    for n in (row.replicates_used, row.replicates_relaxed, row.replicates_failed)
+                ),
+            ]
+        table.add(*cells)
+    return table
+
+
+def totals_table(balance: pd.DataFrame) -> Table:
+    header = ["Term", "Reference", "Before", "After", "Reference", "Weighted sample", "Gap"]
+    table = Table("", header, groups=[("", 1), ("Mean or share", 3), ("Total", 3)])
+    for row in balance.itertuples():
+        means = (row.reference_mean, row.sample_mean, row.weighted_mean)
+        decimals = 1 if abs(row.reference_total) >= 100 else 3
+        totals = (fixed(v, decimals) for v in (row.reference_total, row.weighted_total, row.gap))
+        shown = [""] * 3 if row.kind == "size" else map(significant, means)
+        table.add(
+            row.term, *shown, *totals, kind="flagged" if abs(row.difference_after) > 0.1 else ""
+        )
+    return table
+
+
+def quantiles_table(quantiles: pd.DataFrame) -> Table:
+    header = ["Variable", "Order", "Reference", "Before", "After", "Reference", "After"]
+    table = Table("", header, groups=[("", 2), ("Quantile", 3), ("Share up to the cut point", 2)])
+    for row in quantiles.itertuples():
+        values = (significant(v, 6) for v in (row.order, row.reference, row.sample, row.weighted))
+        table.add(row.variable, *values, fixed(row.reference_cdf, 4), fixed(row.weighted_cdf, 4))
+    return table
+
+
+def weights_table(summaries: dict[str, dict[str, Any]]) -> Table:
+    header = ["Estimator", "Sum", "Effective size", "Design effect", "Smallest", "The five largest"]
+    table = Table("", header)
+    for name, s in summaries.items():
+        sizes = fixed(s["total"], 0), fixed(s["effective_size"], 0), fixed(s["design_effect"])
+        largest = "; ".join(significant(weight, 3) for weight in s["largest"])
+        table.add(name, *sizes, significant(s["smallest"], 3), largest)
+    return table
+
+
+def estimators_table(config: Config) -> Table:
+    table = Table("", ["Estimator", "Method", "Adjusts for"], text_columns=3)
+    for name, estimator in config.estimators.items():
+        method = _METHODS[estimator.method]
+        if "fit" in estimator.options:
+            method += f" ({estimator.fit.upper()}, {estimator.link})"
+        elif estimator.method == "calibration":
+            method += f" ({estimator.distance})"
+        terms = []
+        for model in (config.models[key] for key in config.models_of(estimator)):
+            terms += [model.formula] * (model.formula != "1")
+            terms += [f"{len(orders)} quantiles of {v}" for v, orders in model.quantiles.items()]
+        table.add(name, method, "; ".join(terms) or EMPTY)
+    return table
+
+
+def simple_table(header: list[str], rows: Any, text_columns: int) -> Table:
+    table = Table("", header, text_columns=text_columns)
+    for cells in rows:
+        table.add(*cells)
+    return table

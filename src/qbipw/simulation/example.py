@@ -1,0 +1,53 @@
+"""The paper's Remark 2: how steps at quantiles let a linear model follow a curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from qbipw.config.analysis import Model
+from qbipw.prepare.model import build_terms
+from qbipw.prepare.units import ROW, Units
+from qbipw.stats.arrays import Floats
+from qbipw.stats.glm import fit_outcome_model
+from qbipw.stats.specs import Family, Outcome
+
+_SIZE = 1000
+_MODELS = {"x alone": {}, "x and quartiles": {"x": "quartiles"}, "x and deciles": {"x": "deciles"}}
+
+
+@dataclass(frozen=True)
+class Example:
+    label: str
+    x: Floats
+    shown: Floats
+    fits: dict[str, Floats]
+
+
+def _fits(x: Floats, y: Floats, family: Family) -> dict[str, Floats]:
+    units = Units(pd.DataFrame({"x": x, ROW: np.arange(len(x))}), "the example")
+    fits = {}
+    for title, quantiles in _MODELS.items():
+        model = Model.model_validate({"formula": "x", "quantiles": quantiles})
+        terms = build_terms(title, model, units, units)
+        matrices = terms.matrices(terms.cut_points(units.weights))
+        fitted = fit_outcome_model(
+            matrices, units.weights, matrices.distinct, Outcome("y", y), family
+        )
+        fits[title] = fitted.on_sample[0]
+    return fits
+
+
+def remark_2(seed: int) -> list[Example]:
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 80, _SIZE)
+    y = rng.normal(1300 - (x - 40) ** 2, 300)
+    # The paper's text keeps x uniform here, but its figure was drawn with a normal one.
+    z = rng.normal(1, 1, _SIZE)
+    probability = expit(-3 + (z - 1.5) ** 2 + rng.normal(0, 0.5, _SIZE))
+    binary = rng.binomial(1, probability) * 1.0
+    return [
+        Example("Y1", x, y, _fits(x, y, "gaussian")),
+        Example("P(Y2 = 1)", z, probability, _fits(z, binary, "binomial")),
+    ]

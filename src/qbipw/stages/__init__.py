@@ -1,0 +1,1 @@
+"""One function for each rule: cached files in, cached files out. What it returns joins its facts."""
