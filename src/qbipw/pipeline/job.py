@@ -13,7 +13,7 @@ from qbipw.errors import QbipwError, RunError
 from qbipw.files.atomic import read_json, write_json
 from qbipw.notes import Notes
 from qbipw.pipeline.plan import CACHE, FACTS, PLAN, Job, Plan
-from qbipw.pipeline.processes import exit_with_parent
+from qbipw.pipeline.processes import exit_with_parent, keep_freed_memory
 
 # Each module of `qbipw.stages`, and the rules whose functions it has.
 _MODULES = {
@@ -76,6 +76,7 @@ def run_job(out: Path, plan: Plan, key: str) -> None:
 
 def main(out: str, key: str) -> int:
     exit_with_parent()
+    keep_freed_memory()
     # Jobs run side by side, and one thread each also keeps the last digits the same everywhere.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     # Arrow's default allocator keeps freed memory, which doubles the peak on large tables.

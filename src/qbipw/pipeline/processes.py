@@ -1,8 +1,12 @@
-"""Keeps a run's processes from outliving it."""
+"""Settings for the processes of a run."""
 
+import ctypes
 import os
+import platform
 import threading
 import time
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def exit_with_parent() -> None:
@@ -15,3 +19,14 @@ def exit_with_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def keep_freed_memory() -> None:
+    """Lets glibc reuse freed arrays instead of returning each to the system and faulting it in again.
+
+    Replicates make thousands of short-lived arrays of a megabyte or so.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_TRIM_THRESHOLD, 256 << 20)

@@ -117,7 +117,7 @@ def _open(
 ) -> _Source:
     table = tables[name]
     role: Source = "sample" if name == "sample" else "reference"
-    columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
+    columns = SourceColumns(role, plan, table, tables.get("frame"))
     source = _Source(rows, columns, None, np.arange(len(table)), {})
     id_name = rows.id or (plan.frame_id if plan.frame_id in table else None)
     with problems.collect():
@@ -127,6 +127,8 @@ def _open(
             _check_ids(source, id_name, notes)
     if index and source.ids is not None:
         columns.frame_rows = index.locate(normalised(source.ids, plan.frame_check))
+        if taken := [n for n in plan.columns(role) if n not in table and n in tables["frame"]]:
+            notes.remark(f"The {name} takes {listing(map(repr, taken))} from the frame.")
         if absent := int((columns.frame_rows < 0).sum()):
             notes.warn(f"{counted(absent, 'unit')} of the {name} could not be found in the frame.")
     with problems.collect():

@@ -19,7 +19,7 @@ from qbipw.prepare.levels import unify
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Units
 from qbipw.stats.arrays import Floats, Ints, compress
-from qbipw.stats.matrix import SplitMatrix
+from qbipw.stats.matrix import SplitMatrix, pair_products
 from qbipw.stats.terms import Cells, QuantileVariable, Side, Terms
 
 
@@ -179,7 +179,7 @@ def _matrix(
         _fill(target, column, source, example)
     for target, column in zip(continuous, dense, strict=True):
         _fill(target, column, source, slice(None))
-    return SplitMatrix(patterns, group, continuous)
+    return SplitMatrix(patterns, group, continuous, pair_products(patterns))
 
 
 def _published_row(discrete: list[_Column], dense: list[_Column], figures: Figures) -> SplitMatrix:

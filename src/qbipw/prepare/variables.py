@@ -31,7 +31,6 @@ class SourceColumns:
     source: Source
     plan: Harmonisation
     table: Table
-    notes: Notes
     frame: Table | None = None
     frame_rows: Ints | None = None  # negative where a unit is not in the frame
     _built: dict[str, Column] = field(default_factory=dict)
@@ -39,7 +38,7 @@ class SourceColumns:
     def take(self, positions: Ints) -> "SourceColumns":
         rows = None if self.frame_rows is None else self.frame_rows[positions]
         table = self.table.take(positions)
-        return SourceColumns(self.source, self.plan, table, self.notes, self.frame, rows)
+        return SourceColumns(self.source, self.plan, table, self.frame, rows)
 
     def raw(self, name: str) -> Column:
         if name in self.table or self.frame is None:
@@ -53,7 +52,6 @@ class SourceColumns:
                 f"{own.name} has no column '{name}', and no '{self.plan.frame_id}' by which to take "
                 f"it from {frame.name}. Name its id column in `{self.source}.id`."
             )
-        self.notes.remark(f"The {self.source} takes '{name}' from the frame.")
         column = self.frame[name].take(self.frame_rows)
         if (self.frame_rows >= 0).all():
             return column

@@ -6,6 +6,7 @@ variance is that of a linear combination of them.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -59,10 +60,9 @@ class Naive:
 def _centred(estimator: Estimator, means: Combination, size: float, scope: Scope) -> Floats:
     """The values whose weighted sum moves as the combination of Hájek means and size does."""
     total = estimator.sizes(scope.domains)[scope.level]
-    values = np.full(len(means[0][1].values), size)
-    for coefficient, outcome in means:
-        mean = estimator.means(outcome, scope.domains)[scope.level]
-        values += (outcome.values - mean) * (coefficient / total)
+    centre = sum(c * estimator.means(y, scope.domains)[scope.level] for c, y in means) / total
+    values = reduce(np.add, (y.values * (c / total) for c, y in means))
+    values += size - centre
     return scope.in_sample(values)
 
 

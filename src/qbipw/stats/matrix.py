@@ -1,6 +1,8 @@
 """A model matrix whose discrete columns are stored once for each distinct combination."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
@@ -23,6 +25,7 @@ class SplitMatrix:
     patterns: Floats  # groups × discrete columns
     group: Ints | None  # each row's group; None when the rows are the groups
     dense: Floats  # continuous columns × rows
+    pairs: Any = None  # see `pair_products`
 
     @property
     def rows(self) -> int:
@@ -55,11 +58,14 @@ class SplitMatrix:
 
     def gram(self, weights: Floats) -> Floats:
         """Z' diag(w) Z."""
-        discrete = (self.patterns.T * self.by_group(weights)) @ self.patterns
+        groups, split = self.patterns.shape
+        if self.pairs is None:
+            discrete = (self.patterns.T * self.by_group(weights)) @ self.patterns
+        else:
+            discrete = (self.pairs @ self.by_group(weights)).reshape(split, split)
         if not len(self.dense):
             return discrete
-        groups, split = self.patterns.shape
-        group = np.arange(self.rows) if self.group is None else self.group
+        assert self.group is not None
         result = np.zeros((self.columns, self.columns))
         cross = np.zeros((len(self.dense), groups))
         step = max(_BLOCK_VALUES // len(self.dense), groups)
@@ -67,9 +73,11 @@ class SplitMatrix:
             rows = slice(start, start + step)
             block = self.dense[:, rows]
             weighted = block * weights[rows]
-            result[split:, split:] += weighted @ block.T
+            # BLAS multiplies very flat matrices faster a vector at a time.
+            is_flat = len(block) < 4
+            result[split:, split:] += [block @ w for w in weighted] if is_flat else weighted @ block.T
             for sums, column in zip(cross, weighted, strict=True):
-                sums += add_up(group[rows], column, groups)
+                sums += add_up(self.group[rows], column, groups)
         result[:split, :split] = discrete
         result[split:, :split] = cross @ self.patterns
         result[:split, split:] = result[split:, :split].T
@@ -79,7 +87,7 @@ class SplitMatrix:
         """One row for each group, with summed weights, if a group's rows are all the same."""
         if len(self.dense) or self.group is None:
             return self, weights
-        cells = SplitMatrix(self.patterns, None, np.empty((0, len(self.patterns))))
+        cells = SplitMatrix(self.patterns, None, np.empty((0, len(self.patterns))), self.pairs)
         return cells, self.by_group(weights)
 
     def expand(self, values: Floats) -> Floats:
@@ -88,26 +96,56 @@ class SplitMatrix:
 
     def take(self, rows: Ints) -> "SplitMatrix":
         group = rows if self.group is None else self.group.take(rows)
-        return SplitMatrix(self.patterns, group, self.dense.take(rows, axis=1))
+        return replace(self, group=group, dense=self.dense.take(rows, axis=1))
 
 
-def solve(matrix: Floats, vector: Floats, active: Bools) -> Floats:
-    """Solves a symmetric system in the active columns; the others get zero.
+def pair_products(patterns: Floats) -> Any:
+    """A sparse matrix that takes the groups' weights to the flattened P' diag(w) P.
+
+    Indicators have few ones in a row, so this is some ten times faster than the dense product.
+    None where it would not pay, or would take too much memory.
+    """
+    groups, columns = patterns.shape
+    counts = np.count_nonzero(patterns, axis=1)
+    if patterns.size < 5000 or (counts**2).sum() > min(groups * columns**2 / 10, 1e7):
+        return None
+    from scipy.sparse import csc_array
+
+    row, column = np.nonzero(patterns)
+    values, partners = patterns[row, column], counts[row]
+    left = np.repeat(np.arange(len(row)), partners)
+    row_start, entry_start = np.cumsum(counts) - counts, np.cumsum(partners) - partners
+    right = np.arange(len(left)) + np.repeat(row_start[row] - entry_start, partners)
+    places = column[left] * columns + column[right], row[left]
+    return csc_array((values[left] * values[right], places), (columns**2, groups))
+
+
+def solver(matrix: Floats, active: Bools) -> Callable[[Floats], Floats]:
+    """Factors a symmetric system in the active columns; the others' solutions are zero.
 
     Where propensities reach one, curvature vanishes along some directions. The least
     damping that restores a positive definite matrix is then added.
     """
     if not active.all():
-        result = np.zeros(len(vector))
-        result[active] = solve(matrix[active][:, active], vector[active], active[active])
-        return result
+        solve_active = solver(matrix[active][:, active], active[active])
+
+        def solve_padded(vector: Floats) -> Floats:
+            result = np.zeros(len(vector))
+            result[active] = solve_active(vector[active])
+            return result
+
+        return solve_padded
     factor, failed = dpotrf(matrix, clean=False)
     damping = 1e-14
     while failed and damping < 1e4:
         size = max(float(np.abs(matrix).max()), 1e-300)
         factor, failed = dpotrf(matrix + damping * size * np.eye(len(matrix)), clean=False)
         damping *= 100
-    return np.full(len(vector), np.nan) if failed else dpotrs(factor, vector)[0]
+    return lambda vector: vector * np.nan if failed else dpotrs(factor, vector)[0]
+
+
+def solve(matrix: Floats, vector: Floats, active: Bools) -> Floats:
+    return solver(matrix, active)(vector)
 
 
 def has_full_rank(gram: Floats, active: Bools) -> bool:

@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 
 from qbipw.stats.arrays import Bools, Curve, Floats
-from qbipw.stats.matrix import SplitMatrix, solve
+from qbipw.stats.matrix import SplitMatrix, solver
 
 TOLERANCE = 1e-10
 _ITERATIONS = 120
 _HALVINGS = 40
+_SHORT_STEP, _QUICK = 0.02, 0.02
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,15 @@ def find_root(system: System, start: Floats) -> Root:
     tolerance = TOLERANCE * system.size
     with np.errstate(over="ignore", invalid="ignore"):
         residuals, slopes = system.evaluate(coefficients)
+        size, length = np.inf, np.inf
         for iteration in range(_ITERATIONS):
-            if np.abs(residuals).max() <= tolerance:
+            previous, size = size, np.abs(residuals).max()
+            if size <= tolerance:
                 return Root(coefficients, residuals, "converged", iteration)
-            step = -solve(system.jacobian(slopes), residuals, system.active)
+            # After a short step that went well, the last Jacobian is nearly as good as a new one.
+            if length > _SHORT_STEP or size > _QUICK * previous:
+                solve = solver(system.jacobian(slopes), system.active)
+            step = -solve(residuals)
             length = np.abs(step).max()
             if length > 3 and not system.is_linear:
                 if _descends_for_ever(system, step / length):

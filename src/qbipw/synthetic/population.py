@@ -28,12 +28,12 @@ _SECTION_TRANSLATION = (
     np.array([2, -2, 3, -4, 0, 2, -1, 1, 5, -3, -6, -2, -3, 3, -9, -5, -2, -2, 2]) / 10
 )
 _PUBLIC_SHARE = {"O": 0.98, "P": 0.7, "Q": 0.2, "R": 0.4, "E": 0.3}
-# Employment at each tenth of the units with a vacancy, then at 99% and at the top.
-_EMPLOYMENT_ORDERS = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 1]
-_EMPLOYMENT = [0.8, 3, 4, 5, 6, 8, 10, 17, 37, 100, 900, 8000]
+# Employment at each tenth of the units with a vacancy, then in the upper tail.
+_EMPLOYMENT_ORDERS = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1]
+_EMPLOYMENT = [0.8, 3, 4, 5, 6, 8, 10, 17, 37, 100, 205, 900, 8000]
 # The probability of sending offers to the register, at these numbers of employees.
 _SELECTION_SIZES = [1, 4, 8, 14, 30, 100, 8000]
-_SELECTION = [0.115, 0.125, 0.165, 0.29, 0.45, 0.52, 0.6]
+_SELECTION = [0.125, 0.135, 0.18, 0.32, 0.51, 0.54, 0.45]
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def make_world(rng: np.random.Generator) -> World:
     region, section = _choose(rng, _REGION_SHARES, count), _choose(rng, _SECTION_SHARES, count)
     has_vacancy = rng.permutation(count) < WITH_VACANCY
     # Units without a vacancy are drawn from further down the same distribution.
-    rank = rng.random(count) ** np.where(has_vacancy, 1, 2.2)
+    rank = rng.random(count) ** np.where(has_vacancy, 1, 3.5)
     employment = np.exp(np.interp(rank, _EMPLOYMENT_ORDERS, np.log(_EMPLOYMENT))).round()
     log_size = np.log(employment)
     is_public = (
@@ -93,7 +93,7 @@ def make_world(rng: np.random.Generator) -> World:
     selection += 0.95 * (vacancies == 1) - 0.27
     willing = _REGION_TRANSLATION[region] + _SECTION_TRANSLATION[section] - 0.3 * is_public
     willing += (
-        0.55 * np.exp(-((log_size - 2) ** 2) / 1.5) + 0.1 * np.log(np.maximum(vacancies, 1)) - 1.55
+        0.55 * np.exp(-((log_size - 2) ** 2) / 1.5) + 0.1 * np.log(np.maximum(vacancies, 1)) - 1.73
     )
     offers = _offers(rng, vacancies, expit(willing), rng.random(count) < expit(selection))
     sums = offers.assign(ukr=offers["vacancies"] * offers["translated"]).groupby("unit").sum()
@@ -129,7 +129,7 @@ def _survey(
     rng: np.random.Generator, stratum: Ints, employment: Floats, vacancies: Ints, ids: pd.Series
 ) -> pd.DataFrame:
     """Systematic sampling from a shuffled list within strata, larger units more often."""
-    measure = np.select([employment >= 50, employment >= 10], [8.0, 3.4], 1.0)
+    measure = np.select([employment >= 50, employment >= 10], [9.0, 3.6], 1.0)
     totals = np.bincount(stratum, measure)
     sizes = np.maximum(np.round(SURVEY_UNITS * totals / totals.sum()), 2)
     probability = measure * (sizes / totals)[stratum]

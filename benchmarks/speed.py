@@ -1,0 +1,141 @@
+"""Seconds for one replicate on one thread: qbipw, a plain dense NumPy fit, and nonprobsvy.
+
+python benchmarks/speed.py JVS_FOLDER [--study-library DIR] [--bootstrap-library DIR]
+
+JVS_FOLDER holds admin.csv and jvs.csv. The libraries are R libraries that hold nonprobsvy;
+without them R's own are searched, and without nonprobsvy its column stays empty.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import dense
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from qbipw import assets
+from qbipw.config.loading import read_yaml, validate
+from qbipw.config.run import Config
+from qbipw.config.simulation import Simulation
+from qbipw.in_memory import prepare
+from qbipw.notes import Notes
+from qbipw.pipeline.processes import keep_freed_memory
+from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.study import build_study
+from qbipw.results.replicates import replicate_table
+from qbipw.simulation.population import draw_population, population_frame
+from qbipw.simulation.replicates import Simulator
+from qbipw.stats.bootstrap import replicates
+from qbipw.stats.study import Analysis
+
+PREDICTORS = ["region", "private", "nace", "size"]
+
+
+def per_replicate(work, count):
+    start = time.perf_counter()
+    work(range(count))
+    return (time.perf_counter() - start) / count
+
+
+def in_r(library, *arguments):
+    if not shutil.which("Rscript"):
+        return None
+    environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    if library:
+        environment["R_LIBS"] = library
+    command = ["Rscript", Path(__file__).with_name("nonprobsvy.R"), *map(str, arguments)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if done.stderr.strip():
+        print(f"R: {done.stderr.strip()[-300:]}")
+    return None if done.returncode else done.stdout.split()[-2:]
+
+
+def simulation(library):
+    values = read_yaml(assets.CONFIGS / "paper.yaml")
+    papers = {name: row for name, row in values["published"].items() if name == row}
+    estimators = {name: values["estimators"][name] for name in papers}
+    config = validate(Simulation, {**values, "estimators": estimators, "published": papers})
+    drawn = draw_population(config.population.size, config.population.variables, config.seed)
+    population = population_frame(drawn, config.needed_variables())
+    simulator = Simulator(config, population)
+
+    def dense_fits(numbers):
+        """The six propensity fits alone, with no variance and no other estimator."""
+        x, weights = population[["x1", "x2"]].to_numpy(), np.full(1000, 100.0)
+        for number in numbers:
+            for pm in (1, 2):
+                _, sample, survey = simulator.draw(number, pm)
+                for orders in ([], np.arange(1, 4) / 4, np.arange(1, 10) / 10):
+                    steps = [v <= dense.quantile(v[survey], weights, o) for v in x.T for o in orders]
+                    z = np.column_stack([np.ones(len(x)), x, *steps])
+                    for method in ("gee", "mle"):
+                        dense.fit(method, z[sample], z[survey], weights)
+
+    with tempfile.TemporaryDirectory() as folder:
+        population.to_csv(path := Path(folder, "population.csv"), index=False)
+        theirs = in_r(library, "study", path, 2)
+    return per_replicate(simulator.run, 50), per_replicate(dense_fits, 5), theirs
+
+
+def bootstrap(folder, method, library):
+    files = {"sample": folder / "admin.csv", "reference": folder / "jvs.csv"}
+    values = {
+        "sample": {"path": files["sample"], "id": "id"},
+        "reference": {"path": files["reference"], "weight": "weight", "strata": "size"},
+        "outcomes": {"single_shift": "binary"},
+        "models": {"main": {"formula": " + ".join(PREDICTORS)}},
+        "estimators": {"IPW": {"method": "ipw", "fit": method}},
+    }
+    config = validate(Config, values)
+    data = prepare(config, files, Ledger(), Notes())
+    study = build_study(config, data, resampled=True)
+    spec = study.estimators["IPW"].weighting
+    solutions = {spec: Analysis(study).weights(spec).solution}
+    ours = per_replicate(lambda numbers: replicate_table(replicates(study, solutions, 1, numbers)), 2000)
+
+    both = pd.concat([data.sample.frame, data.reference.frame])[PREDICTORS]
+    z = pd.get_dummies(both, drop_first=True).assign(one=1).to_numpy(dtype=float)
+    sample, survey = np.split(z, [len(data.sample)])
+    strata = list(data.reference.frame.groupby("size").indices.values())
+    rng = np.random.default_rng(1)
+
+    def dense_replicates(numbers):
+        for _ in numbers:
+            rows = np.concatenate([rng.choice(units, len(units) - 1) for units in strata])
+            factors = np.concatenate([np.full(len(u) - 1, len(u) / (len(u) - 1)) for u in strata])
+            resample = sample[rng.integers(len(sample), size=len(sample))]
+            dense.fit(method, resample, survey[rows], data.reference.weights[rows] * factors)
+
+    theirs = in_r(library, method, folder, 20 if method == "gee" else 200)
+    return ours, per_replicate(dense_replicates, 50), theirs
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("jvs", type=Path)
+    parser.add_argument("--study-library")
+    parser.add_argument("--bootstrap-library")
+    options = parser.parse_args()
+    keep_freed_memory()  # as every job of the pipeline does
+    with threadpool_limits(1):
+        results = {
+            "Simulation replicate": simulation(options.study_library),
+            "GEE bootstrap replicate": bootstrap(options.jvs, "gee", options.bootstrap_library),
+            "MLE bootstrap replicate": bootstrap(options.jvs, "mle", options.bootstrap_library),
+        }
+    for work, (ours, plain, theirs) in results.items():
+        line = f"{work:<24} qbipw {1000 * ours:8.2f} ms   dense NumPy {1000 * plain:8.1f} ms"
+        if theirs:
+            seconds = float(theirs[1])
+            line += f"   nonprobsvy {theirs[0]} {1000 * seconds:8.0f} ms   ratio {seconds / ours:,.0f}"
+        print(line)
+
+
+if __name__ == "__main__":
+    main()
