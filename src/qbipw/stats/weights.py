@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
 from qbipw.stats.matrix import solve
 from qbipw.stats.problem import Problem
@@ -82,14 +81,13 @@ class FittedWeights:
         error follows a mixture of the slopes at both ends, and since variance is convex in
         them, the larger of the two variances bounds it. The fit without quantile terms
         stands in for the end at which no weight rests on its limit.
+
+        A relaxed likelihood is shrunk enough that no weight gets there.
         """
-        if self.solution.status != "relaxed":
+        if self.solution.status != "relaxed" or not self.problem.equations.calibrates:
             return [self._linearisation]
         active = self.solution.active
-        try:
-            exact = Solution(formula_solution(self.problem, active), active, 0.0, "solved")
-        except NoSolutionError:  # possible only for a likelihood that is not concave
-            return [self._linearisation]
+        exact = Solution(formula_solution(self.problem, active), active, 0.0, "solved")
         return [self._linearisation, replace(self, solution=exact)._linearisation]
 
     @cached_property

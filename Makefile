@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: run paper test lint test-slurm test-install
+
+run: $(VENV)/.base
+	$(BIN)/qbipw run config/config.yaml --out results
+
+paper: $(VENV)/.base
+	$(BIN)/qbipw paper --out results-paper
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Needs root and Debian's SLURM packages: see docs/cluster.md.
+test-slurm: $(VENV)/.slurm
+	tests/slurm/with-slurm $(BIN)/pytest -m slurm tests/slurm
+
+test-install: $(VENV)/.dev
+	$(BIN)/pytest -m install tests/test_install.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qbipw needs Python 3.11 or later; name one with make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev]'
+	@touch $@ $(VENV)/.base
+
+$(VENV)/.slurm: $(VENV)/.dev
+	$(INSTALL) '.[dev,slurm]'
+	@touch $@

@@ -1,0 +1,42 @@
+# A volunteer web panel, weighted to a small probability survey. Both files are SYNTHETIC.
+# In their invented population of 20,000, the true means are 15.05 hours and 0.526.
+title: Internet use, from a volunteer panel
+synthetic: true            # remove this line when you put in your own data
+seed: 1
+
+sample:                    # the source that has the outcomes; paths are relative to this file
+  path: panel.csv
+  id: id
+reference:                 # the survey that says what the population looks like
+  path: survey.csv
+  weight: weight
+  strata: [region]         # also: cluster, fpc, domain
+
+variables:                 # optional: types, other column names, recodes, derived variables
+  region: categorical
+  age_group:
+    column: age
+    bands: {18-34: 18, 35-54: 35, 55+: 55}
+
+outcomes:                  # continuous, binary, share, count or categorical
+  hours_online: continuous
+  shops_online: binary
+
+models:                    # what the weighted sample must reproduce
+  totals:
+    formula: region + age + log(income)
+  quartiles:
+    formula: region + age + log(income)
+    quantiles: {age: quartiles, income: [0.5]}
+
+estimators:                # method: naive, ipw, calibration, glm, nn, pmm or dr
+  Naive: {method: naive}
+  IPW: {method: ipw, fit: gee, model: totals}
+  QBIPW: {method: ipw, fit: gee, model: quartiles}
+
+# statistics:              # beside the means
+#   totals: [shops_online]
+#   quantiles: {hours_online: [0.5]}
+#   domains: [age_group]
+
+bootstrap: {replicates: 200}   # 0 turns it off

@@ -1,0 +1,26 @@
+# The dependencies of pyproject.toml, for conda users. A test keeps the two in step.
+name: qbipw
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - filelock>=3.16
+      - formulaic>=1.1
+      - jinja2>=3.1
+      - matplotlib>=3.10
+      - numpy>=2.0
+      - pandas>=3.0
+      - pyarrow>=18
+      - pydantic>=2.9
+      - pyreadstat>=1.3
+      - python-calamine>=0.4
+      - python-stdnum>=2.0
+      - pyyaml>=6.0
+      - rdata>=1.0
+      - rich>=13
+      - scipy>=1.14
+      - snakemake>=9.10,<10
+      - threadpoolctl>=3.5
+      - typer>=0.15
+      - --editable .

@@ -1,0 +1,83 @@
+# Writes answers.csv, and the small synthetic files that only R can make. Run by cases.py.
+suppressMessages(library(survey))
+folders <- commandArgs(trailingOnly = TRUE)
+rows <- read.csv(file.path(folders[1], "survey.csv"))
+answers <- NULL
+keep <- function(case, result) {
+  answers <<- rbind(answers, data.frame(case, estimate = c(coef(result)), se = c(SE(result))))
+}
+# In the order of our table: each statistic overall, then by g.
+everything <- function(case, design) {
+  for (statistic in list(svymean, svytotal)) {
+    keep(case, statistic(~y, design))
+    keep(case, svyby(~y, ~g, design, statistic))
+  }
+  keep(case, svyratio(~y, ~z, design))
+  keep(case, svyby(~y, ~g, design, svyratio, denominator = ~z))
+}
+
+# Harms and Duchesne's terms, without their factor 1/N.
+for (i in 1:3) {
+  q <- c(8.8, 10.3, 11.5)[i]
+  below <- max(rows$x[rows$x <= q])
+  above <- min(rows$x[rows$x > q])
+  rows[[paste0("a", i)]] <- (rows$x <= below) + (rows$x == above) * (q - below) / (above - below)
+}
+design <- svydesign(~cluster, strata = ~stratum, weights = ~w, fpc = ~fpc, data = rows)
+everything("design", design)
+targets <- list(
+  totals = list(~ g + x, c(4200, 1300, 800, 42900)),
+  quantiles = list(~ a1 + a2 + a3, 4200 * c(1, 0.25, 0.5, 0.75)),
+  both = list(~ g + x + a1 + a2 + a3, c(4200, 1300, 800, 42900, 1050, 2100, 3150))
+)
+unweighted <- svydesign(~1, weights = rep(4200 / nrow(rows), nrow(rows)), data = rows)
+for (target in names(targets)) for (distance in c("linear", "raking", "logit")) {
+  calibrated <- function(start) suppressMessages(calibrate(
+    start, targets[[target]][[1]], targets[[target]][[2]], calfun = distance, epsilon = 1e-12,
+    bounds = if (distance == "logit") c(0.5, 1.8) else c(-Inf, Inf)
+  ))
+  everything(paste(target, distance), calibrated(design))
+  keep(paste("non-probability", target, distance), svymean(~y, calibrated(unweighted)))
+}
+
+for (treatment in c("adjust", "average", "certainty")) {
+  options(survey.lonely.psu = treatment)
+  lonely <- svydesign(~cluster, strata = ~lonely, weights = ~w, data = rows)
+  keep(paste("lonely", treatment), svymean(~y, lonely))
+  keep(paste("lonely", treatment), svytotal(~y, lonely))
+}
+keep("subset", svymean(~y, subset(design, x > 12)))
+keep("subset", svytotal(~y, subset(design, x > 12)))
+
+for (kind in c("JK1", "JKn", "BRR", "Fay", "bootstrap")) for (mse in c(FALSE, TRUE)) {
+  replicated <- suppressWarnings(svrepdesign(
+    data = rows, weights = ~w, repweights = paste0("^", tolower(kind), "_"), type = kind, mse = mse,
+    rho = if (kind == "Fay") 0.3, rscales = if (kind == "JKn") rep(0.5, 30),
+    scale = if (kind == "JK1") 29 / 30 else if (kind == "JKn") 1
+  ))
+  keep(paste(tolower(kind), mse), svymean(~y, replicated))
+  keep(paste(tolower(kind), mse), svytotal(~y, replicated))
+}
+
+for (name in c("plain", "jackknife")) {
+  ours <- read.csv(file.path(folders[1], paste0(name, ".csv")))
+  ours$y <- rows$y[seq(1, nrow(rows), 2)]
+  replicated <- svrepdesign(data = ours, weights = ~weight, repweights = "^rep_", type = "other",
+                            scale = ours$scale[1], rscales = 1, combined.weights = TRUE, mse = FALSE)
+  keep(paste("export", name), svymean(~y, replicated))
+  keep(paste("export", name), svytotal(~y, replicated))
+}
+
+writeLines(
+  c(paste0("# ", R.version.string, ", survey ", packageVersion("survey"), "; synthetic data"),
+    "case,estimate,se", sprintf("%s,%.13g,%.13g", answers$case, answers$estimate, answers$se)),
+  file.path(folders[2], "answers.csv")
+)
+
+typed <- data.frame(
+  code = c("02", "14", NA), size = factor(c("mały", "duży", NA)), count = c(1L, NA, 3L),
+  flag = c(TRUE, NA, FALSE), day = as.Date(c("2022-06-30", NA, "2022-04-03"))
+)
+suppressWarnings(haven::write_sas(typed[c("code", "count", "day")], file.path(folders[2], "typed.sas7bdat")))
+typed$answer <- haven::labelled_spss(c(1, 2, 9), c(tak = 1, nie = 2, odmowa = 9), na_values = 9)
+saveRDS(typed, file.path(folders[2], "typed.rds"))

@@ -1,0 +1,40 @@
+"""Analytic variances against the true ones, in repeated samples from a known population."""
+
+import intervals
+import numpy as np
+import pytest
+
+from qbipw.stats.designs import Replicated, Stratified
+
+REPLICATES = 150
+
+
+def test_every_estimators_variance_and_coverage():
+    cells = intervals.study(REPLICATES)
+    assert set(cells["estimator"]) == set(intervals.ESTIMATORS)
+    # A standard deviation from n draws has a relative error of 1/√(2n); allow four of them.
+    assert np.abs(np.log(cells["se_ratio"])).max() < 4 / np.sqrt(2 * REPLICATES)
+    by_estimator = cells.groupby("estimator")
+    assert by_estimator["se_ratio"].mean().between(0.9, 1.1).all()
+    assert by_estimator["coverage"].mean().between(92, 98).all()
+    assert cells.groupby("statistic")["coverage"].mean().between(92, 98).all()
+
+
+def designs():
+    stratum = np.repeat([0, 1, 2, 3], [8, 2, 1, 5])
+    unit = np.array([0, 0, 1, 2, 5, 8, 9, 9, 10, 11, 12, 15])  # some units have no row in the domain
+    for lonely in ("adjust", "average", "certainty"):
+        yield Stratified(unit, stratum, np.array([0.3, 0, 0.1, 1]), lonely)
+    changes = np.random.default_rng(0).normal(size=(8, 12))
+    yield Replicated(changes, is_jackknife=True)
+    yield Replicated(changes - changes.mean(axis=0), is_jackknife=False)
+
+
+@pytest.mark.parametrize("design", list(designs()))
+def test_bootstrap_draws_have_the_designs_variance(design):
+    rng, values = np.random.default_rng(1), np.arange(12.0) - 3
+    draws = np.array([design.draw(rng, number) for number in range(20_000)])
+    totals = draws @ values
+    assert totals.var() == pytest.approx(design.variance(values), rel=0.04)
+    assert abs(totals.mean()) < 0.03 * totals.std()
+    assert draws.min() >= design.lowest_change - 1e-12

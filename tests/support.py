@@ -1,0 +1,79 @@
+"""Synthetic data and short ways to run the product."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import yaml
+from intervals import draw, make_population
+
+import qbipw
+from qbipw.config.loading import read_yaml, validate
+from qbipw.config.run import Config
+from qbipw.in_memory import prepare
+from qbipw.notes import Notes
+from qbipw.pipeline.directory import RunDirectory
+from qbipw.pipeline.job import run_job
+from qbipw.pipeline.launch import planned
+from qbipw.pipeline.planning import locate
+from qbipw.prepare.ledger import Ledger
+
+QBIPW = [sys.executable, "-m", "qbipw"]
+MODEL = {"formula": "g + x + log(size)", "quantiles": {"x": "quartiles"}}
+PLAIN = {"formula": "g + x + log(size)"}
+
+
+def small_sources(seed=2):
+    return draw(make_population(4000), np.random.RandomState(seed), 80)
+
+
+def run(sample, survey, estimator=None, model=MODEL, outcomes=None, **options):
+    """One estimator, named E, on data like `draw`'s."""
+    if isinstance(survey, pd.DataFrame):
+        options = {"weight": "w", "strata": "g", **options}
+    options.setdefault("estimators", {"E": estimator or {"method": "ipw"}})
+    options.setdefault("models", {"m": model})
+    return qbipw.estimate(sample, survey, outcomes=outcomes or {"y": "continuous"}, **options)
+
+
+def figures(result, *columns):
+    return result.estimates[list(columns or ("estimate", "se"))].to_numpy(dtype=float)
+
+
+def prepared(config_path):
+    """The harmonised units of a config file, with the ledger and notes."""
+    config, ledger, notes = validate(Config, read_yaml(config_path)), Ledger(), Notes()
+    inputs = {role: locate(path, config_path) for role, path in config.files.items()}
+    return prepare(config, inputs, ledger, notes), ledger, notes
+
+
+def edit(path, to=None, **changes):
+    """Replaces top-level keys of a config."""
+    to = to or path
+    text = yaml.safe_dump({**read_yaml(path), **changes}, sort_keys=False, allow_unicode=True)
+    to.write_text(text, encoding="utf-8")
+    return to
+
+
+def command(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*QBIPW, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stdout + done.stderr
+    return done
+
+
+def run_jobs(config, out, **paper):
+    """The pipeline's jobs in this process, which spares starting one for each. Returns their rules."""
+    directory = RunDirectory(out)
+    try:
+        plan = planned(config, directory, False, **paper)
+        directory.begin(plan)
+        pending = plan.pending(out)
+        for key in pending:
+            run_job(out, plan, key)
+    finally:
+        directory.unlock()
+    return [key.split("/")[0] for key in pending]
