@@ -52,7 +52,9 @@ def mean_and_error(method, eta, sample, reference, design_weights, outcome, desi
         own, surveyed = weights * (residuals - sample @ slopes), reference @ slopes
     else:
         p = expit(reference @ eta)
-        slopes = np.linalg.solve((reference.T * (design_weights * p * (1 - p))) @ reference, gradient)
+        slopes = np.linalg.solve(
+            (reference.T * (design_weights * p * (1 - p))) @ reference, gradient
+        )
         own, surveyed = weights * residuals - sample @ slopes, p * (reference @ slopes)
     variance = (1 - 1 / weights) @ own**2 + design_variance(design_weights * surveyed)
     return mean, np.sqrt(variance) / weights.sum()

@@ -12,7 +12,10 @@ from scipy.special import expit
 import qbipw
 
 FORMULA = "g + x + log(size)"
-MODELS = {"plain": {"formula": FORMULA}, "quartiles": {"formula": FORMULA, "quantiles": {"x": "quartiles"}}}
+MODELS = {
+    "plain": {"formula": FORMULA},
+    "quartiles": {"formula": FORMULA, "quantiles": {"x": "quartiles"}},
+}
 MODELS["hinges"] = {**MODELS["quartiles"], "basis": "hinge"}
 ESTIMATORS = {
     "QBIPW-GEE": {"method": "ipw", "model": "quartiles"},
@@ -95,7 +98,9 @@ def study(replicates):
     table["domain"] = table["domain_level"].fillna("all")
     keys, truths = ["outcome", "statistic", "domain"], true_values(population)
     truth = [truths[key] for key in table[keys].itertuples(index=False, name=None)]
-    table = table.assign(covers=(table["ci_low"] <= truth) & (table["ci_high"] >= truth), variance=table["se"] ** 2)
+    table = table.assign(
+        covers=(table["ci_low"] <= truth) & (table["ci_high"] >= truth), variance=table["se"] ** 2
+    )
     cells = table.groupby(["estimator", *keys], sort=False)
     ratio = np.sqrt(cells["variance"].mean() / cells["estimate"].var())
     return pd.DataFrame({"coverage": 100 * cells["covers"].mean(), "se_ratio": ratio}).reset_index()
@@ -104,5 +109,10 @@ def study(replicates):
 if __name__ == "__main__":
     cells = study(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
     kinds = cells["statistic"].where(cells["domain"] == "all", "domain " + cells["statistic"])
-    print(cells.assign(kind=kinds).pivot_table("coverage", "estimator", "kind", sort=False).round(1).to_string())
+    print(
+        cells.assign(kind=kinds)
+        .pivot_table("coverage", "estimator", "kind", sort=False)
+        .round(1)
+        .to_string()
+    )
     print(cells.groupby("estimator", sort=False)["se_ratio"].agg(["min", "median", "max"]).round(2))

@@ -72,7 +72,9 @@ def simulation(library):
             for pm in (1, 2):
                 _, sample, survey = simulator.draw(number, pm)
                 for orders in ([], np.arange(1, 4) / 4, np.arange(1, 10) / 10):
-                    steps = [v <= dense.quantile(v[survey], weights, o) for v in x.T for o in orders]
+                    steps = [
+                        v <= dense.quantile(v[survey], weights, o) for v in x.T for o in orders
+                    ]
                     z = np.column_stack([np.ones(len(x)), x, *steps])
                     for method in ("gee", "mle"):
                         dense.fit(method, z[sample], z[survey], weights)
@@ -97,7 +99,9 @@ def bootstrap(folder, method, library):
     study = build_study(config, data, resampled=True)
     spec = study.estimators["IPW"].weighting
     solutions = {spec: Analysis(study).weights(spec).solution}
-    ours = per_replicate(lambda numbers: replicate_table(replicates(study, solutions, 1, numbers)), 2000)
+    ours = per_replicate(
+        lambda numbers: replicate_table(replicates(study, solutions, 1, numbers)), 2000
+    )
 
     both = pd.concat([data.sample.frame, data.reference.frame])[PREDICTORS]
     z = pd.get_dummies(both, drop_first=True).assign(one=1).to_numpy(dtype=float)
@@ -117,7 +121,9 @@ def bootstrap(folder, method, library):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("jvs", type=Path)
     parser.add_argument("--study-library")
     parser.add_argument("--bootstrap-library")
@@ -133,7 +139,9 @@ def main():
         line = f"{work:<24} qbipw {1000 * ours:8.2f} ms   dense NumPy {1000 * plain:8.1f} ms"
         if theirs:
             seconds = float(theirs[1])
-            line += f"   nonprobsvy {theirs[0]} {1000 * seconds:8.0f} ms   ratio {seconds / ours:,.0f}"
+            line += (
+                f"   nonprobsvy {theirs[0]} {1000 * seconds:8.0f} ms   ratio {seconds / ours:,.0f}"
+            )
         print(line)
 
 

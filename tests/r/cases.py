@@ -28,7 +28,9 @@ def survey():
     stratum, side = cluster // 2, cluster % 2
     x = rng.normal(10 + 0.05 * stratum, 2).round(3)
     w = (8 + stratum / 2 + rng.random_sample(size)).round(3)
-    rows = pd.DataFrame({"stratum": stratum, "cluster": cluster, "fpc": 10 + stratum, "w": w, "x": x})
+    rows = pd.DataFrame(
+        {"stratum": stratum, "cluster": cluster, "fpc": 10 + stratum, "w": w, "x": x}
+    )
     rows["lonely"] = np.where(cluster < 2, 100 + cluster, stratum)
     rows["g"] = rng.choice(["a", "b", "c"], size, p=[0.5, 0.3, 0.2])
     rows["y"] = (2 * x + rng.normal(0, 3, size) + rng.normal(0, 1, 30)[cluster]).round(3)
@@ -42,7 +44,9 @@ def survey():
         "fay": 1 + 0.7 * signs,
         "bootstrap": 2.0 * (rng.randint(2, size=(50, 15))[:, stratum] == side),
     }
-    columns = {f"{kind}_{r + 1}": w * f for kind, block in factors.items() for r, f in enumerate(block)}
+    columns = {
+        f"{kind}_{r + 1}": w * f for kind, block in factors.items() for r, f in enumerate(block)
+    }
     return pd.concat([rows, pd.DataFrame(columns)], axis=1)
 
 

@@ -19,9 +19,15 @@ TOTAL = {"statistics": {"totals": "y"}}
 
 
 def everything(estimator, model, **options):
-    statistics = {"totals": "y", "ratios": {"r": {"numerator": "y", "denominator": "z"}}, "domains": "g"}
+    statistics = {
+        "totals": "y",
+        "ratios": {"r": {"numerator": "y", "denominator": "z"}},
+        "domains": "g",
+    }
     outcomes = {"y": "continuous", "z": "count"}
-    table = run(DESIGN, PUBLISHED, estimator, model, outcomes, statistics=statistics, **options).estimates
+    table = run(
+        DESIGN, PUBLISHED, estimator, model, outcomes, statistics=statistics, **options
+    ).estimates
     return table[table["outcome"] != "z"]
 
 
@@ -38,7 +44,9 @@ def test_calibration(target, distance):
     table = everything(estimator, MODELS[target])
     assert_allclose(table[["estimate", "se"]], ANSWERS.loc[f"{target} {distance}"], rtol=1e-7)
     unweighted = figures(run(ROWS, PUBLISHED, estimator, MODELS[target]))[0, 0]
-    assert unweighted == pytest.approx(ANSWERS.loc[f"non-probability {target} {distance}", "estimate"], rel=1e-8)
+    assert unweighted == pytest.approx(
+        ANSWERS.loc[f"non-probability {target} {distance}", "estimate"], rel=1e-8
+    )
 
 
 def test_a_calibrated_survey_is_resampled_by_its_design():
@@ -48,7 +56,14 @@ def test_a_calibrated_survey_is_resampled_by_its_design():
 
 def as_reference(design, **options):
     """Calibrating on the outcome itself leaves the survey's own estimates and errors."""
-    return run(ROWS[["y"]].head(60), design, {"method": "calibration"}, {"formula": "y"}, **TOTAL, **options)
+    return run(
+        ROWS[["y"]].head(60),
+        design,
+        {"method": "calibration"},
+        {"formula": "y"},
+        **TOTAL,
+        **options,
+    )
 
 
 @pytest.mark.parametrize("treatment", ["adjust", "average", "certainty"])
@@ -58,7 +73,9 @@ def test_lonely_strata(treatment):
 
 
 def test_a_domain_keeps_the_whole_design():
-    assert_allclose(figures(as_reference({**DESIGN, "domain": "x > 12"})), ANSWERS.loc["subset"], rtol=1e-8)
+    assert_allclose(
+        figures(as_reference({**DESIGN, "domain": "x > 12"})), ANSWERS.loc["subset"], rtol=1e-8
+    )
 
 
 @pytest.mark.parametrize("mse", [False, True])
@@ -67,7 +84,10 @@ def test_replicate_weights_in(kind, mse):
     options = {"prefix": f"{kind}_", "type": kind, "mse": mse, **cases.REPLICATES[kind]}
     design = {"data": ROWS, "weight": "w", "replicate_weights": options}
     mean, total = ANSWERS.loc[f"{kind} {str(mse).upper()}"].to_numpy()
-    for result in (as_reference(design, bootstrap=400), run(design, PUBLISHED, {"method": "naive"}, **TOTAL, bootstrap=400)):
+    for result in (
+        as_reference(design, bootstrap=400),
+        run(design, PUBLISHED, {"method": "naive"}, **TOTAL, bootstrap=400),
+    ):
         assert_allclose(figures(result)[1], total, rtol=1e-8)
         assert_allclose(figures(result)[0], mean, rtol=0.01)  # we linearise the ratio; R does not
         assert_allclose(result.estimates["se_bootstrap"], [mean[1], total[1]], rtol=0.12)

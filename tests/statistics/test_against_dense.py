@@ -26,7 +26,9 @@ def columns(rows, basis=None):
     cuts = [dense.quantile(SURVEY["x"].to_numpy(), D, order) for order in (0.25, 0.5, 0.75)]
     terms = [BASES[basis](rows["x"], cut) for cut in cuts] if basis else []
     ones = np.ones(len(rows))
-    return np.column_stack([ones, rows["g"] == "b", rows["g"] == "c", rows["x"], np.log(rows["size"]), *terms])
+    return np.column_stack(
+        [ones, rows["g"] == "b", rows["g"] == "c", rows["x"], np.log(rows["size"]), *terms]
+    )
 
 
 def design_variance(values):
@@ -62,24 +64,50 @@ def test_split_matrix_products(continuous):
 
 def test_quantiles_at_exact_steps_and_with_zero_weights():
     tenths = np.arange(1, 10) / 10
-    assert list(Ranked.of(np.arange(1.0, 11)).quantiles(np.full(10, 0.1), tenths)) == list(range(1, 10))
+    assert list(Ranked.of(np.arange(1.0, 11)).quantiles(np.full(10, 0.1), tenths)) == list(
+        range(1, 10)
+    )
     ranked = Ranked.of(np.array([0.0, 1, 1.5, 2, 9]))
-    assert list(ranked.quantiles(np.array([0.0, 1, 0, 1, 0]), np.array([1e-9, 0.5, 0.51, 1]))) == [1, 1, 2, 2]
+    assert list(ranked.quantiles(np.array([0.0, 1, 0, 1, 0]), np.array([1e-9, 0.5, 0.51, 1]))) == [
+        1,
+        1,
+        2,
+        2,
+    ]
 
 
-@pytest.mark.parametrize("estimator", [{"method": "ipw"}, {"method": "ipw", "fit": "mle", "link": "probit"}, {"method": "calibration", "distance": "raking"}, {"method": "glm"}, {"method": "nn"}, {"method": "pmm"}, {"method": "dr"}])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        {"method": "ipw"},
+        {"method": "ipw", "fit": "mle", "link": "probit"},
+        {"method": "calibration", "distance": "raking"},
+        {"method": "glm"},
+        {"method": "nn"},
+        {"method": "pmm"},
+        {"method": "dr"},
+    ],
+)
 def test_a_saturated_model_is_poststratification(estimator):
     sizes = SURVEY.groupby("g")["w"].sum()
     expected = SAMPLE.groupby("g")["y"].mean() @ sizes / sizes.sum()
-    assert_allclose(figures(run(SAMPLE, SURVEY, estimator, {"formula": "g"}))[0, 0], expected, rtol=1e-9)
+    assert_allclose(
+        figures(run(SAMPLE, SURVEY, estimator, {"formula": "g"}))[0, 0], expected, rtol=1e-9
+    )
 
 
-@pytest.mark.parametrize(("link", "inverse"), [("probit", norm.cdf), ("cloglog", lambda t: 1 - np.exp(-np.exp(t)))])
+@pytest.mark.parametrize(
+    ("link", "inverse"), [("probit", norm.cdf), ("cloglog", lambda t: 1 - np.exp(-np.exp(t)))]
+)
 def test_gee_with_h_equal_to_z_solves_its_equations(link, inverse):
     weights = run(SAMPLE, SURVEY, {"method": "ipw", "link": link, "h": "z"}, PLAIN).weights["E"]
     predictor = norm.ppf(1 / weights) if link == "probit" else np.log(-np.log1p(-1 / weights))
     eta = np.linalg.lstsq(columns(SAMPLE), predictor)[0]
-    assert_allclose((D * inverse(columns(SURVEY) @ eta)) @ columns(SURVEY), columns(SAMPLE).sum(axis=0), rtol=1e-8)
+    assert_allclose(
+        (D * inverse(columns(SURVEY) @ eta)) @ columns(SURVEY),
+        columns(SAMPLE).sum(axis=0),
+        rtol=1e-8,
+    )
 
 
 def test_a_numeric_penalty_is_a_ridge_on_the_steps():
@@ -97,9 +125,16 @@ def test_a_numeric_penalty_is_a_ridge_on_the_steps():
 
 def test_poisson_imputation():
     a, y = columns(SAMPLE), SAMPLE["count"].to_numpy()
-    beta = minimize(lambda e: np.exp(a @ e).sum() - y @ a @ e, np.zeros(5), jac=lambda e: (np.exp(a @ e) - y) @ a, tol=1e-10).x
+    beta = minimize(
+        lambda e: np.exp(a @ e).sum() - y @ a @ e,
+        np.zeros(5),
+        jac=lambda e: (np.exp(a @ e) - y) @ a,
+        tol=1e-10,
+    ).x
     result = run(SAMPLE, SURVEY, {"method": "glm"}, PLAIN, {"count": "count"})
-    assert_allclose(figures(result)[0, 0], np.average(np.exp(columns(SURVEY) @ beta), weights=D), rtol=1e-7)
+    assert_allclose(
+        figures(result)[0, 0], np.average(np.exp(columns(SURVEY) @ beta), weights=D), rtol=1e-7
+    )
 
 
 def imputed_by_brute_force(distances, k):
@@ -116,7 +151,9 @@ def test_nearest_neighbours_share_ties(k):
     a, b = (rows[["g", "size"]].to_numpy() for rows in (SAMPLE, SURVEY))
     squares = (b[:, :1] != a[:, 0]) + (b[:, 1:] - a[:, 1]) ** 2
     result = run(SAMPLE, SURVEY, {"method": "nn", "k": k}, {"formula": "g + size"})
-    assert_allclose(figures(result)[0, 0], imputed_by_brute_force(squares.astype(float), k), rtol=1e-12)
+    assert_allclose(
+        figures(result)[0, 0], imputed_by_brute_force(squares.astype(float), k), rtol=1e-12
+    )
 
 
 def test_predictive_mean_matching():
@@ -127,7 +164,9 @@ def test_predictive_mean_matching():
 
 
 def test_interactions_span_what_they_should():
-    weights = run(SAMPLE, SURVEY, model={"formula": "g * x + I((x - 10)^2) + g:I(size > 8)"}).weights["E"]
+    weights = run(
+        SAMPLE, SURVEY, model={"formula": "g * x + I((x - 10)^2) + g:I(size > 8)"}
+    ).weights["E"]
     for level in "abc":
         for term in (lambda r: r["x"], lambda r: r["size"] > 8, lambda r: 1):
             ours, theirs = ((rows["g"] == level) * term(rows) for rows in (SAMPLE, SURVEY))
@@ -151,12 +190,25 @@ DIFFERENTIABLE = [
 def test_analytic_errors_equal_numerical_derivatives(estimator):
     """A two-cluster design turns the variance into the square of one directional derivative."""
     half = np.where(np.arange(len(SURVEY)) % 3 == 0, 1.0, -1.0)
-    statistics = {"totals": "y", "ratios": {"r": {"numerator": "yes", "denominator": "y"}}, "domains": "g"}
+    statistics = {
+        "totals": "y",
+        "ratios": {"r": {"numerator": "yes", "denominator": "y"}},
+        "domains": "g",
+    }
 
     def estimates(step):
         survey = SURVEY.assign(w=D * (1 + step * half), half=half)
         outcomes = {"y": "continuous", "yes": "binary"}
-        return run(SAMPLE, survey, estimator, PLAIN, outcomes, strata=None, cluster="half", statistics=statistics).estimates
+        return run(
+            SAMPLE,
+            survey,
+            estimator,
+            PLAIN,
+            outcomes,
+            strata=None,
+            cluster="half",
+            statistics=statistics,
+        ).estimates
 
     # The step is small enough that no weight crosses a trimming limit, where there is a kink.
     slope = (estimates(1e-5)["estimate"] - estimates(-1e-5)["estimate"]) / 2e-5

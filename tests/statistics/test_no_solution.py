@@ -11,7 +11,9 @@ from qbipw import NoSolutionError
 
 SAMPLE, SURVEY = small_sources()
 # The survey puts 5% of 4,000 units above its 95% quantile; the sample has 400 more there.
-CROWDED = pd.concat([SAMPLE, SAMPLE.head(400).assign(x=SURVEY["x"].quantile(0.97) + np.arange(400) / 1000)])
+CROWDED = pd.concat(
+    [SAMPLE, SAMPLE.head(400).assign(x=SURVEY["x"].quantile(0.97) + np.arange(400) / 1000)]
+)
 TOP = {**PLAIN, "quantiles": {"x": [0.5, 0.95]}}
 
 
@@ -19,7 +21,9 @@ TOP = {**PLAIN, "quantiles": {"x": [0.5, 0.95]}}
 def test_aliased_columns_are_dropped_and_named(method):
     model = {"formula": "g + x + log(size) + I(2 * x + 1) + I(g == 'a') + I(0 * x + 0.1)"}
     result = run(SAMPLE, SURVEY, {"method": method}, model)
-    assert_allclose(figures(result), figures(run(SAMPLE, SURVEY, {"method": method}, PLAIN)), rtol=1e-7)
+    assert_allclose(
+        figures(result), figures(run(SAMPLE, SURVEY, {"method": method}, PLAIN)), rtol=1e-7
+    )
     (warning,) = (text for text in result.warnings if "dropped as constant" in text)
     assert all(term in warning for term in ("I(2 * x + 1)", "I(g == 'a')", "I(0 * x + 0.1)"))
 
@@ -29,7 +33,9 @@ def test_tied_cut_points_become_one():
     result = run(*sources, model={"formula": "g", "quantiles": {"x": [0.2, 0.3, 0.4]}})
     assert any("tied cut points" in text and "x ≤ 2" in text for text in result.remarks)
     # With ties the target is the survey's own share, not the order.
-    assert_allclose(result.quantiles["weighted_cdf"], np.average(sources[1]["x"] <= 2, weights=SURVEY["w"]))
+    assert_allclose(
+        result.quantiles["weighted_cdf"], np.average(sources[1]["x"] <= 2, weights=SURVEY["w"])
+    )
 
 
 def test_a_crowded_band_is_named_and_only_quantile_terms_give_way():
@@ -58,7 +64,9 @@ def test_every_fit_can_be_relaxed_or_told_to_stop(fit, link):
 
 def test_a_crowded_level_cannot_be_relaxed():
     sample = pd.concat([SAMPLE, *[SAMPLE[SAMPLE["g"] == "c"]] * 12])
-    with pytest.raises(NoSolutionError, match=r"'g=c' has [\d,]+ in the sample against a population of"):
+    with pytest.raises(
+        NoSolutionError, match=r"'g=c' has [\d,]+ in the sample against a population of"
+    ):
         run(sample, SURVEY)
 
 
@@ -83,12 +91,19 @@ def test_a_fully_covered_level_gets_weights_of_one():
 def test_relaxed_and_failed_replicates_are_counted():
     sample = pd.concat([SAMPLE.assign(rare="no way"), SAMPLE.head(1).assign(rare="rare")])
     survey = SURVEY.assign(rare=np.where(SURVEY.index % 40 == 0, "rare", "no way"))
-    result = run(sample, survey, model={**MODEL, "formula": "rare + x", "quantiles": {"x": [0.99]}}, bootstrap=60)
+    result = run(
+        sample,
+        survey,
+        model={**MODEL, "formula": "rare + x", "quantiles": {"x": [0.99]}},
+        bootstrap=60,
+    )
     row, statuses = result.estimates.iloc[0], result.replicates["status"].value_counts()
     assert statuses.sum() == 60
     assert row["replicates_failed"] == statuses["failed"] > 0
     assert row["replicates_relaxed"] == statuses["relaxed"] > 0
-    assert any(f"{statuses['failed']} of 60" in text and "rare=rare" in text for text in result.warnings)
+    assert any(
+        f"{statuses['failed']} of 60" in text and "rare=rare" in text for text in result.warnings
+    )
 
 
 @pytest.mark.parametrize("basis", ["step", "hinge"])
@@ -101,20 +116,30 @@ def test_the_status_agrees_with_a_linear_programme(fit, basis):
         population = pd.DataFrame({"u": x[:, 0], "v": x[:, 1], "y": x.sum(axis=1)})
         sample = population[rng.random(1500) < 1 / (1 + np.exp(-0.6 - 0.8 * x[:, 0]))]
         survey = population.sample(150, random_state=rng).assign(w=10.0)
-        model = {"formula": "u + v", "quantiles": {"u": "quintiles", "v": "quintiles"}, "basis": basis}
+        model = {
+            "formula": "u + v",
+            "quantiles": {"u": "quintiles", "v": "quintiles"},
+            "basis": basis,
+        }
         result = run(sample, survey, {"method": "ipw", "fit": fit}, model, strata=None)
         a, b = (
             np.array(
                 [np.ones(len(rows)), rows["u"], rows["v"]]
                 + [
-                    rows[c.variable] <= c.reference if basis == "step" else np.maximum(rows[c.variable] - c.reference, 0)
+                    rows[c.variable] <= c.reference
+                    if basis == "step"
+                    else np.maximum(rows[c.variable] - c.reference, 0)
                     for c in result.quantiles.itertuples()
                 ]
             )
             for rows in (sample, survey)
         )
-        matrix, target, bounds = (a, 10 * b.sum(axis=1), (1, None)) if fit == "gee" else (10 * b, a.sum(axis=1), (0, 1))
-        feasible = linprog(np.zeros(matrix.shape[1]), A_eq=matrix, b_eq=target, bounds=bounds).success
+        matrix, target, bounds = (
+            (a, 10 * b.sum(axis=1), (1, None)) if fit == "gee" else (10 * b, a.sum(axis=1), (0, 1))
+        )
+        feasible = linprog(
+            np.zeros(matrix.shape[1]), A_eq=matrix, b_eq=target, bounds=bounds
+        ).success
         assert result.estimates["status"][0] == ("solved" if feasible else "relaxed")
         seen.add(feasible)
     assert seen == {True, False}

@@ -33,12 +33,21 @@ def baseline():
 def test_row_order_changes_nothing_not_even_the_bootstrap(baseline):
     shuffled = (rows.sample(frac=1, random_state=3) for rows in (SAMPLE, SURVEY))
     columns = "estimate", "se", "se_bootstrap"
-    assert_allclose(figures(run(*shuffled, **EVERY, bootstrap=4), *columns), figures(baseline, *columns), rtol=1e-6, atol=1e-9)
+    assert_allclose(
+        figures(run(*shuffled, **EVERY, bootstrap=4), *columns),
+        figures(baseline, *columns),
+        rtol=1e-6,
+        atol=1e-9,
+    )
 
 
 def test_units_of_measure_and_level_names_change_nothing(baseline):
     def converted(rows):
-        return rows.assign(x=rows["x"] * 1e6 + 3e8, size=rows["size"] / 1000, g=rows["g"].map({"a": "z", "b": "y", "c": "x"}))
+        return rows.assign(
+            x=rows["x"] * 1e6 + 3e8,
+            size=rows["size"] / 1000,
+            g=rows["g"].map({"a": "z", "b": "y", "c": "x"}),
+        )
 
     result = run(converted(SAMPLE), converted(SURVEY), **EVERY)
     overall = baseline.estimates["domain"].isna()
@@ -62,7 +71,14 @@ def test_duplicated_rows_equal_doubled_case_weights():
 
 def test_case_weights_are_resampled_as_units():
     cells = SAMPLE.groupby(["g", "yes"]).size().rename("c").reset_index()
-    result = run({"data": cells, "case_weight": "c"}, SURVEY, None, {"formula": "g"}, {"yes": "binary"}, bootstrap=1000)
+    result = run(
+        {"data": cells, "case_weight": "c"},
+        SURVEY,
+        None,
+        {"formula": "g"},
+        {"yes": "binary"},
+        bootstrap=1000,
+    )
     se, resampled = figures(result, "se", "se_bootstrap")[0]
     assert se < resampled < 1.15 * se  # the bootstrap leaves out 1 − π, which is about 0.87
 
@@ -71,12 +87,21 @@ def test_duplicated_survey_rows_equal_doubled_weights():
     halves = pd.concat([SURVEY.assign(w=SURVEY["w"] / 2, unit=SURVEY.index)] * 2)
     estimators = {name: EVERY["estimators"][name] for name in ("GEE", "MLE", "GLM", "DR")}
     options = {**EVERY, "estimators": estimators}
-    assert_allclose(figures(run(SAMPLE, halves, **options, cluster="unit")), figures(run(SAMPLE, SURVEY, **options)), rtol=1e-6, atol=1e-9)
+    assert_allclose(
+        figures(run(SAMPLE, halves, **options, cluster="unit")),
+        figures(run(SAMPLE, SURVEY, **options)),
+        rtol=1e-6,
+        atol=1e-9,
+    )
 
 
 def test_survey_rows_of_weight_zero_change_no_estimate(baseline):
     idle = pd.DataFrame({"g": ["a", "b"], "x": [-50.0, 10.0], "size": [1.0, 9e3], "w": 0.0})
-    assert_allclose(figures(run(SAMPLE, pd.concat([SURVEY, idle]), **EVERY), "estimate"), figures(baseline, "estimate"), rtol=1e-7)
+    assert_allclose(
+        figures(run(SAMPLE, pd.concat([SURVEY, idle]), **EVERY), "estimate"),
+        figures(baseline, "estimate"),
+        rtol=1e-7,
+    )
 
 
 def test_the_error_splits_into_its_two_parts(baseline):
@@ -100,7 +125,11 @@ def test_mean_imputation_says_that_it_has_no_quantiles(baseline):
 def test_shares_of_a_categorical_outcome_add_up_to_one():
     sample = SAMPLE.assign(band=pd.cut(SAMPLE["y"], [-99, 4, 7, 99], labels=["low", "mid", "high"]))
     sample["is_low"] = sample["band"] == "low"
-    table = run(sample, SURVEY, **{**EVERY, "outcomes": {"band": "categorical", "is_low": "binary"}, "statistics": {}}).estimates
+    table = run(
+        sample,
+        SURVEY,
+        **{**EVERY, "outcomes": {"band": "categorical", "is_low": "binary"}, "statistics": {}},
+    ).estimates
     assert_allclose(table.query("statistic == 'share'").groupby("estimator")["estimate"].sum(), 1)
     same = table.query("estimator == 'GEE' and (level == 'low' or outcome == 'is_low')")
     assert_allclose(*same[["estimate", "se"]].to_numpy())
@@ -108,7 +137,12 @@ def test_shares_of_a_categorical_outcome_add_up_to_one():
 
 def test_the_automatic_penalty_ignores_outcomes_and_the_weights_scale():
     def penalty(survey, outcome):
-        result = run(SAMPLE, survey, {"method": "ipw", "fit": "mle", "penalty": "auto"}, outcomes={outcome: "continuous"})
+        result = run(
+            SAMPLE,
+            survey,
+            {"method": "ipw", "fit": "mle", "penalty": "auto"},
+            outcomes={outcome: "continuous"},
+        )
         return [text for text in result.remarks if "penalty" in text], figures(result)[0, 0]
 
     assert penalty(SURVEY, "y")[0] == penalty(SURVEY, "count")[0] != []
@@ -144,6 +178,8 @@ def test_bootstrap_intervals_come_from_the_replicates():
     row, draws = result.estimates.iloc[0], result.replicates["estimate"]
     assert row["se_bootstrap"] == pytest.approx(draws.std())
     assert row["ci_high_bootstrap"] - row["estimate"] == pytest.approx(1.6448536 * draws.std())
-    assert_allclose(row[["ci_low_percentile", "ci_high_percentile"]].astype(float), draws.quantile([0.05, 0.95]))
+    assert_allclose(
+        row[["ci_low_percentile", "ci_high_percentile"]].astype(float), draws.quantile([0.05, 0.95])
+    )
     assert list(run(SAMPLE, SURVEY, bootstrap=10).replicates["estimate"]) == list(draws[:10])
     assert "se_bootstrap" in repr(result)

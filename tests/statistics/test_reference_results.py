@@ -22,7 +22,9 @@ def jvs(reference_data):
     def estimate(estimators, suffix="csv", strata="size", **options):
         files = (reference_data / f"data/jvs-cbop/{name}.{suffix}" for name in ("admin", "jvs"))
         options = {"weight": "weight", "strata": strata, "models": JVS_MODEL, "id": "id", **options}
-        return qbipw.estimate(*files, outcomes={"single_shift": "binary"}, estimators=estimators, **options)
+        return qbipw.estimate(
+            *files, outcomes={"single_shift": "binary"}, estimators=estimators, **options
+        )
 
     return estimate
 
@@ -39,7 +41,9 @@ def test_every_expected_jvs_estimate(jvs, reference_data):
 
 def test_jvs_errors_for_every_link(jvs):
     links = ("logit", "probit", "cloglog")
-    estimators = {f"{f} {k}": {"method": "ipw", "fit": f, "link": k} for k in links for f in ("gee", "mle")}
+    estimators = {
+        f"{f} {k}": {"method": "ipw", "fit": f, "link": k} for k in links for f in ("gee", "mle")
+    }
     table = jvs(estimators, bootstrap=500).estimates
     assert_allclose(table["se"][:2], [0.011037, 0.009703], rtol=1e-3)
     assert_allclose(table["se_bootstrap"][:2], [0.0113, 0.0106], rtol=0.15)
@@ -85,7 +89,9 @@ def test_school_estimates_and_errors(schools):
 
 @pytest.mark.parametrize("quantiles", list(SCHOOL_QUANTILES)[1:])
 def test_automatic_penalty_covers_the_schools_truth(schools, quantiles):
-    low, high = figures(school_estimates(schools, quantiles, fit="mle", penalty="auto"), "ci_low", "ci_high").T
+    low, high = figures(
+        school_estimates(schools, quantiles, fit="mle", penalty="auto"), "ci_low", "ci_high"
+    ).T
     truth = np.array([664.80, 0.8275])
     assert ((low < truth) & (truth < high)).all()
 
@@ -106,9 +112,16 @@ def test_survey_quantiles_and_design_errors(schools, name, design):
             fpc="fpc",
             **design,
             outcomes={variable: "continuous"},
-            models={"m": {"formula": variable, "quantiles": {variable: [q[1:] for q in quantiles.index]}}},
+            models={
+                "m": {
+                    "formula": variable,
+                    "quantiles": {variable: [q[1:] for q in quantiles.index]},
+                }
+            },
             estimators={"E": {"method": "calibration"}},
             statistics={"totals": variable},
         )
         assert list(result.quantiles["reference"]) == list(quantiles)
-        assert_allclose(figures(result).ravel(), values[["mean", "mean_se", "total", "total_se"]], rtol=1e-8)
+        assert_allclose(
+            figures(result).ravel(), values[["mean", "mean_se", "total", "total_se"]], rtol=1e-8
+        )

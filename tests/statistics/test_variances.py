@@ -22,7 +22,9 @@ def test_every_estimators_variance_and_coverage():
 
 def designs():
     stratum = np.repeat([0, 1, 2, 3], [8, 2, 1, 5])
-    unit = np.array([0, 0, 1, 2, 5, 8, 9, 9, 10, 11, 12, 15])  # some units have no row in the domain
+    unit = np.array(
+        [0, 0, 1, 2, 5, 8, 9, 9, 10, 11, 12, 15]
+    )  # some units have no row in the domain
     for lonely in ("adjust", "average", "certainty"):
         yield Stratified(unit, stratum, np.array([0.3, 0, 0.1, 1]), lonely)
     changes = np.random.default_rng(0).normal(size=(8, 12))

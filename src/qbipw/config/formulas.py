@@ -18,7 +18,6 @@ def as_expression(name: str) -> str:
 def formula_terms(formula: str) -> tuple[tuple[str, ...], ...]:
     """The terms after the intercept, main effects first. Raises ValueError if it is no formula."""
     from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
 
     # ^ means a power, as in R; Python's parser would give it another precedence.
     text = _POWERS.sub(lambda match: match[1] or "**", formula)
@@ -32,8 +31,8 @@ def formula_terms(formula: str) -> tuple[tuple[str, ...], ...]:
         raise ValueError(f"write a power as I({power[1]}^{power[2]}): outside I(), ^ crosses terms")
     try:
         parsed = Formula(text)
-    except (FormulaicError, SyntaxError, RecursionError) as error:
-        reason = str(error).splitlines()[0]
+    except Exception as error:  # mismatched brackets, for one, raise AttributeError
+        reason = str(error).partition("\n")[0]
         raise ValueError(f"cannot read the formula '{formula[:200]}': {reason}") from None
     if not isinstance(parsed, SimpleFormula):
         raise ValueError("give the right-hand side only; outcomes are listed under `outcomes`")

@@ -49,7 +49,9 @@ class Builder:
         key = f"{rule}/" + f"{slug(name)}-{digest[:16]}".lstrip("-")
         memory = _BASE_MEMORY + int(_MEMORY_PER_INPUT * self.megabytes)
         minutes = 5 + int(passes * self.megabytes / 500)
-        self.plan.jobs.setdefault(key, Job(label, settings, needs, file, memory, minutes))
+        self.plan.jobs.setdefault(
+            key, Job(label, dict(settings), dict(needs), file, memory, minutes)
+        )
         return key
 
     def publish(self, job: str, *names: str, under: str = "") -> None:

@@ -60,7 +60,7 @@ class RunDirectory:
         ]
 
     def check(self, plan: Plan) -> None:
-        """Refuses a run that would overwrite a user's file or one of its own inputs."""
+        """Refuses a run that would overwrite a user's file."""
         if self.path.exists() and not self.path.is_dir():
             raise RunError(f"{self.path} is a file; --out needs a directory.")
         owned = self.owned
@@ -73,7 +73,10 @@ class RunDirectory:
                 f"{self.path} holds files that qbipw did not make, and that a run would overwrite: "
                 f"{listing(taken)}. Move them, or choose another directory."
             )
-        ours = [self.path.resolve() / name for name in (*(owned or ()), *_FOLDERS)]
+
+    def check_inputs(self, plan: Plan) -> None:
+        """Refuses a run that would move or delete one of its own inputs."""
+        ours = [self.path.resolve() / name for name in (*(self.owned or ()), *_FOLDERS)]
         for source in (Path(source["path"]) for source in plan.inputs.values()):
             if any(source.is_relative_to(place) or place.is_relative_to(source) for place in ours):
                 raise RunError(

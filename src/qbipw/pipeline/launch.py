@@ -5,8 +5,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from qbipw import assets
@@ -33,17 +33,25 @@ def planned(
     population: Path | None = None,
 ) -> Plan:
     """A run that fails this early has failed too, so earlier results are set aside."""
-    try:
+
+    @contextmanager
+    def withdrawing() -> Iterator[None]:
+        try:
+            yield
+        except QbipwError:
+            if not is_dry:
+                with suppress(RunError):  # a live run's results are its own
+                    directory.withdraw()
+            raise
+
+    with withdrawing():
         if is_paper:
             plan = plan_paper(path, replicates, population)
         else:
             plan = plan_run(validate(Config, read_yaml(path)), path)
-    except QbipwError:
-        if not is_dry:
-            with suppress(RunError):  # a live run's results are its own
-                directory.withdraw()
-        raise
-    directory.check(plan)
+    directory.check_inputs(plan)  # setting the results aside would move that input
+    with withdrawing():
+        directory.check(plan)
     return plan
 
 

@@ -34,6 +34,8 @@ def build_sources(data: Harmonised) -> Sources:
 
 def check_sizes(sources: Sources) -> None:
     count, population = sources.case_weights.sum(), sources.design_weights.sum()
+    if np.count_nonzero(sources.case_weights) == 1:
+        raise DataError("The sample has only one unit, from which no error can be estimated.")
     if sources.sample_design is None and count > population * (1 + 1e-12):
         raise DataError(
             f"The sample has {count:,.0f} units, but the reference stands for only "

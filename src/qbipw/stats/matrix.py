@@ -75,7 +75,9 @@ class SplitMatrix:
             weighted = block * weights[rows]
             # BLAS multiplies very flat matrices faster a vector at a time.
             is_flat = len(block) < 4
-            result[split:, split:] += [block @ w for w in weighted] if is_flat else weighted @ block.T
+            result[split:, split:] += (
+                [block @ w for w in weighted] if is_flat else weighted @ block.T
+            )
             for sums, column in zip(cross, weighted, strict=True):
                 sums += add_up(self.group[rows], column, groups)
         result[:split, :split] = discrete

@@ -1,0 +1,86 @@
+"""Runs that are killed, interrupted, short of disk, or started twice."""
+
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from support import QBIPW, command, edit, run_jobs
+
+from qbipw.pipeline.directory import verify
+
+PUBLIC = ("report.html", "estimates.parquet", "estimates.csv", "manifest.json")
+
+
+@pytest.fixture
+def config(starter):
+    estimators = {"QBIPW": {"method": "ipw", "model": "quartiles"}}
+    return edit(starter, estimators=estimators, bootstrap={"replicates": 300, "chunk_size": 300})
+
+
+def start(config, out, stage):
+    """A run, once a job of the given rule has begun."""
+    began = time.time()
+    process = subprocess.Popen(
+        [*QBIPW, "run", config, "--out", out],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+    while not any(log.stat().st_mtime >= began for log in out.glob(f"logs/{stage}/*.log")):
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.02)
+    return process
+
+
+def assert_undisturbed(config, out):
+    """The same command finishes the run, with the files of one that nothing disturbed."""
+    command("run", config, "--out", out)
+    run_jobs(config, out.with_name("undisturbed"))
+    resumed, problems = verify(out, with_inputs=True)
+    assert problems == []
+    assert resumed == verify(out.with_name("undisturbed"), with_inputs=True)[0]
+    assert not list(out.rglob("*partial"))
+
+
+def test_a_run_resumes_after_being_stopped_at_each_stage(config, tmp_path):
+    out = tmp_path / "out"
+    for stage, kill, number in (
+        ("read", os.killpg, signal.SIGKILL),
+        ("fit", os.killpg, signal.SIGINT),
+        ("bootstrap", os.kill, signal.SIGKILL),
+        ("figures", os.kill, signal.SIGTERM),
+    ):
+        process = start(config, out, stage)
+        children = psutil.Process(process.pid).children(recursive=True)
+        kill(process.pid, number)
+        errors = process.communicate()[1]
+        assert process.returncode != 0
+        assert number == signal.SIGKILL or ("resumes" in errors and "Traceback" not in errors)
+        _, alive = psutil.wait_procs(children, timeout=3)
+        assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+        assert not any((out / name).exists() for name in PUBLIC)
+    assert_undisturbed(config, out)
+
+
+def test_a_second_run_is_refused_while_the_first_lives(config, tmp_path):
+    process = start(config, tmp_path / "out", "read")
+    os.killpg(process.pid, signal.SIGSTOP)
+    try:
+        assert "Another run" in command("run", config, "--out", tmp_path / "out", status=1).stderr
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+def test_a_run_resumes_after_the_disk_was_full(config, tmp_path):
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
+
+    errors = command("run", config, "--out", tmp_path / "out", status=1, preexec_fn=no_room).stderr
+    assert "disk is full" in errors
+    assert not any((tmp_path / "out" / name).exists() for name in PUBLIC)
+    assert_undisturbed(config, tmp_path / "out")

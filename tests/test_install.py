@@ -1,0 +1,86 @@
+"""The package works where users install it, and its descriptions agree with each other."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+
+import pandas as pd
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import qbipw
+from qbipw.assets import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+
+
+def test_the_conda_environment_is_in_step():
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert python == f"python{PROJECT['requires-python']}"
+    assert pip["pip"] == [*PROJECT["dependencies"], "--editable ."]
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    pins = dict(re.findall(r"^(\S+)==(\S+)", (ROOT / "constraints.txt").read_text(), re.MULTILINE))
+    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
+        for requirement in map(Requirement, group):
+            assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_citation_has_the_version():
+    assert (
+        yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"]
+        == qbipw.__version__
+    )
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            file = page.parent / target if target else page
+            assert file.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in {
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+                }, (page, anchor)
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_clean_install_outside_the_checkout(source, tmp_path):
+    def call(*words):
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+        subprocess.run(words, cwd=tmp_path, env=environment, check=True)
+
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)
+        (package,) = tmp_path.glob("dist/*.whl")
+    call(sys.executable, "-m", "venv", "an env")
+    tools = tmp_path / "an env/bin"
+    call(
+        tools / "python",
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--constraint",
+        ROOT / "constraints.txt",
+        package,
+    )
+    call(tools / "qbipw", "init", "study")
+    call(tools / "qbipw", "run", "study/config.yaml", "--out", "study/results")
+    assert (
+        pd.read_parquet(tmp_path / "study/results/estimates.parquet")["se_bootstrap"].count() == 4
+    )
+    call(tools / "qbipw", "paper", "--out", "paper", "--replicates", "3")
+    assert len(pd.read_parquet(tmp_path / "paper/simulation/summary.parquet")) == 128
+    assert (tmp_path / "paper/tables/table-6-2.tex").exists()
