@@ -66,7 +66,7 @@ def command(*arguments, status=0, **options):
 
 
 def run_jobs(config, out, **paper):
-    """The pipeline's jobs in this process, which spares starting one for each. Returns their rules."""
+    """Runs the pending jobs in this process, which is quicker. Returns their rules."""
     directory = RunDirectory(out)
     try:
         plan = planned(config, directory, False, **paper)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from qbipw.results.replicates import long_form, replicate_table, review_replicat
 from qbipw.stats.bootstrap import damping, replicates
 from qbipw.stats.study import Analysis
 
-Source = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True, repr=False)

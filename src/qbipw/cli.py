@@ -149,8 +149,12 @@ def schema() -> None:
     terminal.say(json.dumps(Config.model_json_schema(), indent=1))
 
 
+class _Interrupted(BaseException):
+    """Not an Exception, so that nothing on the way takes it for a fault in the input."""
+
+
 def _interrupt(number: int, _frame: object) -> None:
-    raise RunError("Stopped. The same command resumes the run.")
+    raise _Interrupted(128 + number)
 
 
 def main() -> None:
@@ -158,6 +162,9 @@ def main() -> None:
         signal.signal(number, _interrupt)
     try:
         app()
+    except _Interrupted as stop:
+        terminal.say("Stopped. The same command resumes the run.", to_errors=True)
+        sys.exit(stop.args[0])
     except QbipwError as error:
         sys.exit(terminal.show_error(str(error)))
     except MemoryError:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from qbipw.config import steps
-from qbipw.config.needs import harmonisation
+from qbipw.config.needs import harmonisation, review_unused
 from qbipw.config.run import Config
 from qbipw.errors import Problems
 from qbipw.files.inputs import read_input
@@ -21,6 +21,7 @@ from qbipw.register.linking import link
 def prepare(
     config: Config, inputs: Mapping[str, Path | pd.DataFrame], ledger: Ledger, notes: Notes
 ) -> Harmonised:
+    review_unused(config, notes)
     problems, tables = Problems(), {}
     for role, how in steps.readings(config).items():
         with problems.collect():

@@ -108,7 +108,7 @@ def test_a_constant_outcome(method, value):
 
 def test_an_outcome_missing_for_a_whole_domain():
     sample = SAMPLE.assign(y=SAMPLE["y"].where(SAMPLE["g"] != "b"))
-    with pytest.raises(DataError, match="only the reference .* 'b'"):
+    with pytest.raises(DataError, match=r"only the reference .* 'b'"):
         run(sample, SURVEY, missing="drop")
     result = run(
         sample,
@@ -152,7 +152,7 @@ def test_a_sample_that_is_nearly_or_all_of_the_population():
 def test_an_id_as_a_predictor():
     with pytest.raises(ConfigError, match="'id' is an id"):
         run(SAMPLE, SURVEY, model={"formula": "id + x"}, id="id")
-    with pytest.raises(DataError, match="'id' .* looks like an id"):
+    with pytest.raises(DataError, match=r"'id' .* looks like an id"):
         run(SAMPLE, SURVEY.assign(id=SAMPLE["id"]), model={"formula": "id + x"})
     with pytest.raises(DataError, match="'number' looks like an id"):
         run(
@@ -209,3 +209,21 @@ def test_the_callers_frames_are_left_alone():
 def test_the_public_names():
     assert all(hasattr(qbipw, name) for name in qbipw.__all__)
     assert issubclass(qbipw.NoSolutionError, qbipw.QbipwError)
+
+
+def test_declarations_that_nothing_uses_are_named():
+    models = {"m": PLAIN, "spare": PLAIN}
+    result = run(
+        SAMPLE,
+        SURVEY,
+        {"method": "ipw", "model": "m"},
+        models=models,
+        variables={"Size": "categorical"},
+    )
+    assert result.warnings == ["variables: nothing uses 'Size'. Did you mean 'size'?"]
+    assert "No estimator uses the model 'spare'." in result.remarks
+    published = {"population_size": 4000, "means": {"x": 10, "size": 9}}
+    assert any(
+        "not met: 'size'" in text
+        for text in run(SAMPLE, published, model={"formula": "x"}).warnings
+    )

@@ -14,9 +14,7 @@ reference:                 # the survey that says what the population looks like
 
 variables:                 # optional: types, other column names, recodes, derived variables
   region: categorical
-  age_group:
-    column: age
-    bands: {18-34: 18, 35-54: 35, 55+: 55}
+  # age_group: {column: age, bands: {18-34: 18, 35-54: 35, 55+: 55}}
 
 outcomes:                  # continuous, binary, share, count or categorical
   hours_online: continuous
@@ -37,6 +35,6 @@ estimators:                # method: naive, ipw, calibration, glm, nn, pmm or dr
 # statistics:              # beside the means
 #   totals: [shops_online]
 #   quantiles: {hours_online: [0.5]}
-#   domains: [age_group]
+#   domains: [region]
 
 bootstrap: {replicates: 200}   # 0 turns it off

@@ -1,6 +1,7 @@
 """Works out which variables an analysis uses, and which columns of each file they come from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 from typing import Literal
 
 from qbipw.config.base import Section
@@ -11,6 +12,7 @@ from qbipw.config.run import Config
 from qbipw.config.sources import Design, Published
 from qbipw.config.variables import Source, Variable
 from qbipw.errors import ConfigError
+from qbipw.notes import Notes
 
 
 class Rows(Section):
@@ -48,31 +50,35 @@ class Harmonisation(Section):
         rows = self.sample if source == "sample" else self.reference
         if rows is None:
             return []
-        design = rows.design
-        names = [*rows.variables, *design.strata, design.weight, design.cluster, design.fpc]
-        names += [rows.case_weight, *(parse(rows.domain).names if rows.domain else ())]
-        found = [c for name in filter(None, names) for c in self._origins(name, source, ())]
-        if design.replicate_weights:
-            found += design.replicate_weights.columns or []
+        found = [column for _, column in self.lineage(source)]
+        if rows.design.replicate_weights:
+            found += rows.design.replicate_weights.columns or []
         return _distinct([rows.id or self.frame_id, *found])
 
-    def inputs(self, name: str, source: Source) -> tuple[str, ...]:
-        variable = self.variable(name)
-        if source in variable.derive:
-            return parse(variable.derive[source]).names
-        return (variable.column.get(source, name),)
+    def lineage(self, source: Source) -> Iterator[tuple[str, str | None]]:
+        """Each variable that a source needs, with a column that it reads, if it reads any."""
+        if rows := self.sample if source == "sample" else self.reference:
+            design = rows.design
+            names = [*rows.variables, *design.strata, design.weight, design.cluster, design.fpc]
+            names += [rows.case_weight, *(parse(rows.domain).names if rows.domain else ())]
+            for name in filter(None, names):
+                yield from self._trace(name, source, ())
 
-    def _origins(self, name: str, source: Source, path: tuple[str, ...]) -> list[str]:
+    def _trace(
+        self, name: str, source: Source, path: tuple[str, ...]
+    ) -> Iterator[tuple[str, str | None]]:
         if name in path:
             raise ConfigError(f"variables: {' → '.join((*path, name))} is derived from itself.")
-        if source not in self.variable(name).derive:
-            return list(self.inputs(name, source))
+        variable = self.variable(name)
+        if source not in variable.derive:
+            yield name, variable.column.get(source, name)
+            return
+        used = parse(variable.derive[source]).names
         # In its own expression, a variable's name means the file's column.
-        return [
-            column
-            for used in self.inputs(name, source)
-            for column in ([used] if used == name else self._origins(used, source, (*path, name)))
-        ]
+        yield name, name if name in used else None
+        for other in used:
+            if other != name:
+                yield from self._trace(other, source, (*path, name))
 
 
 def _distinct(names: Iterable[str | None]) -> list[str]:
@@ -120,3 +126,21 @@ def harmonisation(config: Config) -> Harmonisation:
         else None,
         missing=config.missing,
     )
+
+
+def review_unused(config: Config, notes: Notes) -> None:
+    """A declaration that nothing uses is harmless, unless it is a misspelling."""
+    plan = harmonisation(config)
+    used = {name for name, _ in (*plan.lineage("sample"), *plan.lineage("reference"))}
+    for name in config.variables:
+        if name not in used:
+            undeclared = {other.casefold(): other for other in used - set(config.variables)}
+            if near := get_close_matches(name.casefold(), undeclared, n=1, cutoff=0.75):
+                notes.warn(
+                    f"variables: nothing uses '{name}'. Did you mean '{undeclared[near[0]]}'?"
+                )
+            else:
+                notes.remark(f"The variable '{name}' is declared, but nothing uses it.")
+    for name in config.models:
+        if name not in config.models_in_use:
+            notes.remark(f"No estimator uses the model '{name}'.")

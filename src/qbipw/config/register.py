@@ -30,7 +30,10 @@ CBOP_FIELDS = {
     "received": "pozostaleDane.dataPrzyjZglosz",
     "valid_until": "pozostaleDane.ofertaWaznaDo",
 }
-_CURRENCIES = "eur|euro|usd|gbp|chf|czk|dkk|nok|sek|isk|huf|ron|bgn|hrk|uah|rub|byn|cad|aud|nzd|jpy|cny|aed|ils"
+_CURRENCIES = (
+    "eur|euro|usd|gbp|chf|czk|dkk|nok|sek|isk|huf|ron|bgn|hrk|uah|rub|byn|"
+    "cad|aud|nzd|jpy|cny|aed|ils"
+)
 _EXCLUDED_CONTRACTS = (
     "zlecenie|świadczenie ?usług|o ?dzieło|agencyjna|praktyka|wolontariat|nie ?dotyczy"
 )

@@ -97,9 +97,9 @@ def _read_body(
             skipped.append(row.number + offset)
             return "skip"
         faults.append(
-            f"row {row.number + offset} has {counted(row.actual_columns, 'field')} where the others "
-            f"have {row.expected_columns}. Look for a note under the table, a cut-off line, or a "
-            "delimiter or quote inside a value"
+            f"row {row.number + offset} has {counted(row.actual_columns, 'field')} where the "
+            f"others have {row.expected_columns}. Look for a note under the table, a cut-off line, "
+            "or a delimiter or quote inside a value"
         )
         return "error"
 

@@ -168,4 +168,4 @@ def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> Table
 
 def _unmasked(values: Any) -> Any:
     """R's integer and logical NA arrive as a mask, which pandas would turn into objects."""
-    return values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else values
+    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values

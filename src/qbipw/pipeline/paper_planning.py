@@ -1,6 +1,7 @@
 """Turns a simulation's config into jobs."""
 
 from pathlib import Path
+from typing import Any
 
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
@@ -13,12 +14,19 @@ TABLES = ["table-5-1", "table-5-2", "table-5-3", "table-b-1", "no-solution", "co
 FIGURES = ["figure-1", "violins"]
 
 
+def _section(values: dict[str, Any], key: str) -> dict[str, Any]:
+    return values[key] if isinstance(values.get(key), dict) else {}
+
+
 def plan_paper(config_path: Path, replicates: int | None, population: Path | None) -> Plan:
     values = read_yaml(config_path)
     if replicates is not None:
         values["replicates"] = replicates
     if population is not None:
-        values["population"] = {"path": str(population.absolute())}
+        values["population"] = {
+            **_section(values, "population"),
+            "path": str(population.absolute()),
+        }
     config = validate(Simulation, values)
     builder = Builder(dump(config), synthetic=True)
     builder.megabytes = config.population.size * len(config.estimators) / 1e5
@@ -56,7 +64,7 @@ def plan_paper(config_path: Path, replicates: int | None, population: Path | Non
         path_of_run = locate(config.application, config_path)
         values = read_yaml(path_of_run)
         if replicates is not None:
-            values["bootstrap"] = {**(values.get("bootstrap") or {}), "replicates": replicates}
+            values["bootstrap"] = {**_section(values, "bootstrap"), "replicates": replicates}
         if application := add_run(builder, validate(Config, values), path_of_run, "application/"):
             builder.publish_exhibits(application, APPLICATION_TABLES, APPLICATION_FIGURES)
             results["application"] = application

@@ -97,7 +97,9 @@ def _add_preparation(
         tables[role] = builder.add("read", role, f"Reading the {role}", settings, needs, file)
         jobs[f"read {role}"] = tables[role]
     if config.sample.is_register:
-        records = {role: tables.pop(role) for role in ("sample", "translations") if role in tables}
+        records: dict[str, str] = {
+            role: tables.pop(role) for role in ("sample", "translations") if role in tables
+        }
         jobs["clean"] = builder.add("clean", "", "Cleaning", dump(steps.cleaning(config)), records)
         needs = {"records": jobs["clean"], "frame": tables["frame"]}
         jobs["link"] = builder.add("link", "", "Linking", dump(steps.linkage(config)), needs)

@@ -22,7 +22,7 @@ def exit_with_parent() -> None:
 
 
 def keep_freed_memory() -> None:
-    """Lets glibc reuse freed arrays instead of returning each to the system and faulting it in again.
+    """Lets glibc reuse freed arrays, rather than give each back and fault it in again.
 
     Replicates make thousands of short-lived arrays of a megabyte or so.
     """

@@ -90,8 +90,8 @@ def stratified_design(
         notes.warn(f"{found}. {_LONELY[treatment]} (`lonely_strata: {treatment}`).")
     if (freedom := len(units) - len(sizes)) < 30 and share.min() < 1:
         notes.warn(
-            f"The {lookup.source}'s design has only {counted(freedom, 'degree')} of freedom, so its "
-            "variance is uncertain and the intervals, which assume a normal law, are too short."
+            f"The {lookup.source}'s design has only {counted(freedom, 'degree')} of freedom, so "
+            "its variance is uncertain and the intervals, which assume a normal law, are too short."
         )
     return Stratified(unit[kept], units // span, share, treatment)
 
@@ -120,7 +120,8 @@ def replicated_design(
     if count < 2:
         raise DataError(
             f"{table.origin.name} has {counted(count, 'column')} of replicate weights. `prefix` "
-            f"matches names like {options.prefix or 'rep'}1; it has {listing(table.origin.columns)}."
+            f"matches names like {options.prefix or 'rep'}1; it has "
+            f"{listing(table.origin.columns)}."
         )
     rscales = np.array(options.rscales or [1.0])
     if len(rscales) not in (1, count):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ class _Days:
     values: Any
 
 
-Value = Column | pd.Categorical | Floats | _Days | float | str
+Value: TypeAlias = Column | pd.Categorical | Floats | _Days | float | str
 
 _ARITHMETIC: dict[type, Callable[..., Floats]] = {
     ast.Add: np.add,
@@ -148,7 +148,7 @@ class Evaluator:
             )
             if _is_text(yes) or _is_text(no):
                 texts = [np.asarray(self._levels(value), dtype=object) for value in (yes, no)]
-                return pd.Categorical(np.where(np.isnan(test), None, np.where(test == 1, *texts)))
+                return pd.Categorical(pd.Series(np.where(test == 1, *texts)).mask(np.isnan(test)))
             return np.where(
                 np.isnan(test), np.nan, np.where(test == 1, *map(self._number, (yes, no)))
             )
@@ -184,10 +184,11 @@ class Evaluator:
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, live: Any) -> Floats:
         a = self._value(left, live)
+        result: Floats = np.zeros(self.count)
         if isinstance(op, ast.In | ast.NotIn):
             items = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
-            tests = (self._relate(a, ast.Eq, self._value(item, live)) for item in items)
-            result = reduce(lambda x, y: _join(x, y, 1), tests, np.zeros(self.count))
+            for item in items:
+                result = _join(result, self._relate(a, ast.Eq, self._value(item, live)), 1)
         else:
             kind = ast.Eq if isinstance(op, ast.NotEq) else type(op)
             result = self._relate(a, kind, self._value(right, live))

@@ -236,9 +236,9 @@ def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes)
     if mean > 1.005 or (rows.design.fpc and mean > 0.995):
         return
     found = (
-        f"{table.origin.name}: the weights in '{rows.design.weight}' add up to {weights.sum():,.6g} "
-        f"over {counted(len(weights), 'row')}, so they look normed rather than grossed up to the "
-        "population. Give its size in `reference.population_size`"
+        f"{table.origin.name}: the weights in '{rows.design.weight}' add up to "
+        f"{weights.sum():,.6g} over {counted(len(weights), 'row')}, so they look normed rather "
+        "than grossed up to the population. Give its size in `reference.population_size`"
     )
     if np.isin(weights, (0, 1)).all():
         notes.warn(f"{found}, or set `population: true` if the file lists all of it.")
@@ -255,9 +255,9 @@ def _report_overlap(sample: _Source, reference: _Source, plan: Harmonisation, no
         return
     both, inside = int((theirs != -1).sum()), int(np.isin(theirs, reference.kept).sum())
     notes.remark(
-        f"Overlap: {counted(both, 'unit')} are in both sources, {both / len(ours):.1%} of the sample "
-        f"and {both / len(reference.ids):.1%} of the reference; {inside:,} of them are in its target "
-        "population. The sources are treated as independent."
+        f"Overlap: {counted(both, 'unit')} are in both sources, {both / len(ours):.1%} of the "
+        f"sample and {both / len(reference.ids):.1%} of the reference; {inside:,} of them are in "
+        "its target population. The sources are treated as independent."
     )
 
 

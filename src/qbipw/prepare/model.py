@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,17 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
         for column in (*discrete, *dense)
     )
     cells, coordinates = _cells(discrete, names)
-    return Terms(*sides, names, centre, scale, cells, coordinates, quantiles, model.basis or "step")
+    return Terms(
+        sides[0],
+        sides[1],
+        names,
+        centre,
+        scale,
+        cells,
+        coordinates,
+        quantiles,
+        model.basis or "step",
+    )
 
 
 def _spread(values: Floats, weights: Floats) -> float:
@@ -84,7 +95,7 @@ def _spread(values: Floats, weights: Floats) -> float:
 
 
 def _factor(expression: str, sources: list[Units]) -> _Factor:
-    found = []
+    found: list[Any] = []
     for units in sources:
         value = Evaluator(units.column, len(units)).evaluate(expression)
         found.append(units.values(value.name) if isinstance(value, Column) else value)
@@ -109,12 +120,13 @@ def _factor(expression: str, sources: list[Units]) -> _Factor:
     return _Factor(expression, codes, list(used), True)
 
 
-def _check_levels(name: str, labels: pd.Index, counts: Floats, sources: list[Units]) -> None:
+def _check_levels(name: str, labels: pd.Index, counts: np.ndarray, sources: list[Units]) -> None:
     distinct = int((counts[0] > 0).sum())
     if distinct >= 10 and distinct > 0.9 * counts[0].sum():
         raise DataError(
-            f"'{name}' has {distinct:,} levels in {counts[0].sum():,.0f} rows of {sources[0].file}, so "
-            "it looks like an id and cannot be a predictor. If it is a number, declare it `numeric`."
+            f"'{name}' has {distinct:,} levels in {counts[0].sum():,.0f} rows of "
+            f"{sources[0].file}, so it looks like an id and cannot be a predictor. If it is a "
+            "number, declare it `numeric`."
         )
     found = [
         f"only the {role} ({units.file}) has "
@@ -189,8 +201,8 @@ def _published_row(discrete: list[_Column], dense: list[_Column], figures: Figur
         with problems.collect():
             if others:
                 raise ConfigError(
-                    "Interactions need reference rows. With published figures, `derive` the product "
-                    "or use combine(a, b), and publish that variable."
+                    "Interactions need reference rows. With published figures, `derive` the "
+                    "product or use combine(a, b), and publish that variable."
                 )
             if factor.levels is None:
                 means.append(figures.mean(factor.expression))

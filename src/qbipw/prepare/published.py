@@ -1,6 +1,7 @@
 """Published totals, means and quantiles as the reference."""
 
 import ast
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -93,6 +94,14 @@ class Figures:
             hint = suggestion(term, [*totals, *means])
             raise ConfigError(f"reference: no total or mean is published for '{term}'. {hint}")
         return found[0]
+
+    def unused(self, terms: Iterable[str], quantiles: Iterable[str]) -> list[str]:
+        published, keys = self.published, set(map(_key, terms))
+        found = [f"'{n}'" for n in (*published.totals, *published.means) if _key(n) not in keys]
+        used = set(map(fold, quantiles))
+        return found + [
+            f"the quantiles of '{n}'" for n in published.quantiles if fold(n) not in used
+        ]
 
     def mean(self, term: str) -> float:
         figures = self._means(term)

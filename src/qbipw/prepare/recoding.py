@@ -16,7 +16,8 @@ from qbipw.prepare.levels import level_counts
 # NACE Rev. 2, which PKD 2007 follows: each section's first and last division.
 _DIVISIONS = (
     "A 1 3, B 5 9, C 10 33, D 35 35, E 36 39, F 41 43, G 45 47, H 49 53, I 55 56, J 58 63, "
-    "K 64 66, L 68 68, M 69 75, N 77 82, O 84 84, P 85 85, Q 86 88, R 90 93, S 94 96, T 97 98, U 99 99"
+    "K 64 66, L 68 68, M 69 75, N 77 82, O 84 84, P 85 85, Q 86 88, R 90 93, S 94 96, T 97 98, U "
+    "99 99"
 )
 NACE_SECTIONS = {
     division: section

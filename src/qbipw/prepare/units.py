@@ -1,6 +1,6 @@
 """The harmonised units of one source, with their weights and design, and their Parquet cache."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -49,13 +49,16 @@ class Units:
     def save(self, folder: Path, name: str) -> dict[str, Any]:
         """Returns the facts that `load` needs."""
         write_frame(folder / f"{name}.parquet", self.frame)
-        fields = vars(self.design) if self.design else {}
-        fields = {key: value for key, value in fields.items() if not key.startswith("_")}
-        arrays = {k: v for k, v in fields.items() if isinstance(v, np.ndarray) and k != "sizes"}
+        design = (
+            {f.name: getattr(self.design, f.name) for f in fields(self.design)}
+            if self.design
+            else {}
+        )
+        arrays = {key: value for key, value in design.items() if isinstance(value, np.ndarray)}
         write_arrays(folder / f"{name}-design.parquet", arrays)
         return {
             **{key: getattr(self, key) for key in ("file", "row_word", "id", "weight")},
-            "design": {key: fields[key] for key in ("lonely", "is_jackknife") if key in fields},
+            "design": {key: value for key, value in design.items() if key not in arrays},
             # Parquet forgets levels that no row has.
             "levels": {
                 column: list(self.frame[column].cat.categories)
@@ -77,7 +80,7 @@ class Units:
             if "changes" in arrays:
                 design = Replicated(arrays["changes"].reshape(-1, len(frame)), **facts["design"])
             else:
-                design = Stratified(**arrays, **facts["design"])
+                design = Stratified(**(arrays | facts["design"]))
         unit_id = facts["id"] if with_id else None
         return cls(frame, facts["file"], facts["row_word"], unit_id, facts["weight"], design)
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from qbipw.prepare.levels import unify
 from qbipw.prepare.recoding import recoded
 from qbipw.stats.arrays import Floats, Ints
 
-Values = Floats | pd.Categorical
+Values: TypeAlias = Floats | pd.Categorical
 _OUTCOME_KINDS = {"binary": "binary", "categorical": "categorical"}
 _ID_LIKE = re.compile(r"(^|[^a-z])(id|ident|regon|nip|pesel|lp|index|row)($|[^a-z])", re.IGNORECASE)
 
@@ -49,8 +50,8 @@ class SourceColumns:
             raise DataError(f"Neither {own.name} nor {frame.name} has a column '{name}'. {hint}")
         if self.frame_rows is None:
             raise DataError(
-                f"{own.name} has no column '{name}', and no '{self.plan.frame_id}' by which to take "
-                f"it from {frame.name}. Name its id column in `{self.source}.id`."
+                f"{own.name} has no column '{name}', and no '{self.plan.frame_id}' by which to "
+                f"take it from {frame.name}. Name its id column in `{self.source}.id`."
             )
         column = self.frame[name].take(self.frame_rows)
         if (self.frame_rows >= 0).all():
@@ -173,5 +174,6 @@ def _check_undeclared_number(
     if 2 < distinct <= 20 and len(first) > 5 * distinct and name in plan.main_effects:
         notes.warn(
             f"'{name}' has only {counted(distinct, 'value')} and enters the model as a number. If "
-            "they are codes, declare it `categorical` under `variables`; `numeric` ends this warning."
+            "they are codes, declare it `categorical` under `variables`; `numeric` ends this "
+            "warning."
         )

@@ -117,8 +117,9 @@ def _report_unknown(records: Table, name: str, known: list[str], notes: Notes) -
         unknown.append(f"none at all ({counted(absent, 'record')})")
     if unknown:
         notes.warn(
-            f"'{name}' has values that the rules were not written for: {listing(unknown, most=20)}. "
-            "Check how the rules treat them, then add them to `records.known_values`."
+            f"'{name}' has values that the rules were not written for: "
+            f"{listing(unknown, most=20)}. Check how the rules treat them, then add them to "
+            "`records.known_values`."
         )
 
 

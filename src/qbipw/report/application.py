@@ -96,17 +96,19 @@ def _stacked(widths: list[int]) -> tuple[Figure, list[Axes]]:
     narrow = [i for i, width in enumerate(widths) if width <= 10]
     rows = [[i] for i in range(len(widths)) if i not in narrow] + [narrow] * bool(narrow)
     figure = Figure(figsize=(9, 0.6 + 2.2 * len(rows)), layout="constrained")
-    grid, axes = figure.add_gridspec(len(rows)), {}
-    for place, row in zip(grid, rows, strict=True):
-        cells = place.subgridspec(1, len(row), width_ratios=[widths[i] + 1 for i in row])
-        axes |= {i: figure.add_subplot(cell) for i, cell in zip(row, cells, strict=True)}
+    grid = figure.add_gridspec(len(rows))
+    axes: dict[int, Axes] = {}
+    for line, row in enumerate(rows):
+        cells = grid[line].subgridspec(1, len(row), width_ratios=[widths[i] + 1 for i in row])
+        axes |= {i: figure.add_subplot(cells[place]) for place, i in enumerate(row)}
     return figure, [axes[i] for i in range(len(widths))]
 
 
 def _finish(axis: Axes, name: str, levels: pd.Index, label: str) -> None:
     names = [short(level, 12) for level in levels]
-    slanted = {"rotation": 40, "ha": "right"} if len(names) > 4 and max(map(len, names)) > 4 else {}
-    axis.set_xticks(range(len(names)), names, **slanted)
+    axis.set_xticks(range(len(names)), names)
+    if len(names) > 4 and max(map(len, names)) > 4:
+        axis.set_xticklabels(names, rotation=40, ha="right")
     axis.set(title=short(name), ylabel=label)
     axis.grid(axis="y")
 

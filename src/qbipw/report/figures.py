@@ -35,7 +35,7 @@ def forest(estimates: pd.DataFrame) -> Figure:
     for axis, (_, rows) in zip(axes, groups, strict=True):
         places = np.arange(len(rows))
         colours = np.select([rows["status"] == "relaxed", rows["se"].isna()], [ORANGE, GREY], BLUE)
-        axis.hlines(places, rows["ci_low"], rows["ci_high"], colors=colours, linewidth=1.8)
+        axis.hlines(places, rows["ci_low"], rows["ci_high"], colors=list(colours), linewidth=1.8)
         axis.scatter(rows["estimate"], places, c=colours, s=28, zorder=3)
         axis.set_title(wrapped(statistic_title(rows.iloc[0]), 36))
         axis.locator_params(axis="x", nbins=7 if len(groups) == 1 else 4)

@@ -44,7 +44,7 @@ def _latex_character(character: str) -> str:
         return _LATEX[character]
     if not character.isprintable():
         return " "
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     is_accented = (
         ord(character) < 0x180 and base.isascii() and all(a in _T1_ACCENTS for a in accents)
     )

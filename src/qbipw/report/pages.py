@@ -33,16 +33,14 @@ def _without_blanks(value: Any) -> Any:
 
 
 def run_report(
-    resolved: dict[str, Any],
+    config: Config,
+    notes: Notes,
     frames: dict[str, pd.DataFrame],
     facts: dict[str, dict[str, Any]],
     exhibits: dict[str, Any],
     versions: dict[str, str],
 ) -> str:
-    """`facts` are the earlier jobs', by role; `exhibits` the figures and the application's tables."""
-    config, notes = Config(**resolved), Notes()
-    for one in facts.values():
-        notes.extend(Notes(**one["notes"]))
+    """`facts` are the earlier jobs', by role."""
     estimates, confidence = frames["estimates"], config.statistics.confidence
     overall, summaries = estimates[estimates["domain"].isna()], facts["estimate"]["weights"]
     balance, quantiles = frames["balance"], frames["quantiles"]
@@ -81,7 +79,7 @@ def run_report(
             ["Variable", "Taken as"], facts["harmonise"]["variables"].items(), 2
         ),
         seed=config.seed,
-        settings=_yaml(_without_blanks(resolved)),
+        settings=_yaml(_without_blanks(config.resolved())),
         versions=versions,
     )
 

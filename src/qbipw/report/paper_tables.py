@@ -30,7 +30,10 @@ def models_table(config: Simulation) -> Exhibit:
         for name, om in numbers.items()
     ]
     rows += [(f"Selection (PM{pm})", "p", text) for pm, text in config.selection.items()]
-    note = f"The survey is a simple random sample of {config.survey_size:,}. expit is the inverse logit."
+    note = f"The survey is a simple random sample of {config.survey_size:,}. "
+    note += "expit is the inverse logit."
+    if config.population.path:
+        note += " The population was read from a file, so only the selection formulas were run."
     table = Table(
         "Table 5.1. Outcome and selection models",
         ["Role", "Variable", "Formula"],
@@ -166,9 +169,9 @@ def comparison_table(both: pd.DataFrame) -> Exhibit:
             *((name, 2) for name in ("Bias", "SE", "RMSE", "Coverage", "Length")),
             ("", 1),
         ],
-        note=f"Bias and coverage agree within {_TOLERANCE} Monte Carlo errors of the difference; SE, "
-        f"RMSE and length within {_SE_RATIO:.0%}, allowing for the paper's rounding. * marks a figure "
-        "that does not.",
+        note=f"Bias and coverage agree within {_TOLERANCE} Monte Carlo errors of the difference; "
+        f"SE, RMSE and length within {_SE_RATIO:.0%}, allowing for the paper's rounding. * marks a "
+        "figure that does not.",
         text_columns=2,
     )
     for kind, block in both.groupby("type", sort=False):

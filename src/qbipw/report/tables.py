@@ -59,13 +59,13 @@ def estimates_table(estimates: pd.DataFrame, confidence: float, by: str | None =
     has_bootstrap = estimates["se_bootstrap"].notna().any()
     header = ["Estimator", "Estimate", "Standard error", f"{confidence * 100:g}% interval"]
     header = [
-        *[by] * bool(by),
+        *([by] if by else []),
         *header,
         *["Bootstrap error"] * bool(has_bootstrap),
         *["Units"] * bool(by),
         "Note",
     ]
-    table = Table("", list(map(str, header)), text_columns=2 if by else 1)
+    table = Table("", header, text_columns=2 if by else 1)
     if by:
         estimates = estimates.iloc[pd.factorize(estimates["domain"])[0].argsort(kind="stable")]
     for row, decimals in _by_statistic(table, estimates):

@@ -134,7 +134,7 @@ class _Comparison:
         weights = self._sources.design_weights
         quantiles = Ranked.of(survey).quantiles(weights, _ORDERS)
         self._variables.append(
-            (values, Ranked(values.take(order), position), quantiles, weights @ survey)
+            (values, Ranked(values.take(order), position), quantiles, float(weights @ survey))
         )
 
     def distances(self, weights: Floats | None) -> tuple[float, float, float]:
@@ -142,7 +142,7 @@ class _Comparison:
         quantiles = totals = 0.0
         for values, ranked, survey_quantiles, survey_total in self._variables:
             quantiles += ((ranked.quantiles(used, _ORDERS) - survey_quantiles) ** 2).sum()
-            totals += (used @ values - survey_total) ** 2
+            totals += float(used @ values - survey_total) ** 2
         if weights is None:
             return np.nan, quantiles**0.5, np.nan
         return abs(used.sum() - self._sources.design_weights.sum()), quantiles**0.5, totals**0.5

@@ -1,1 +1,1 @@
-"""One function for each rule: cached files in, cached files out. What it returns joins its facts."""
+"""One function for each rule: cached files in, cached files out. It returns its facts."""

@@ -38,7 +38,9 @@ def _gathered(context: Context, roles: list[str], name: str) -> pd.DataFrame:
 
 
 def tables(context: Context) -> None:
-    steps = [role for role in ("clean", "link", "harmonise") if role in context.job.needs]
+    steps: list[str] = [
+        role for role in ("clean", "link", "harmonise") if role in context.job.needs
+    ]
     for name in ("attrition.parquet", "dropped.parquet"):
         write_frame(context.folder / name, _gathered(context, steps, name))
     points, draws = read_frame(context.of("estimate") / "estimates.parquet"), None

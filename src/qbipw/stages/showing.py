@@ -4,8 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from qbipw.config.needs import review_unused
+from qbipw.config.run import Application, Config
 from qbipw.files.arrays import read_frame
 from qbipw.files.atomic import read_json, write_json, write_text
+from qbipw.notes import Notes
 from qbipw.pipeline.job import Context
 from qbipw.report.exhibits import save_table
 
@@ -43,7 +46,6 @@ def figures(context: Context) -> None:
 
 
 def application(context: Context) -> None:
-    from qbipw.config.run import Application
     from qbipw.prepare.units import Harmonised
     from qbipw.report import application as make
     from qbipw.report.drawing import embed
@@ -78,7 +80,11 @@ def report(context: Context) -> None:
     exhibits = read_json(context.of("figures") / "figures.json")
     exhibits["application"] = _exhibits(context, "application")
     facts = {role: context.facts(role) for role in context.job.needs}
-    page = run_report(context.settings["config"], frames, facts, exhibits, context.plan.versions)
+    config, notes = Config(**context.settings["config"]), Notes()
+    review_unused(config, context.notes)
+    for one in (context.notes, *(Notes(**fact["notes"]) for fact in facts.values())):
+        notes.extend(one)
+    page = run_report(config, notes, frames, facts, exhibits, context.plan.versions)
     write_text(context.folder / "report.html", page)
 
 

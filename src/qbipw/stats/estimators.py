@@ -30,7 +30,7 @@ class Estimator(Protocol):
         """Of Σ coefficient × mean + size × the domain's size."""
 
     def distribution(self, outcome: Outcome, scope: Scope) -> "tuple[Floats, Estimator] | None":
-        """Weights that give the outcome's CDF, and the estimator of its values, if there are any."""
+        """Weights that give the outcome's CDF, and the estimator of the CDF's values; or None."""
 
 
 @dataclass(frozen=True)

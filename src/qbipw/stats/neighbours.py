@@ -39,7 +39,7 @@ class Points:
         if not len(matrix.dense):
             return cls(np.column_stack([discrete, np.zeros(len(discrete))]), matrix.group)
         dense = matrix.dense if standardise else matrix.dense * terms.scale[:, None]
-        points = cls.distinct(np.vstack([matrix.group, dense]).T)
+        points = cls.distinct(np.vstack([matrix.group * 1.0, dense]).T)
         group, continuous = points.coordinates[:, 0], points.coordinates[:, 1:]
         return cls(np.hstack([discrete[group.astype(np.intp)], continuous]), points.of_row)
 

@@ -89,7 +89,7 @@ def find_root(system: System, start: Floats) -> Root:
                 if _descends_for_ever(system, step / length):
                     return Root(coefficients, residuals, "impossible", iteration)
                 step *= min(1, max(5, np.abs(coefficients).max()) / length)
-            moved = _line_search(system, coefficients, step, residuals @ step, length < 0.5)
+            moved = _line_search(system, coefficients, step, float(residuals @ step), length < 0.5)
             if moved is None:
                 break
             coefficients, residuals, slopes = moved

@@ -31,6 +31,6 @@ def choose_penalty(problem: Problem, active: Bools, noise: float) -> tuple[float
         start = root.coefficients
         weights = case_weights * problem.equations.weight(matrix.dot(start))[0]
         gaps = matrix.totals(weights) - problem.reference_totals
-        if (distance := gaps @ solve(metric, gaps, active)) < least:
+        if (distance := float(gaps @ solve(metric, gaps, active))) < least:
             least, best = distance, (penalty, start)
     return best

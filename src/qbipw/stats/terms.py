@@ -207,7 +207,7 @@ def _add_steps(side: Side, steps: list[tuple[Floats, Floats]]) -> SplitMatrix:
     patterns, group = side.formula.patterns, side.formula.group
     assert group is not None
     for values, (edges, table) in zip(side.quantile_values, steps, strict=True):
-        band = np.zeros(len(values), dtype=np.uint8 if len(edges) < 256 else np.uint16)
+        band: np.ndarray = np.zeros(len(values), dtype=np.min_scalar_type(len(edges)))
         for edge in edges:
             band += values > edge
         used, group = compress(group * len(table) + band, len(patterns) * len(table))

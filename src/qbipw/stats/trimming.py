@@ -27,5 +27,5 @@ def trim(weights: Floats, case_weights: Floats, cap: float) -> Trimmed:
     while (newly := ~capped & (factor * weights > cap * (1 + 1e-12))).any():
         capped |= newly
         free = case_weights @ (weights * ~capped)
-        factor = (total - cap * (case_weights @ capped)) / free if free > 0 else factor
-    return Trimmed(np.where(capped, cap, factor * weights), cap, float(factor), capped)
+        factor = float((total - cap * (case_weights @ capped)) / free) if free > 0 else factor
+    return Trimmed(np.where(capped, cap, factor * weights), cap, factor, capped)

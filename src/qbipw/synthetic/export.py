@@ -27,8 +27,8 @@ _TITLES = ("Kierowca", "Sprzedawca", "Magazynier", "Spawacz", "Księgowa", "Kuch
 _CONTRACTS = tuple(
     f"Umowa o pracę na {t}" for t in ("czas określony", "czas nieokreślony", "okres próbny")
 )
-_README = """These files are SYNTHETIC. They describe no real employer, and are made by qbipw to have the
-size and the faults of the data in Section 6 of the paper.
+_README = """These files are SYNTHETIC. They describe no real employer. qbipw makes them
+to have the size and the faults of the data in Section 6 of the paper.
 
 True mean share of vacancies translated into Ukrainian, over units with a vacancy: {truth:.6f}
 """
@@ -70,7 +70,7 @@ def _export(rng: np.random.Generator, world: World) -> pd.DataFrame:
     # Withholding is the employer's choice, so it touches all of a unit's offers.
     is_anonymous = (rng.random(len(world.frame)) < ANONYMOUS)[offers["unit"]]
     typed = [
-        _typed_ids(*row, anonymous, chance)
+        _typed_ids(row.regon, row.nip, row.is_shared, anonymous, chance)
         for row, anonymous, chance in zip(
             ids.itertuples(index=False), is_anonymous, rng.random(len(offers)), strict=True
         )
@@ -105,7 +105,7 @@ def _day(offset: int) -> str:
 
 def offer_record(offer: Any, language: str) -> dict[str, Any]:
     fault, draw = offer.fault, int(offer.draw)
-    is_outdated = fault == "outdated"
+    is_outdated, currency = fault == "outdated", "EUR" if fault == "abroad" else "PLN"
     return {
         "hash": f"{language}{offer.number:030d}",
         "typOferty": "STAZ_UP" if fault == "type" else "OFERTA_PRACY",
@@ -127,7 +127,7 @@ def offer_record(offer: Any, language: str) -> dict[str, Any]:
             "rodzajZatrudnienia": "Umowa zlecenie / Umowa o świadczenie usług"
             if fault == "contract"
             else _CONTRACTS[draw % len(_CONTRACTS)],
-            "wynagrodzenieBrutto": f"od {3010 + draw % 40 * 100} {'EUR' if fault == 'abroad' else 'PLN'}",
+            "wynagrodzenieBrutto": f"od {3010 + draw % 40 * 100} {currency}",
         },
         "pozostaleDane": {
             "identyfikatorOferty": f"SYN/22/{offer.number:06d}",
