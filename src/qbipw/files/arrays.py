@@ -16,10 +16,20 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
         pq.write_table(pa.Table.from_pandas(frame, preserve_index=False), file)
 
 
+def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """A row group at a time, which keeps the buffers for decoding small."""
+    with path.open("rb") as stream:
+        file = pq.ParquetFile(stream, pre_buffer=False)
+        groups = [
+            file.read_row_group(i, columns, use_threads=False) for i in range(file.num_row_groups)
+        ]
+        return pa.concat_tables(groups) if groups else file.read(columns)
+
+
 def read_frame(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
-    with path.open("rb") as file:
-        data = pq.ParquetFile(file).read(columns=columns, use_pandas_metadata=True)
-    return data.to_pandas(self_destruct=True, split_blocks=True)
+    frame = read_parquet(path, columns).to_pandas(self_destruct=True, split_blocks=True)
+    pa.default_memory_pool().release_unused()
+    return frame
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
@@ -33,6 +43,5 @@ def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    with path.open("rb") as file:
-        data = pq.ParquetFile(file).read()
+    data = read_parquet(path)
     return {name: data[name][0].values.to_numpy(zero_copy_only=False) for name in data.column_names}

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qbipw.errors import DataError, suggestion
+from qbipw.files.arrays import read_parquet
 from qbipw.files.atomic import replacing
 from qbipw.files.column import Column, Origin
 from qbipw.stats.arrays import Ints
@@ -46,13 +47,12 @@ class Table:
 
     def save(self, path: Path) -> None:
         metadata = {_ORIGIN: json.dumps(asdict(self.origin))}
-        with replacing(path) as partial:
-            pq.write_table(pa.table({**self.columns, _ROW: self.rows}, metadata=metadata), partial)
+        with replacing(path) as partial, partial.open("wb") as file:
+            pq.write_table(pa.table({**self.columns, _ROW: self.rows}, metadata=metadata), file)
 
     @classmethod
     def load(cls, path: Path) -> "Table":
-        with path.open("rb") as file:
-            data = pq.ParquetFile(file).read()
+        data = read_parquet(path)
         columns = dict(zip(data.column_names, data.columns, strict=True))
         rows = columns.pop(_ROW).to_numpy()
         return cls(columns, rows, Origin(**json.loads(data.schema.metadata[_ORIGIN])))

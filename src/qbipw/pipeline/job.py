@@ -76,7 +76,8 @@ def run_job(out: Path, plan: Plan, key: str) -> None:
 
 def main(out: str, key: str) -> int:
     exit_with_parent()
-    keep_freed_memory()
+    if key.startswith(("bootstrap/", "simulate/")):
+        keep_freed_memory()
     # Jobs run side by side, and one thread each also keeps the last digits the same everywhere.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     # Arrow's default allocator keeps freed memory, which doubles the peak on large tables.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.variables import Source
@@ -14,7 +13,7 @@ from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare import levels
 from qbipw.prepare.design import canonical_rank, read_weights, replicated_design, stratified_design
-from qbipw.prepare.keys import KeyIndex, frame_index, normalised
+from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.published import with_table
 from qbipw.prepare.units import ROW, Harmonised, Units
@@ -142,8 +141,7 @@ def _check_ids(source: _Source, name: str, notes: Notes) -> None:
     assert ids is not None
     if ids.null_count:
         notes.warn(f"{table.origin.name}: '{name}' is missing in {counted(ids.null_count, 'row')}.")
-    if pc.count_distinct(ids).as_py() < len(ids) - ids.null_count:
-        repeated = (ids.to_pandas().duplicated() & ids.to_pandas().notna()).to_numpy()
+    if (repeated := repeats(ids)).any():
         if source.name == "sample":
             advice = "Each unit needs one row. To aggregate records to units, see `records`."
             raise table[name].error("repeats an id", repeated, advice)

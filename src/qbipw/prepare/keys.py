@@ -1,12 +1,11 @@
 """Looks identifiers up in a frame."""
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from qbipw.files.table import Table
-from qbipw.stats.arrays import Ints
+from qbipw.stats.arrays import Bools, Ints
 
 ABSENT, AMBIGUOUS = -1, -2
 # Digits at which a REGON has lost leading zeros, and its full length.
@@ -57,6 +56,16 @@ def _positions(keys: pa.ChunkedArray, wanted: pa.ChunkedArray) -> Ints:
     return np.where(times[found] > 1, AMBIGUOUS, found)
 
 
+def repeats(ids: pa.ChunkedArray) -> Bools:
+    """True where an earlier row has the same id. Sorting takes far less memory than hashing."""
+    whole = ids.combine_chunks()
+    order = pc.sort_indices(whole).to_numpy()
+    ordered = whole.take(order)
+    found = np.zeros(len(ids), dtype=bool)
+    found[order[1:]] = pc.fill_null(pc.equal(ordered[1:], ordered[:-1]), False).to_numpy(False)
+    return found
+
+
 def frame_index(frame: Table, name: str, check: str | None) -> KeyIndex:
     column = frame[name]
     ids = normalised(column.ids(), check)
@@ -64,7 +73,7 @@ def frame_index(frame: Table, name: str, check: str | None) -> KeyIndex:
         raise column.error(
             "is the frame's id, but missing", pc.is_null(ids).to_numpy(), quote=False
         )
-    if pc.count_distinct(ids).as_py() < len(ids):
-        repeated = pd.Series(ids.to_pandas()).duplicated(keep=False).to_numpy()
-        raise column.error("has duplicate ids", repeated, "A frame lists each unit once.")
+    if (repeated := repeats(ids)).any():
+        involved = pc.is_in(ids, ids.filter(repeated)).to_numpy()
+        raise column.error("has duplicate ids", involved, "A frame lists each unit once.")
     return KeyIndex(ids)

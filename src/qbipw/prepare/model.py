@@ -90,8 +90,9 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
 
 
 def _spread(values: Floats, weights: Floats) -> float:
-    deviations = values - np.average(values, weights=weights)
-    return float(np.sqrt(np.average(deviations**2, weights=weights))) if np.ptp(values) else 1.0
+    squares = values - weights @ values / weights.sum()
+    squares **= 2
+    return float(np.sqrt(weights @ squares / weights.sum())) if np.ptp(values) else 1.0
 
 
 def _factor(expression: str, sources: list[Units]) -> _Factor:

@@ -1,6 +1,7 @@
 """The harmonised units of one source, with their weights and design, and their Parquet cache."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ class Units:
     def __len__(self) -> int:
         return len(self.frame)
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         return np.ones(len(self)) if self.weight is None else self.frame[self.weight].to_numpy()
 

@@ -19,6 +19,7 @@ from qbipw.files.table import Table
 from qbipw.files.text import level_key
 from qbipw.notes import Notes
 from qbipw.prepare.evaluation import Evaluator
+from qbipw.prepare.keys import repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.levels import level_counts
 from qbipw.stats.arrays import Bools
@@ -83,24 +84,22 @@ def clean(
 
 
 def _first_of_each(records: Table, record_id: str, notes: Notes) -> Bools:
-    ids = records[record_id].ids().to_pandas()
-    if unnamed := int(ids.isna().sum()):
+    ids = records[record_id].ids()
+    if unnamed := ids.null_count:
         notes.warn(
             f"{counted(unnamed, 'record')} lack '{record_id}' and could not be deduplicated."
         )
-    repeats = (ids.duplicated() & ids.notna()).to_numpy()
-    involved = np.flatnonzero(ids.isin(ids[repeats]))
-    versions = (
-        pa.table(records.take(involved).columns)
-        .to_pandas()
-        .assign(**{record_id: ids[involved].array})
-    )
+    repeated = repeats(ids)
+    involved = np.flatnonzero(as_mask(pc.is_in(ids, ids.filter(repeated))))
+    versions = pa.table(
+        {**records.take(involved).columns, record_id: ids.take(involved)}
+    ).to_pandas()
     if differing := int(versions.drop_duplicates()[record_id].duplicated().sum()):
         notes.warn(
             f"{counted(differing, 'record')} repeat an earlier '{record_id}' with other content. "
             "The first in the export was kept."
         )
-    return ~repeats
+    return ~repeated
 
 
 def _report_unknown(records: Table, name: str, known: list[str], notes: Notes) -> None:

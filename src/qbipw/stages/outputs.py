@@ -13,7 +13,7 @@ from qbipw.files.arrays import read_frame, write_frame
 from qbipw.files.atomic import replacing
 from qbipw.files.spreadsheet import defused, write_csv
 from qbipw.pipeline.job import Context
-from qbipw.prepare.units import Units
+from qbipw.prepare.units import ROW, Units
 from qbipw.results.replicate_weights import ReplicateWeights, weights_table
 from qbipw.results.replicates import long_form, review_replicates, with_bootstrap
 
@@ -21,7 +21,10 @@ _BATCH_VALUES = 4_000_000
 
 
 def _final_weights(context: Context, roles: dict[str, str]) -> pd.DataFrame:
-    sample = Units.load(context.of("harmonise"), "sample", context.facts("harmonise")["sample"])
+    unit_id = context.facts("harmonise")["sample"]["id"]
+    sample = Units(
+        read_frame(context.of("harmonise") / "sample.parquet", [unit_id or ROW]), "", id=unit_id
+    )
     columns = {
         name: read_frame(context.of(role) / "weights.parquet")["weight"].to_numpy()
         for name, role in roles.items()
