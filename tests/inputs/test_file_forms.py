@@ -256,7 +256,12 @@ def test_dates(values):
 
 
 def test_ids(values):
-    assert values("007", "12.0", "1E5X").ids().to_pylist() == ["007", "12", "1E5X"]
+    assert values("007", "12.0", "1E5X", "6.168028429E+09").ids().to_pylist() == [
+        "007",
+        "12",
+        "1E5X",
+        "6168028429",
+    ]
     with pytest.raises(DataError, match=r"lost digits in row 3 \('1.2E\+13'\).*`rounded_ids"):
         values("5", "1.2E+13").ids()
     assert values("5", "1,2E+13", rounded_ids="missing").ids().to_pylist() == ["5", None]
@@ -280,6 +285,7 @@ def test_names_that_differ_only_in_case(tmp_path):
         (b"a,b\nr1,1,2\nr2,3,4\n", "more fields than the header"),
         (b'a,b\n1,"2\n3,4\n5,6\n', "quote"),
         (gzip.compress(b"a,b\n" + b"1,2\n" * 999)[:-12], "cut off"),
+        ("a,b\nŁódź,1\n".encode() + b"\xe9,2\n", "mixes encodings"),
         (b"PAR1 and then nothing", "not a readable Parquet"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0", "not text"),
     ],
@@ -319,3 +325,11 @@ def test_several_sheets_that_fit_need_a_choice(tmp_path):
     with pytest.raises(DataError, match=r"several tables \(2021, 2022\); name one in `table`"):
         read(tmp_path / "t.xlsx", "v")
     assert list(read(tmp_path / "t.xlsx", "v", table="2022")["v"].numbers()) == [2022]
+
+
+def test_a_number_stored_as_text_in_a_workbook(tmp_path):
+    pd.DataFrame({"text": ["4.421", "755"], "mixed": [4.421, "n/a"]}).to_excel(tmp_path / "t.xlsx")
+    table = read(tmp_path / "t.xlsx", "text", "mixed")
+    assert_equal(table["mixed"].numbers(), [4.421, np.nan])
+    with pytest.raises(DataError, match="ambiguous"):
+        table["text"].numbers()

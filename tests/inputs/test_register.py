@@ -228,3 +228,24 @@ def test_a_register_of_another_kind_against_plain_pandas():
         np.c_[sums["hours"], sums["online"] / sums["hours"], sums["sure"] > 0],
     )
     assert (ledger.attrition.set_index("step")["dropped"] > 0).all()
+
+
+def test_a_frame_key_that_is_no_identifier_is_reported(export):
+    frame = export / "frame.csv"
+    frame.write_text(frame.read_text().replace("6168028429", "#REF!", 1))
+    assert any(
+        "'nip' is no NIP" in text and "row 2" in text
+        for text in prepared(export / "config.yaml")[2].warnings
+    )
+
+
+def test_a_missing_value_in_an_aggregate_names_its_record(tmp_path):
+    folder = shutil.copytree(assets.CONFIGS / "examples/training-register", tmp_path / "in")
+    courses = pd.read_csv(folder / "courses.csv")
+    courses.loc[0, "hours"] = None
+    courses.to_csv(folder / "courses.csv", index=False)
+    with pytest.raises(DataError, match="'hours' is missing in row 2"):
+        prepared(folder / "config.yaml")
+    assert (
+        prepared(edit(folder / "config.yaml", missing="drop"))[1].attrition["dropped"].iloc[-2] == 1
+    )

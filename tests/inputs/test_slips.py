@@ -24,7 +24,7 @@ def changed(rows, column, value, at=4):
     [
         (SAMPLE, changed(SURVEY, "w", None), "'w' is a weight, but missing in row 5"),
         (SAMPLE, changed(SURVEY, "w", -2), r"'w' is a weight, but negative in row 5 \('-2"),
-        (SAMPLE, changed(SURVEY, "w", np.inf), "'w' is a weight, but infinite in row 5"),
+        (SAMPLE, changed(SURVEY, "w", np.inf), "'w' is infinite in row 5"),
         (SAMPLE, SURVEY.assign(w=0), "every weight in 'w' is zero"),
         (SAMPLE, SURVEY.rename(columns={"w": "ww"}), "no column 'w'. Did you mean 'ww'"),
         (SAMPLE, SURVEY.assign(w=SURVEY["w"] / SURVEY["w"].mean()), "look normed.*population_size"),

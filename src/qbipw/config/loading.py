@@ -63,6 +63,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         reason = f"it is not valid YAML{line}: {error.problem}"
+    except UnicodeError:
+        reason = "its encoding is unknown; save it as UTF-8"
     except RecursionError:
         reason = "it is nested too deeply"
     except (yaml.YAMLError, ValueError, QbipwError) as error:

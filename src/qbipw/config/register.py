@@ -103,11 +103,8 @@ def record_keys(sample: Sample, frame: Frame) -> dict[str, str]:
 def needed_fields(sample: Sample, frame: Frame) -> dict[str, str]:
     """Each field that a step uses, and where it stands in a record."""
     register = describe_register(sample)
-    expressions = [
-        *register.rules.values(),
-        *(text for a in register.aggregate.values() for text in (a.sum, a.share, a.any, a.weight)),
-    ]
-    names = [name for text in filter(None, expressions) for name in parse(text).names]
+    names = [name for rule in filter(None, register.rules.values()) for name in parse(rule).names]
+    names += [name for aggregate in register.aggregate.values() for name in aggregate.fields]
     names += record_keys(sample, frame).values()
     names += [*filter(None, [register.record_id]), *register.known_values]
     supplied = {REFERENCE_DATE} if sample.reference_date else set()

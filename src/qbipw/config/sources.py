@@ -18,6 +18,7 @@ from qbipw.config.base import (
     Order,
     Section,
 )
+from qbipw.config.expressions import parse
 from qbipw.errors import DataError
 from qbipw.files.dates import parse_date
 
@@ -118,6 +119,11 @@ class Aggregate(Section):
     count: bool = False
     weight: Expression | None = None
     """For `share`: what each record counts for."""
+
+    @property
+    def fields(self) -> list[str]:
+        texts = filter(None, (self.sum, self.share, self.any, self.weight))
+        return [name for text in texts for name in parse(text).names]
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -35,6 +35,7 @@ class Linkage(Section):
     frame_id: str
     keys: dict[str, str]  # the frame's key, and the record's field for it
     checks: dict[str, str]
+    drops_missing: bool
     records: Register
     reference_date: date | None = None
 
@@ -94,6 +95,7 @@ def linkage(config: Config) -> Linkage:
         frame_id=frame.id,
         keys=record_keys(sample, frame),
         checks=frame_checks(sample, frame),
+        drops_missing=config.missing == "drop",
         records=describe_register(sample),
         reference_date=sample.reference_date,
     )

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qbipw.errors import DataError, listing
-from qbipw.files import dates, numbers
+from qbipw.files import dates, ids, numbers
 from qbipw.files.text import fold, level_key, tidy
 from qbipw.stats.arrays import Bools, Floats, Ints
 
@@ -37,7 +37,6 @@ _NO_VALUE = (
 _YES = ("true", "t", "yes", "y", "tak", "prawda", "1")
 _NO = ("false", "f", "no", "n", "nie", "fałsz", "0")
 FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
-_EXACT_FLOATS = 2.0**53
 
 
 @dataclass(frozen=True)
@@ -215,6 +214,11 @@ class Column:
 
     def numbers(self) -> Floats:
         """NaN where missing."""
+        if (infinite := np.isinf(values := self._read_numbers())).any():
+            raise self.error("is infinite", infinite)
+        return values
+
+    def _read_numbers(self) -> Floats:
         if self._stored_numbers is not None:
             return self._stored_numbers
         if self.kind in ("binary", "date"):
@@ -270,19 +274,10 @@ class Column:
     def ids(self) -> pa.ChunkedArray:
         """Text with its leading zeros, null where missing."""
         if pa.types.is_floating(self.values.type):
-            values = self.values.to_numpy()
-            rounded = np.abs(values) >= (_EXACT_FLOATS if values.itemsize == 8 else 2.0**24)
-            if (np.nan_to_num(values, posinf=0.5, neginf=0.5) % 1).any():
-                texts = self._texts()
-            else:
-                whole = pa.array(np.where(rounded | np.isnan(values), 0, values).astype(np.int64))
-                whole = pc.if_else(np.isnan(values), None, whole)
-                texts = replace(self, values=pa.chunked_array([whole]))._texts()
+            spelled, rounded = ids.from_floats(self.values)
+            texts = replace(self, values=spelled)._texts()
         else:
-            texts = self._texts()
-            rounded = as_mask(numbers.matches(texts, r"^\d(([.,]\d+)[eE]\+?|[eE]\+)\d\d?$"))
-            if pc.any(pc.ends_with(texts, ".0")).as_py():
-                texts = pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1")
+            texts, rounded = ids.from_texts(self._texts())
         if not rounded.any():
             return texts
         if self.origin.rounded_ids != "missing":

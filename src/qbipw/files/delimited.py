@@ -16,7 +16,7 @@ from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, counted
 from qbipw.files.column import Origin, as_mask
 from qbipw.files.header import SEARCHED_ROWS, Wanted, filled, find_header
-from qbipw.files.numbers import evidence
+from qbipw.files.numbers import DOUBTFUL, evidence
 from qbipw.files.table import Table
 from qbipw.files.text import FALLBACK_ENCODING, Opener, detect_encoding, tidy
 
@@ -70,7 +70,7 @@ def read_delimited(opener: Opener, name: str, wanted: Wanted, options: ReadOptio
     cells = [cell.strip() for row in layout.rows[layout.header + 1 :] for cell in row]
     marks = evidence(pa.chunked_array([cells], pa.string()))
     if layout.delimiter == ";" and "decimal." not in marks:
-        marks.append("semicolons")
+        marks.append(DOUBTFUL)
     guessed = encoding == FALLBACK_ENCODING and not options.encoding
     facts = [
         f"text in {encoding}" + (" (assumed, since it is not UTF-8)" if guessed else ""),

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
+# Among a file's marks: its kind leaves open whether a point sets off decimals.
+DOUBTFUL = "doubtful"
 _SPACED = r"^[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$"
 _EXPONENT = r"([eE][+-]?\d+)?"
 PLAIN = rf"^[+-]?((\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
@@ -80,7 +82,7 @@ def parse_numbers(texts: pa.ChunkedArray, decimal: str | None, in_file: list[str
                 other = "decimal," if mark == "." else "decimal."
                 if len(seen) == 1 and not (other in roles and f"decimal{mark}" in seen):
                     roles |= seen
-        if not {"decimal,", "semicolons", "thousands."} & {*roles, *in_file}:
+        if not {"decimal,", DOUBTFUL, "thousands."} & {*roles, *in_file}:
             roles.add("decimal.")
     ambiguous = matches(texts, "$^a")
     plain = texts

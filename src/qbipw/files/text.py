@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
+_INVALID_BYTE, _LATIN_LETTER = re.compile("[\udc80-\udcff]"), re.compile("[À-ſ]")
 _WHOLE_NUMBER = re.compile(r"(\d+)(?:[.,]0+)?", re.ASCII)
 
 
@@ -33,15 +34,22 @@ def detect_encoding(opener: Opener) -> str:
             if min(even, odd) * 10 > max(even, odd) or even + odd < min(len(block), 4096) / 5:
                 raise DataError("it is not text")
             return "utf-16-le" if odd > even else "utf-16-be"
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while block:
-                decoder.decode(block)
-                block = stream.read(1 << 20)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return FALLBACK_ENCODING
-    return "utf-8"
+        decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+        invalid = accented = 0
+        while True:
+            if not (text := decoder.decode(block, final=not block)).isascii():
+                invalid += len(_INVALID_BYTE.findall(text))
+                accented += len(_LATIN_LETTER.findall(text)) if accented < 3 else 0
+            if not block:
+                break
+            block = stream.read(1 << 20)
+    # Windows-1250 text almost never happens to be valid UTF-8 for a Latin letter.
+    if invalid and accented >= min(invalid, 3):
+        raise DataError(
+            "it is UTF-8 in part, but has bytes that are not, so it is damaged or mixes encodings. "
+            "Save it again, or name one `encoding`"
+        )
+    return FALLBACK_ENCODING if invalid else "utf-8"
 
 
 def tidy(text: str) -> str:

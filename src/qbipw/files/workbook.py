@@ -10,6 +10,7 @@ from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, counted
 from qbipw.files.column import Origin
 from qbipw.files.header import SEARCHED_ROWS, Wanted, find_header
+from qbipw.files.numbers import DOUBTFUL
 from qbipw.files.streams import choose_table
 from qbipw.files.table import Table
 from qbipw.files.text import tidy
@@ -63,5 +64,6 @@ def read_workbook(path: Path, name: str, wanted: Wanted, options: ReadOptions) -
     description = f"workbook, sheet '{sheet}', header in row {at + 1}"
     if blank := len(cells) - at - 1 - len(kept):
         description += f", {counted(blank, 'empty row')} skipped"
-    origin = Origin(name, description, list(map(tidy, header)))
+    # A number stored as text was typed or pasted, under who knows which convention.
+    origin = Origin(name, description, list(map(tidy, header)), [DOUBTFUL])
     return Table(columns, np.array(kept, dtype=np.intp) + 1, origin)

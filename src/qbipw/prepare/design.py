@@ -23,11 +23,7 @@ _LONELY = {
 
 def read_weights(column: Column) -> Floats:
     weights = column.numbers()
-    for problem, wrong in (
-        ("missing", np.isnan(weights)),
-        ("infinite", np.isinf(weights)),
-        ("negative", weights < 0),
-    ):
+    for problem, wrong in (("missing", np.isnan(weights)), ("negative", weights < 0)):
         if wrong.any():
             raise column.error(f"is a weight, but {problem}", wrong, quote=problem != "missing")
     if not weights.any():

@@ -27,7 +27,7 @@ def with_table(given: Published, table: Table) -> Published:
     """The config's figures and the table's together."""
     figures: dict[str, Any] = given.model_dump(exclude_none=True)
     values = table["value"].numbers()
-    if (missing := ~np.isfinite(values)).any():
+    if (missing := np.isnan(values)).any():
         raise table["value"].error("is missing", missing, quote=False)
     statistics, variables, levels = (
         table[name].codes.astype(object) if name in table or name != "level" else [""] * len(table)

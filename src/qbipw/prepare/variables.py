@@ -83,12 +83,7 @@ class SourceColumns:
 
 
 def _as_kind(column: Column, kind: str) -> Floats:
-    if kind == "numeric":
-        values = column.numbers()
-        if (infinite := np.isinf(values)).any():
-            raise column.error("is infinite", infinite)
-        return values
-    return column.flags() if kind == "binary" else column.dates()
+    return {"numeric": column.numbers, "binary": column.flags, "date": column.dates}[kind]()
 
 
 def harmonised(

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from qbipw.config.sources import Aggregate
 from qbipw.config.steps import Linkage
 from qbipw.errors import listing
-from qbipw.files.column import Origin
+from qbipw.files.column import Origin, as_mask
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.evaluation import Evaluator
@@ -18,7 +18,7 @@ from qbipw.prepare.keys import ABSENT, AMBIGUOUS, KeyIndex, frame_index, normali
 from qbipw.prepare.ledger import Ledger
 from qbipw.register.cleaning import evaluator, keep_records
 from qbipw.register.identifiers import REPAIRS
-from qbipw.stats.arrays import Floats, Ints, add_up, divide
+from qbipw.stats.arrays import Bools, Floats, Ints, add_up, divide
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,13 @@ def link(records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: 
     for key, keys in _repaired_keys(records, linkage, notes).items():
         check = linkage.checks.get(key)
         in_frame = KeyIndex(normalised(frame[key].ids(), check))
+        pattern = r"^\d{10}$" if check == "nip" else r"^\d{9}(\d{5})?$"
+        if (
+            check
+            and (odd := as_mask(pc.invert(pc.match_substring_regex(in_frame.keys, pattern)))).any()
+        ):
+            problem = f"is no {check.upper()}, so that no record can be linked by it,"
+            notes.warn(str(frame[key].error(problem, odd, quote=False)))
         passes = {key: keys}
         if check == "regon":
             is_local = pc.equal(pc.utf8_length(keys), 14)
@@ -103,10 +110,20 @@ def _aggregate(records: Table, unit: Ints, index: KeyIndex, linkage: Linkage) ->
         name: _summarise(values, aggregate, group, len(ids))
         for name, aggregate in linkage.records.aggregate.items()
     }
+    for name, aggregate in linkage.records.aggregate.items():
+        if not linkage.drops_missing and (unknown := np.isnan(columns[name])[group]).any():
+            _name_missing_records(records, name, aggregate, unknown)
     names = [linkage.frame_id, *columns]
     origin = Origin(f"the units of {records.origin.name}", columns=names, row_word="unit")
     table = Table({}, np.arange(1, len(ids) + 1), origin)
     return table.adding(**{linkage.frame_id: ids.to_numpy(dtype=object)}, **columns)
+
+
+def _name_missing_records(records: Table, name: str, aggregate: Aggregate, involved: Bools) -> None:
+    for field in aggregate.fields:
+        if field in records and (missing := involved & records[field].codes.isna()).any():
+            advice = f"'{name}' needs it. Fill it in, add a rule, or set `missing: drop`."
+            raise records[field].error("is missing", missing, advice, quote=False)
 
 
 def _summarise(values: Evaluator, aggregate: Aggregate, group: Ints, size: int) -> Floats:

@@ -9,6 +9,8 @@ retries: 2
 latency-wait: 60
 # squeue works with or without accounting. It needs MinJobAge of 120 seconds or more.
 slurm-status-command: squeue
+# The jobs are short, and the plugin would wait 40 seconds after each step.
+slurm-init-seconds-before-status-checks: 5
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: my-partition
