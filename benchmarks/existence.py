@@ -1,0 +1,46 @@
+"""Checks the solver's verdicts on the paper's decile GEE against a linear programme.
+
+python benchmarks/existence.py POPULATION.parquet [REPLICATES]
+"""
+
+import sys
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linprog
+from threadpoolctl import threadpool_limits
+
+from qbipw import assets
+from qbipw.config.loading import read_yaml, validate
+from qbipw.config.simulation import Simulation
+from qbipw.prepare.units import ROW
+from qbipw.simulation.replicates import Simulator
+from qbipw.stats.study import Analysis
+
+
+def has_solution(sample, survey, weight):
+    """Whether Σ_survey d z − Σ_sample z is a combination of the sample's rows with no minus sign."""
+    cuts = np.quantile(survey, np.arange(1, 10) / 10, axis=0, method="inverted_cdf")
+
+    def terms(x):
+        return np.column_stack([np.ones(len(x)), x, *(x <= cut for cut in cuts)])
+
+    a = terms(sample)
+    target = weight * terms(survey).sum(axis=0) - a.sum(axis=0)
+    return linprog(np.zeros(len(a)), A_eq=a.T, b_eq=target, options={"presolve": False}).success
+
+
+if __name__ == "__main__":
+    population = pd.read_parquet(sys.argv[1]).astype(float).assign(**{ROW: 0})
+    config = validate(Simulation, read_yaml(assets.CONFIGS / "paper.yaml"))
+    simulator, x = Simulator(config, population), population[["x1", "x2"]].to_numpy()
+    for pm in config.selection:
+        verdicts = Counter()
+        for number in range(int(sys.argv[2]) if len(sys.argv) > 2 else 50):
+            with threadpool_limits(1):
+                study, sample, survey = simulator.draw(number, pm)
+                status = Analysis(study).status(study.estimators["QBIPW2-GEE"])
+            is_feasible = has_solution(x[sample], x[survey], len(x) / len(survey))
+            verdicts[status, "feasible" if is_feasible else "infeasible"] += 1
+        print(f"PM{pm}: {dict(verdicts)}")
