@@ -20,7 +20,7 @@ from qbipw.stats.study import Analysis
 
 
 def has_solution(sample, survey, weight):
-    """Whether Σ_survey d z − Σ_sample z is a combination of the sample's rows with no minus sign."""
+    """Whether Σ_survey d z − Σ_sample z is a non-negative combination of the sample's rows."""
     cuts = np.quantile(survey, np.arange(1, 10) / 10, axis=0, method="inverted_cdf")
 
     def terms(x):

@@ -1,5 +1,6 @@
 """A column as it was read, to be taken as numbers, levels, yes/no values, dates or ids."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -54,6 +55,12 @@ class Origin:
     missing_values: list[str] | None = None
     rounded_ids: str | None = None
     row_word: str = "row"
+
+
+def are_flags(texts: Iterable[str]) -> bool:
+    """Whether all mean yes or no. F beside N, or T beside Y, are levels of something else."""
+    keys = set(map(level_key, texts))
+    return keys <= FLAGS.keys() and not (keys >= {"f", "n"} or keys >= {"t", "y"})
 
 
 def as_mask(values: pa.ChunkedArray) -> Bools:
@@ -203,14 +210,22 @@ class Column:
         texts = self._texts(_NO_VALUE).drop_null()
         if not len(texts):
             return "empty"
-        if pc.mean(pc.is_in(pc.utf8_lower(texts), pa.array([*_YES[:-1], *_NO[:-1]]))).as_py() > 0.9:
+        lower = pc.utf8_lower(texts)
+        # A few strays among yes and no are errors. Single letters could be levels, so must all fit.
+        words = pa.array([word for word in FLAGS if len(word) > 1])
+        if pc.mean(pc.is_in(lower, words)).as_py() > 0.9 or (
+            pc.all(pc.is_in(lower, pa.array(list(FLAGS)))).as_py()
+            and are_flags(pc.unique(lower).to_pylist())
+        ):
             return "binary"
         return "numeric" if pc.mean(numbers.look_numeric(texts)).as_py() >= 0.5 else "categorical"
 
     @staticmethod
     def _is_worded_flag(levels: pd.Categorical) -> bool:
-        keys = set(map(level_key, levels.categories))
-        return keys <= FLAGS.keys() and not keys <= {"0", "1"}
+        return are_flags(levels.categories) and not {*map(level_key, levels.categories)} <= {
+            "0",
+            "1",
+        }
 
     def numbers(self) -> Floats:
         """NaN where missing."""

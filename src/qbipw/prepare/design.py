@@ -89,6 +89,12 @@ def stratified_design(
             f"The {lookup.source}'s design has only {counted(freedom, 'degree')} of freedom, so "
             "its variance is uncertain and the intervals, which assume a normal law, are too short."
         )
+    notes.remark(
+        f"The {lookup.source}'s design: "
+        f"{counted(len(units), 'cluster' if design.cluster else 'unit')} in {len(sizes):,} "
+        f"{'stratum' if len(sizes) == 1 else 'strata'}, {'with' if design.fpc else 'without'} a "
+        "finite population correction."
+    )
     return Stratified(unit[kept], units // span, share, treatment)
 
 

@@ -218,6 +218,10 @@ def _finish(source: _Source, notes: Notes) -> Units:
         if replicates := rows.design.replicate_weights:
             design = replicated_design(source.whole, replicates, source.weights, kept)
             units = replace(units, design=design)
+            count = len(design.changes)
+            notes.remark(
+                f"The {source.name}'s design: {count} replicate weights ({replicates.type})."
+            )
         else:
             rank = canonical_rank(frame)
             units = replace(

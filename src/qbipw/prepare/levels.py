@@ -8,7 +8,7 @@ import pandas as pd
 
 from qbipw.config.variables import Pool, Variable
 from qbipw.errors import listing
-from qbipw.files.column import FLAGS, relabel
+from qbipw.files.column import FLAGS, are_flags, relabel
 from qbipw.files.text import level_key, natural_order, whole_number
 from qbipw.notes import Notes
 from qbipw.stats.arrays import Ints, compress
@@ -39,10 +39,7 @@ def unify(
     name: str, sources: Mapping[str, pd.Categorical], variable: Variable, notes: Notes
 ) -> Levels:
     """Levels that differ in case, spaces or leading zeros become one, under one label."""
-    is_flag = not variable.exact and all(
-        {*map(level_key, levels.categories)} <= FLAGS.keys() for levels in sources.values()
-    )
-    is_flag = is_flag and all(len(levels.categories) <= 2 for levels in sources.values())
+    is_flag = are_flags(text for levels in sources.values() for text in levels.categories)
 
     def key(text: str) -> str:
         if variable.exact:

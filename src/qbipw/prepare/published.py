@@ -13,7 +13,7 @@ from qbipw.config.loading import validate
 from qbipw.config.sources import Published
 from qbipw.config.steps import PUBLISHED_COLUMNS
 from qbipw.errors import ConfigError, DataError, listing, suggestion
-from qbipw.files.column import FLAGS
+from qbipw.files.column import FLAGS, are_flags
 from qbipw.files.table import Table
 from qbipw.files.text import fold, level_key
 from qbipw.stats.arrays import Floats
@@ -106,7 +106,7 @@ class Figures:
     def mean(self, term: str) -> float:
         figures = self._means(term)
         if "" not in figures:
-            if {*map(level_key, figures)} <= FLAGS.keys():
+            if are_flags(figures):
                 return float(self.shares(term, ["0", "1"])[1])
             raise ConfigError(f"reference: '{term}' is a number, but is published by level.")
         return figures[""]
@@ -118,7 +118,7 @@ class Figures:
             raise ConfigError(
                 f"reference: '{term}' is categorical, so needs a figure for each level."
             )
-        is_flag = {*map(level_key, (*figures, *levels))} <= FLAGS.keys()
+        is_flag = are_flags((*figures, *levels))
         key = (lambda text: str(FLAGS[level_key(text)])) if is_flag else level_key
         by_key = {key(level): share for level, share in figures.items()}
         if len(by_key) < len(figures) or min(figures.values()) < 0:
