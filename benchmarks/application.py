@@ -1,39 +1,62 @@
 """Coverage of the true value over seeds of the synthetic application, at full size.
 
-python benchmarks/application.py [SEEDS]
+python benchmarks/application.py SEEDS [--skip-export]
+
+With --skip-export the register's units are taken straight from the generator, which is far
+quicker than writing, cleaning and linking its offers.
 """
 
-import sys
+import argparse
 import tempfile
+from multiprocessing import Pool
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import qbipw
 from qbipw import assets
 from qbipw.config.loading import read_yaml
 from qbipw.synthetic.export import write_application
+from qbipw.synthetic.population import ANONYMOUS, make_world
 
 ESTIMATORS = ("Naive", "IPW-GEE", "QBIPW1B-GEE", "QBIPW2B-GEE")
 
 
-def one_seed(seed):
+def options():
+    values = read_yaml(assets.CONFIGS / "config.yaml")
+    values["estimators"] = {name: values["estimators"][name] for name in ESTIMATORS}
+    return {k: v for k, v in values.items() if k not in ("title", "application", "bootstrap")}
+
+
+def through_files(seed):
     with tempfile.TemporaryDirectory() as folder:
-        truth = write_application(Path(folder), seed)
-        config = Path(folder, "config.yaml")
-        config.write_text(
-            (assets.CONFIGS / "config.yaml").read_text().replace("synthetic:", f"{folder}/")
-        )
-        options = read_yaml(config)
-        options["estimators"] = {name: options["estimators"][name] for name in ESTIMATORS}
-        for key in ("title", "application", "bootstrap"):
-            del options[key]
-        return qbipw.estimate(**options).estimates.assign(truth=truth)
+        truth, values = write_application(Path(folder), seed), options()
+        for section in (values["sample"], values["reference"], values["frame"]):
+            for key in {"path", "translations"} & set(section):
+                section[key] = Path(folder, section[key].removeprefix("synthetic:"))
+        return qbipw.estimate(**values).estimates.assign(truth=truth)
+
+
+def from_the_generator(seed):
+    rng, values = np.random.default_rng(seed), options()
+    world = make_world(rng)
+    offers = world.offers.query("in_register").eval("ukr = vacancies * translated")
+    units = offers.groupby("unit")[["vacancies", "ukr"]].sum().eval("ukr = ukr / vacancies")
+    values["sample"] = units[rng.random(len(units)) >= ANONYMOUS].join(world.frame)
+    values["reference"]["path"] = world.survey.merge(world.frame, on="regon")
+    del values["frame"]
+    return qbipw.estimate(**values).estimates.assign(truth=world.truth)
 
 
 if __name__ == "__main__":
-    seeds = range(1, 1 + (int(sys.argv[1]) if len(sys.argv) > 1 else 100))
-    rows = pd.concat(map(one_seed, seeds))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", type=int)
+    parser.add_argument("--skip-export", action="store_true")
+    arguments = parser.parse_args()
+    work = from_the_generator if arguments.skip_export else through_files
+    with Pool() as pool:
+        rows = pd.concat(pool.map(work, range(1, arguments.seeds + 1)))
     rows["error"] = rows["estimate"] - rows["truth"]
     rows["covers"] = rows["truth"].between(rows["ci_low"], rows["ci_high"])
     summary = rows.groupby("estimator", sort=False).agg(
@@ -42,4 +65,4 @@ if __name__ == "__main__":
         se=("se", "mean"),
         coverage=("covers", "mean"),
     )
-    print(f"Synthetic data, {len(seeds)} seeds, in per cent\n{(100 * summary).round(2)}")
+    print(f"Synthetic data, {arguments.seeds} seeds, in per cent\n{(100 * summary).round(2)}")

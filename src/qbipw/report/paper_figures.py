@@ -51,7 +51,7 @@ def violins(estimates: pd.DataFrame, details: pd.DataFrame) -> Figure:
                     place,
                     f"+{beyond}",
                     transform=where,
-                    ha="right",
+                    ha="left",
                     va="center",
                     color=ORANGE,
                     size=7,
