@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +11,8 @@ from support import edit, prepared, run_jobs
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
+from qbipw.synthetic.export import SEED
+from qbipw.synthetic.population import make_world
 
 pytestmark = pytest.mark.xdist_group("application")
 
@@ -45,6 +48,16 @@ def test_the_data_has_the_papers_scale_and_faults(out):
     deciles = pd.read_csv(out / "tables/table-6-1.csv")
     assert_allclose(deciles.iloc[:, 1], [3, 4, 5, 6, 8, 10, 17, 37, 100], rtol=0.2)
     assert_allclose(deciles.iloc[:, 2], [4, 6, 8, 13, 20, 32, 51, 90, 211], rtol=0.2)
+
+
+def test_cleaning_and_linking_recover_the_generators_own_units(out):
+    world = make_world(np.random.default_rng(SEED))
+    offers = world.offers.query("in_register").eval("ukr = vacancies * translated")
+    true = offers.groupby(offers["unit"].map(world.frame["regon"]))[["vacancies", "ukr"]].sum()
+    units = pd.read_parquet(out / "sample.parquet").set_index("regon")
+    assert_allclose(
+        units[["vacancies", "ukr"]], true.loc[units.index].eval("ukr = ukr / vacancies")
+    )
 
 
 def test_every_estimator_of_table_6_2_is_near_the_truth(out):

@@ -49,8 +49,8 @@ def _digits(numbers: Ints, count: int) -> Ints:
     return numbers[:, None] // 10 ** np.arange(count - 1, -1, -1) % 10
 
 
-def regons(rng: np.random.Generator, count: int) -> pd.Series:
-    stems = rng.choice(38_000_000, count, replace=False) + 1_000_000
+def regons(rng: np.random.Generator, count: int, in_frame: bool = True) -> pd.Series:
+    stems = rng.choice(38_000_000, count, replace=False) + (1_000_000 if in_frame else 40_000_000)
     check = _digits(stems, 8) @ [8, 9, 2, 3, 4, 5, 6, 7] % 11 % 10
     return pd.Series(stems * 10 + check).astype("str").str.zfill(9)
 
