@@ -1,0 +1,1 @@
+"""From fitted estimators to the data frames and warnings that users see."""

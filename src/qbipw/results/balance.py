@@ -1,0 +1,127 @@
+"""How closely the sample resembles the reference, before and after weighting."""
+
+import numpy as np
+import pandas as pd
+
+from qbipw.stats.arrays import Floats, divide
+from qbipw.stats.matrix import SplitMatrix
+from qbipw.stats.quantiles import Ranked
+from qbipw.stats.terms import Terms
+from qbipw.stats.weights import FittedWeights
+
+_CURVE_POINTS = 200
+
+
+def _readable_terms(terms: Terms, fitted: FittedWeights) -> tuple[list[str], list[str], Floats]:
+    """Labels, kinds, and each term in its own units as a combination of the model's columns."""
+    matrices = fitted.problem.matrices
+    identity = np.eye(len(matrices.names))
+    levels = terms.levels
+    labels = ["Population size", *levels.labels]
+    kinds = ["size", *["level"] * len(levels.labels)]
+    rows = [identity[0], *(levels.combinations @ identity[: levels.combinations.shape[1]])]
+    first_dense = matrices.sample.patterns.shape[1]
+    for i, (centre, scale) in enumerate(zip(terms.centre, terms.scale, strict=True)):
+        labels.append(matrices.names[first_dense + i])
+        kinds.append("numeric")
+        rows.append(scale * identity[first_dense + i] + centre * identity[0])
+    spreads = [
+        v.spread if terms.basis == "hinge" else 1.0 for v in terms.quantiles for _ in v.orders
+    ]
+    for column, spread in zip(np.flatnonzero(matrices.is_quantile), spreads, strict=True):
+        if matrices.distinct[column]:
+            labels.append(matrices.names[column])
+            kinds.append("quantile")
+            rows.append(spread * identity[column])
+    return labels, kinds, np.array(rows)
+
+
+def _spread(matrix: SplitMatrix, weights: Floats, combinations: Floats) -> Floats:
+    moments = matrix.gram(weights) / weights.sum()
+    covariance = moments - np.outer(moments[0], moments[0])
+    variance = np.einsum("ij,jk,ik->i", combinations, covariance, combinations)
+    is_noise = variance <= 1e-12 * (combinations[:, 1:] ** 2).sum(axis=1)
+    return np.sqrt(np.where(is_noise, 0, variance))
+
+
+def term_balance(terms: Terms, fitted: FittedWeights) -> pd.DataFrame:
+    """Differences are in standard deviations of the reference, or of the sample if it has none."""
+    labels, kinds, combinations = _readable_terms(terms, fitted)
+    problem = fitted.problem
+    target, before, after = (
+        combinations @ totals
+        for totals in (
+            problem.reference_totals,
+            problem.sample_totals,
+            problem.matrices.sample.totals(fitted.per_row),
+        )
+    )
+    spread = _spread(*problem.reference, combinations)
+    spread = np.where(spread > 0, spread, _spread(*problem.sample, combinations))
+    return pd.DataFrame(
+        {
+            "term": labels,
+            "kind": kinds,
+            "reference_total": target,
+            "weighted_total": after,
+            "gap": after - target,
+            "reference_mean": target / target[0],
+            "sample_mean": before / before[0],
+            "weighted_mean": after / after[0],
+            "difference_before": divide(before / before[0] - target / target[0], spread),
+            "difference_after": divide(after / after[0] - target / target[0], spread),
+        }
+    )
+
+
+def _cdf(ranked: Ranked, weights: Floats, points: Floats) -> Floats:
+    cumulative = np.append(0, ranked.cumulative(weights))
+    return cumulative[np.searchsorted(ranked.values, points, side="right")] / cumulative[-1]
+
+
+class Distribution:
+    """One continuous variable in the reference and the sample, to compare weightings on."""
+
+    def __init__(
+        self,
+        name: str,
+        sample: Floats,
+        case_weights: Floats,
+        reference: tuple[Floats, Floats] | None,
+    ) -> None:
+        self.name, self._case_weights = name, case_weights
+        self._sample = Ranked.of(sample)
+        self._reference = reference and (Ranked.of(reference[0]), reference[1])
+        orders = (np.arange(_CURVE_POINTS) + 0.5) / _CURVE_POINTS
+        sources = filter(None, [(self._sample, case_weights), self._reference])
+        self._grid = np.unique([ranked.quantiles(weights, orders) for ranked, weights in sources])
+
+    def curve(
+        self, source: str, estimator: str | None = None, weights: Floats | None = None
+    ) -> pd.DataFrame:
+        if source == "reference" and self._reference:
+            shares = _cdf(*self._reference, self._grid)
+        else:
+            shares = _cdf(
+                self._sample, self._case_weights if weights is None else weights, self._grid
+            )
+        columns = {"variable": self.name, "source": source, "estimator": estimator}
+        return pd.DataFrame({**columns, "value": self._grid, "cdf": shares}).astype(
+            {"estimator": "str"}
+        )
+
+    def quantiles(self, orders: Floats, points: Floats, weights: Floats) -> pd.DataFrame:
+        reference = _cdf(*self._reference, points) if self._reference else orders
+        # The weights meet a share to about 1e-10, so they may fall that far short of its order.
+        reached = self._sample.quantiles(weights, orders - 1e-9)
+        return pd.DataFrame(
+            {
+                "variable": self.name,
+                "order": orders,
+                "reference": points,
+                "sample": self._sample.quantiles(self._case_weights, orders),
+                "weighted": reached,
+                "reference_cdf": reference,
+                "weighted_cdf": _cdf(self._sample, weights, points),
+            }
+        )

@@ -1,0 +1,136 @@
+"""The table of estimates, with analytic errors and flags."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.analysis import Statistics
+from qbipw.errors import NoSolutionError, counted, listing
+from qbipw.notes import Notes
+from qbipw.stats.arrays import Floats
+from qbipw.stats.sources import Variance, sample_sums
+from qbipw.stats.specs import Domains
+from qbipw.stats.statistics import estimates
+from qbipw.stats.study import Analysis, Study
+
+KEYS = ["estimator", "outcome", "statistic", "level", "domain"]
+_TEXT = [*KEYS, "status", "flag", "domain_variable", "domain_level"]
+_UNKNOWN = Variance(np.nan, np.nan)
+
+
+@contextmanager
+def naming(estimator: str) -> Iterator[None]:
+    try:
+        yield
+    except NoSolutionError as error:
+        raise NoSolutionError(f"Estimator '{estimator}': {error}") from None
+
+
+def _unit_counts(study: Study, domains: Domains | None) -> Floats:
+    weights = study.sources.case_weights
+    return sample_sums(
+        domains, weights if study.sources.sample_design is None else 1.0 * (weights > 0)
+    )
+
+
+def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataFrame:
+    study = analysis.study
+    spec = study.estimators[name]
+    with naming(name):
+        found = list(estimates(study, analysis.estimator(spec), wanted.confidence))
+    counts = {domains: _unit_counts(study, domains) for domains in (None, *study.domains)}
+    rows = []
+    for one in found:
+        domains, level = one.scope
+        variance, units = one.variance or _UNKNOWN, counts[domains][level]
+        se = float(np.sqrt(sum(variance)))
+        # An error that is only rounding noise around an estimate of zero is no high CV.
+        cv = se / abs(one.value) if one.value else np.inf if se > 1e-12 else np.nan
+        flags = {
+            "not_estimable": np.isnan(one.value),
+            "few_units": units < wanted.min_units,
+            "high_cv": cv > wanted.max_cv,
+        }
+        rows.append(
+            {
+                "estimator": name,
+                "outcome": one.target.name,
+                "statistic": one.target.statistic,
+                "level": one.target.level,
+                "domain": domains and f"{domains.variable}={domains.levels[level]}",
+                "estimate": one.value,
+                "se": se,
+                "ci_low": one.interval[0],
+                "ci_high": one.interval[1],
+                "status": analysis.status(spec),
+                "flag": ", ".join(flag for flag, is_set in flags.items() if is_set) or None,
+                "cv": cv,
+                "units": units,
+                **{f"se_{part}": np.sqrt(value) for part, value in variance._asdict().items()},
+                "domain_variable": domains and domains.variable,
+                "domain_level": domains and domains.levels[level],
+            }
+        )
+    return pd.DataFrame(rows).astype(dict.fromkeys(_TEXT, "str"))
+
+
+def review_study(study: Study, notes: Notes) -> None:
+    """Warns of data on which the estimates, though computable, could mislead."""
+    sources = study.sources
+    for target in study.targets:
+        if target.statistic == "mean" and np.ptp(target.outcomes[0].values) == 0:
+            notes.warn(
+                f"'{target.name}' is the same for every unit, so weighting cannot change it."
+            )
+    share = sources.case_weights.sum() / sources.design_weights.sum()
+    if sources.sample_design is None and study.terms and share > 0.9:
+        notes.warn(
+            f"The sample covers {share:.1%} of the population. The survey's own sampling error "
+            "may then exceed the bias that weighting removes."
+        )
+    for name, spec in study.estimators.items():
+        if spec.method not in ("glm", "nn", "pmm") or spec.outcome_model is None:
+            continue
+        columns = study.terms[spec.outcome_model].names
+        for domains in study.domains:
+            terms = {":".join(part.split("=")[0] for part in c.split(":")) for c in columns}
+            if domains.variable not in terms:
+                notes.warn(
+                    f"{name} imputes without '{domains.variable}' in its model, so its figures by "
+                    "that variable miss whatever sets those domains apart, and their errors do too."
+                )
+    for model in study.terms.values():
+        for variable, values in zip(model.quantiles, model.sample.quantile_values, strict=True):
+            for point in variable.published or ():
+                if (tied := np.average(values == point, weights=sources.case_weights)) > 0.02:
+                    notes.warn(
+                        f"{tied:.0%} of the sample has '{variable.name}' exactly at the published "
+                        f"quantile {point:g}. The population's share up to it may then exceed the "
+                        "quantile's order, which the weights reproduce; publish that share instead."
+                    )
+
+
+def review_estimates(table: pd.DataFrame, wanted: Statistics, notes: Notes) -> None:
+    flags = table["flag"].fillna("")
+    absent = table[flags.str.contains("not_estimable")]
+    whole = absent[absent["domain"].isna()]
+    for (name, statistic), _ in whole.groupby(["estimator", "statistic"], sort=False):
+        reason = {
+            "quantile": "it imputes means, not values",
+            "total": "it does not gross up to the population",
+        }.get(str(statistic), "the denominator is zero")
+        notes.warn(f"{name} gives no {statistic}: {reason}.")
+    partial = absent[~absent.set_index(KEYS[:3]).index.isin(whole.set_index(KEYS[:3]).index)]
+    if len(partial):
+        notes.warn(
+            "Some estimates are empty because a domain has no units, or a denominator is zero: "
+            f"{listing(partial['domain'].unique())}."
+        )
+    for flag, text in (
+        ("few_units", f"rest on fewer than {wanted.min_units} units"),
+        ("high_cv", f"have a coefficient of variation above {wanted.max_cv:.0%}"),
+    ):
+        if count := int(flags.str.contains(flag).sum()):
+            notes.warn(f"{count:,} of {counted(len(table), 'estimate')} {text}, and are flagged.")

@@ -1,0 +1,105 @@
+"""Everything that the original data give: estimates, balance and the weights' summaries."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.analysis import Analysis as Options
+from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.errors import listing
+from qbipw.notes import Notes
+from qbipw.prepare.published import Figures
+from qbipw.prepare.units import Harmonised
+from qbipw.results.balance import Distribution, term_balance
+from qbipw.results.estimates import estimate_rows, review_estimates, review_study
+from qbipw.results.weights import review_columns, review_weights, summarise_weights
+from qbipw.stats.glm import estimable_columns
+from qbipw.stats.specs import WeightingSpec
+from qbipw.stats.study import Analysis, Study
+from qbipw.stats.weighting import Solution
+
+_FEWEST_VALUES = 10
+
+
+@dataclass(frozen=True)
+class Findings:
+    estimates: pd.DataFrame
+    balance: pd.DataFrame
+    quantiles: pd.DataFrame
+    distributions: pd.DataFrame
+    weights: dict[str, dict[str, Any]]  # a summary for each weighting estimator
+
+
+def _distributions(options: Options, study: Study, data: Harmonised) -> dict[str, Distribution]:
+    """For each variable with quantile terms, and each other continuous predictor."""
+    sample, reference = data.sample, data.reference
+    models = options.models_in_use.values()
+    names = [name for model in models for name in model.quantiles]
+    for name in (name for model in models for name in formula_variables(model.formula)):
+        values = sample.values(name)
+        if isinstance(values, np.ndarray) and len(np.unique(values[:100_000])) > _FEWEST_VALUES:
+            names.append(name)
+    sources = study.sources
+    return {
+        name: Distribution(
+            name,
+            sample.values(name),
+            sources.case_weights,
+            None if reference is None else (reference.values(name), sources.design_weights),
+        )
+        for name in dict.fromkeys(names)
+    }
+
+
+def findings(
+    options: Options,
+    study: Study,
+    data: Harmonised,
+    solutions: Mapping[WeightingSpec, Solution],
+    notes: Notes,
+) -> Findings:
+    review_study(study, notes)
+    models = options.models_in_use.values()
+    factors = [f for model in models for term in formula_terms(model.formula) for f in term]
+    if unused := Figures(data.published).unused(factors, [v for m in models for v in m.quantiles]):
+        notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
+    estimates, balance, quantiles, summaries = [], [], [], {}
+    distributions = _distributions(options, study, data)
+    unweighted = ("sample",) if data.reference is None else ("reference", "sample")
+    curves = [one.curve(source) for one in distributions.values() for source in unweighted]
+    for name, spec in study.estimators.items():
+        # One estimator's arrays at a time: with millions of rows, all of them would not fit.
+        analysis = Analysis(study, solutions)
+        estimates.append(estimate_rows(analysis, name, options.statistics))
+        if spec.method in ("glm", "pmm", "dr") and spec.outcome_model:
+            matrices, sources = analysis.matrices(spec.outcome_model), study.sources
+            active = estimable_columns(matrices, sources.case_weights, sources.design_weights)
+            review_columns(spec.outcome_model, matrices, active, notes)
+        if spec.weighting is None:
+            continue
+        fitted, terms = analysis.weights(spec.weighting), study.terms[spec.weighting.model]
+        summaries[name] = summarise_weights(fitted)
+        review_weights(name, fitted, summaries[name], notes)
+        balance.append(term_balance(terms, fitted).assign(estimator=name))
+        curves += [one.curve("weighted", name, fitted.per_row) for one in distributions.values()]
+        for variable, points in zip(
+            terms.quantiles, fitted.problem.matrices.cut_points, strict=True
+        ):
+            table = distributions[variable.name].quantiles(
+                np.array(variable.orders), np.array(points), fitted.per_row
+            )
+            quantiles.append(table.assign(estimator=name))
+        del fitted
+    table = pd.concat(estimates, ignore_index=True)
+    review_estimates(table, options.statistics, notes)
+    return Findings(table, _stacked(balance), _stacked(quantiles), _stacked(curves), summaries)
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    if not frames:
+        return pd.DataFrame({"estimator": pd.Series(dtype="str")})
+    table = pd.concat(frames, ignore_index=True)
+    return table[["estimator", *table.columns.drop("estimator")]]

@@ -1,0 +1,37 @@
+"""Final and replicate weights, laid out for R's `svrepdesign`."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import pandas as pd
+
+from qbipw.config.specs import EXPORTED_METHODS
+from qbipw.prepare.units import Units
+from qbipw.stats.arrays import Floats
+from qbipw.stats.bootstrap import Replicate
+from qbipw.stats.study import Study
+
+
+def weights_table(sample: Units, weights: Mapping[str, Floats]) -> pd.DataFrame:
+    columns = pd.DataFrame(weights, index=sample.frame.index, copy=False)
+    return pd.concat([sample.ids(), columns], axis=1)
+
+
+class ReplicateWeights:
+    """Keeps the weights of the replicates that pass through. A failed one has no column."""
+
+    def __init__(self, study: Study, is_wanted: bool) -> None:
+        self.columns: dict[str, dict[str, Floats]] = {
+            name: {}
+            for name, spec in study.estimators.items()
+            if is_wanted and spec.method in EXPORTED_METHODS
+        }
+
+    def noting(self, replicates: Iterable[Replicate]) -> Iterator[Replicate]:
+        for replicate in replicates:
+            if replicate.estimator in self.columns and replicate.weights is not None:
+                self.columns[replicate.estimator][f"rep_{replicate.number + 1}"] = replicate.weights
+            yield replicate
+
+    @staticmethod
+    def scale(count: int, damping: float) -> float:
+        return 1 / (damping**2 * max(count - 1, 1))

@@ -1,0 +1,92 @@
+"""Bootstrap replicates as a table, and the errors and intervals they give."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from qbipw.errors import counted
+from qbipw.notes import Notes
+from qbipw.results.estimates import KEYS
+from qbipw.stats.bootstrap import Replicate
+from qbipw.stats.statistics import critical_value
+
+BOOTSTRAP_COLUMNS = [
+    "se_bootstrap",
+    "ci_low_bootstrap",
+    "ci_high_bootstrap",
+    "ci_low_percentile",
+    "ci_high_percentile",
+]
+COUNT_COLUMNS = ["replicates_used", "replicates_relaxed", "replicates_failed"]
+
+
+def replicate_table(replicates: Iterable[Replicate]) -> pd.DataFrame:
+    """One row for each replicate and estimator, with its values as a list."""
+    rows = [(r.number, r.estimator, r.status, r.cause, r.values) for r in replicates]
+    return pd.DataFrame(rows, columns=["replicate", "estimator", "status", "cause", "values"])
+
+
+def long_form(replicates: pd.DataFrame, estimates: pd.DataFrame, damping: float) -> pd.DataFrame:
+    """One row for each replicate and estimate, undamped."""
+    parts = [estimates.iloc[:0][KEYS].assign(replicate=0, estimate=0.0, status="")]
+    for name, own in replicates.groupby("estimator", sort=False):
+        points = estimates[estimates["estimator"] == name]
+        rows = points.iloc[np.tile(np.arange(len(points)), len(own))]
+        centre, values = rows["estimate"].to_numpy(), np.concatenate(own["values"].tolist())
+        parts.append(
+            rows[KEYS].assign(
+                replicate=own["replicate"].repeat(len(points)).to_numpy(),
+                estimate=values if damping == 1 else centre + (values - centre) / damping,
+                status=own["status"].repeat(len(points)).to_numpy(),
+            )
+        )
+    return pd.concat(parts)
+
+
+def with_bootstrap(
+    estimates: pd.DataFrame, draws: pd.DataFrame | None, confidence: float
+) -> pd.DataFrame:
+    """`draws` is the long form, whose index points to the rows of `estimates`."""
+    added = pd.DataFrame(np.nan, estimates.index, [*BOOTSTRAP_COLUMNS, *COUNT_COLUMNS])
+    if draws is not None and len(draws):
+        values = draws["estimate"].groupby(level=0)
+        se = values.std().where(estimates["estimate"].notna())
+        margin, tail = critical_value(confidence) * se, (1 - confidence) / 2
+        columns = (
+            se,
+            estimates["estimate"] - margin,
+            estimates["estimate"] + margin,
+            values.quantile(tail).where(se.notna()),
+            values.quantile(1 - tail).where(se.notna()),
+            values.count(),
+            (draws["status"] == "relaxed").groupby(level=0).sum(),
+            values.size() - values.count(),
+        )
+        for name, column in zip(added.columns, columns, strict=True):
+            added[name] = column
+    added = added.astype(dict.fromkeys(COUNT_COLUMNS, "Int64"))
+    split = estimates.columns.get_loc("status")
+    first, last = estimates.iloc[:, :split], estimates.iloc[:, split:]
+    return pd.concat([first, added.iloc[:, :1], last, added.iloc[:, 1:]], axis=1)
+
+
+def review_replicates(replicates: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> None:
+    for name, own in replicates.groupby("estimator", sort=False):
+        total = counted(len(own), "bootstrap replicate")
+        if relaxed := int((own["status"] == "relaxed").sum()):
+            notes.remark(
+                f"{name}: {relaxed:,} of {total} were relaxed; they count like the others."
+            )
+        if len(failed := own[own["status"] == "failed"]):
+            effect = "too small" if len(failed) > 0.05 * len(own) else "slightly small"
+            notes.warn(
+                f"{name}: {len(failed):,} of {total} failed and are left out, so its bootstrap "
+                f"error may be {effect}. The first failure: {failed['cause'].iloc[0]}"
+            )
+        rows = table[(table["estimator"] == name) & table["estimate"].notna()]
+        if short := int((rows["replicates_failed"] > len(failed)).sum()):
+            notes.warn(
+                f"{name}: for {counted(short, 'estimate')}, some replicates had no unit in the "
+                "domain or a zero denominator; `replicates_failed` counts them."
+            )

@@ -1,0 +1,108 @@
+"""What a fit did, and how even its weights are."""
+
+from typing import Any
+
+import numpy as np
+
+from qbipw.errors import counted, listing
+from qbipw.notes import Notes
+from qbipw.stats.terms import Matrices
+from qbipw.stats.weights import FittedWeights
+
+_HIGH_DESIGN_EFFECT = 4.0
+_HIGH_SHARE = 0.05
+_SIZE_GAP = 0.1
+_BINS = 40
+
+
+def summarise_weights(fitted: FittedWeights) -> dict[str, Any]:
+    """A row with a case weight counts as that many units."""
+    sources = fitted.sources
+    if sources.sample_design is None:
+        weights, counts = fitted.per_unit, sources.case_weights
+    else:
+        weights, counts = fitted.per_row, 1.0 * (sources.case_weights > 0)
+    if not counts.all():
+        weights, counts = weights[counts > 0], counts[counts > 0]
+    total = float(counts @ weights)
+    effective = total**2 / float(counts @ weights**2)
+    low, high = float(weights.min()), float(weights.max())
+    is_logarithmic = low > 0 and high > 20 * low
+    if is_logarithmic:
+        edges = np.geomspace(low, high, _BINS + 1)
+    else:
+        margin = 0.0 if high - low > 1e-6 * abs(high) else 0.5
+        edges = np.linspace(low - margin, high + margin, _BINS + 1)
+    largest = np.partition(weights, -min(5, len(weights)))[-5:]
+    return {
+        "status": fitted.solution.status,
+        "penalty": fitted.solution.penalty,
+        "units": float(counts.sum()),
+        "total": total,
+        "population": float(sources.design_weights.sum()),
+        "smallest": low,
+        "largest": sorted(largest.tolist(), reverse=True),
+        "negative": int((weights < 0).sum()),
+        "effective_size": effective,
+        "design_effect": float(counts.sum()) / effective,
+        "histogram": np.histogram(weights, edges, weights=counts)[0].tolist(),
+        "edges": edges.tolist(),
+        "is_logarithmic": is_logarithmic,
+    }
+
+
+def review_columns(model: str, matrices: Matrices, active: np.ndarray, notes: Notes) -> None:
+    names = np.array(matrices.names)
+    if (tied := ~matrices.distinct).any():
+        notes.remark(
+            f"Model '{model}': tied cut points were merged, at "
+            f"{listing(dict.fromkeys(names[tied]))}."
+        )
+    if (aliased := matrices.distinct & ~active).any():
+        notes.warn(
+            f"Model '{model}': dropped as constant, or as a combination of other columns: "
+            f"{listing((f'{name!r}' for name in names[aliased].tolist()), most=30)}."
+        )
+
+
+def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], notes: Notes) -> None:
+    solution, problem = fitted.solution, fitted.problem
+    review_columns(fitted.spec.model, problem.matrices, solution.active, notes)
+    if solution.status == "relaxed":
+        kept = "The population size and the formula's totals are still met; the balance table "
+        kept += "shows the gaps that remain, and the standard error allows for them."
+        shrunk = "They are shrunk as with `penalty: auto`."
+        notes.warn(
+            f"{name}: the equations have no solution, because {solution.cause}. The quantile terms "
+            f"were relaxed. {kept if problem.equations.calibrates else shrunk} Fewer quantiles may "
+            "give an exact fit."
+        )
+    elif solution.penalty:
+        notes.remark(
+            f"{name}: the quantile terms are shrunk with a penalty of {solution.penalty:.4g}."
+        )
+    if trimmed := fitted.trimmed:
+        notes.warn(
+            f"{name}: {counted(int(trimmed.capped.sum()), 'weight')} were trimmed to "
+            f"{trimmed.cap:.4g}, and the others multiplied by {trimmed.factor:.4f} to keep their "
+            "sum. Trimmed weights no longer reproduce the totals, and the standard error leaves "
+            "out the bias this brings."
+        )
+    total, largest = summary["total"], summary["largest"][0]
+    dominates = largest > _HIGH_SHARE * total and largest > 10 * total / summary["units"]
+    if summary["design_effect"] > _HIGH_DESIGN_EFFECT or dominates:
+        notes.warn(
+            f"{name}: the weights are unstable. {summary['units']:,.0f} units count for as much as "
+            f"{summary['effective_size']:,.0f} equal ones, and the largest carries "
+            f"{largest / total:.1%} of the weight. Consider fewer terms, `penalty: auto` or `trim`."
+        )
+    if abs(total / summary["population"] - 1) > _SIZE_GAP:
+        notes.warn(
+            f"{name}: the weights add up to {total:,.0f} against a population of "
+            f"{summary['population']:,.0f}, a sign that the model fits badly. The GEE meets it "
+            "exactly."
+        )
+    if summary["negative"]:
+        notes.warn(
+            f"{name}: {counted(summary['negative'], 'weight')} are negative; raking avoids that."
+        )
