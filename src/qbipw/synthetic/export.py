@@ -66,7 +66,7 @@ def _export(rng: np.random.Generator, world: World) -> pd.DataFrame:
     ids["is_shared"] = world.frame["nip"].duplicated(keep=False).to_numpy()[offers["unit"]]
     outside = np.flatnonzero(offers["fault"] == "outside")
     ids.loc[outside, "regon"] = regons(rng, len(outside), in_frame=False).to_numpy()
-    ids.loc[outside, "nip"] = nips(rng, len(outside)).to_numpy()
+    ids.loc[outside, "nip"] = nips(rng, len(outside), in_frame=False).to_numpy()
     # Withholding is the employer's choice, so it touches all of a unit's offers.
     is_anonymous = (rng.random(len(world.frame)) < ANONYMOUS)[offers["unit"]]
     typed = [

@@ -55,8 +55,9 @@ def regons(rng: np.random.Generator, count: int, in_frame: bool = True) -> pd.Se
     return pd.Series(stems * 10 + check).astype("str").str.zfill(9)
 
 
-def nips(rng: np.random.Generator, count: int) -> pd.Series:
-    stems = rng.choice(890_000_000, count * 5 // 4 + 50, replace=False) + 101_000_000
+def nips(rng: np.random.Generator, count: int, in_frame: bool = True) -> pd.Series:
+    first, span = (101_000_000, 890_000_000) if in_frame else (991_000_000, 8_000_000)
+    stems = rng.choice(span, count * 5 // 4 + 50, replace=False) + first
     check = _digits(stems, 9) @ [6, 5, 7, 2, 3, 4, 5, 6, 7] % 11
     return pd.Series((stems * 10 + check)[check < 10][:count]).astype("str")
 
