@@ -4,7 +4,9 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -36,6 +38,19 @@ def start(config, out, stage):
     return process
 
 
+def wait_for_session(leader):
+    """Until every process of the run has ended. The deadline only keeps a fault from hanging."""
+
+    def lives(process):
+        with suppress(psutil.Error, ProcessLookupError):
+            return os.getsid(process.pid) == leader and process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + 300
+    while any(map(lives, psutil.process_iter())):
+        assert time.monotonic() < deadline, "a process has outlived its run"
+        time.sleep(0.02)
+
+
 def assert_undisturbed(config, out):
     """The same command finishes the run, with the files of one that nothing disturbed."""
     command("run", config, "--out", out)
@@ -55,15 +70,32 @@ def test_a_run_resumes_after_being_stopped_at_each_stage(config, tmp_path):
         ("figures", os.kill, signal.SIGTERM),
     ):
         process = start(config, out, stage)
-        children = psutil.Process(process.pid).children(recursive=True)
         kill(process.pid, number)
         errors = process.communicate()[1]
         assert process.returncode != 0
         assert number == signal.SIGKILL or ("resumes" in errors and "Traceback" not in errors)
-        _, alive = psutil.wait_procs(children, timeout=3)
-        assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+        wait_for_session(process.pid)
         assert not any((out / name).exists() for name in PUBLIC)
     assert_undisturbed(config, out)
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_no_job_outlives_its_run(config, tmp_path, number):
+    endless = {"replicates": 1_000_000, "chunk_size": 1_000_000}
+    process = start(edit(config, bootstrap=endless), tmp_path / "out", "bootstrap")
+    os.kill(process.pid, number)
+    process.communicate()
+    wait_for_session(process.pid)
+    assert not list(tmp_path.glob("out/cache/bootstrap/*/*"))
+
+
+def test_a_job_whose_parent_died_before_it_started_does_nothing():
+    code = "from qbipw.pipeline.processes import *; exit_with_parent(); print('working')"
+    gone = subprocess.Popen([sys.executable, "-c", ""])
+    gone.wait()
+    environment = {**os.environ, "QBIPW_PARENT": str(gone.pid)}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (1, b"", b"")
 
 
 def test_a_second_run_is_refused_while_the_first_lives(config, tmp_path):

@@ -18,6 +18,7 @@ from qbipw.pipeline.job import CAUSE
 from qbipw.pipeline.paper_planning import plan_paper
 from qbipw.pipeline.plan import CACHE, FACTS, LOGS, Plan
 from qbipw.pipeline.planning import plan_run
+from qbipw.pipeline.processes import as_parent
 
 # Called with the numbers of jobs done and in all, and the labels of those now running.
 Progress = Callable[[int, int, list[str]], None]
@@ -105,7 +106,12 @@ def execute(
     with (out / LOGS / "snakemake.log").open("wb") as log:
         # Inside the cache every path that Snakemake sees is relative, whatever `out` is called.
         process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=out / CACHE
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            cwd=out / CACHE,
+            env=os.environ | as_parent(),
         )
     try:
         _follow(process, plan, out, pending, progress)

@@ -1,5 +1,6 @@
 """What the Snakefile's rules ask of the plan."""
 
+import os
 import shlex
 import sys
 from collections.abc import Callable, Mapping
@@ -10,7 +11,7 @@ from qbipw import assets
 from qbipw.errors import QbipwError, RunError
 from qbipw.pipeline.directory import MANIFEST, RunDirectory
 from qbipw.pipeline.plan import CACHE, FACTS, LOGS, PLAN, Plan
-from qbipw.pipeline.processes import exit_with_parent
+from qbipw.pipeline.processes import as_parent, exit_with_parent
 
 
 class Pipeline:
@@ -29,6 +30,7 @@ class Pipeline:
         self._directory = RunDirectory(Path(self.out))
         if self._is_planned and workflow.is_main_process:
             exit_with_parent()
+        os.environ.update(as_parent())
         if self._is_planned or not workflow.is_main_process:
             self.plan = Plan.load(Path(self.out, CACHE, PLAN))
             return
