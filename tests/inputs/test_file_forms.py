@@ -284,7 +284,7 @@ def test_names_that_differ_only_in_case(tmp_path):
         (b"a,b\n1,2\n3,4\n5,6,7\n", "row 4 has 3 fields"),
         (b"a,b\nr1,1,2\nr2,3,4\n", "more fields than the header"),
         (b'a,b\n1,"2\n3,4\n5,6\n', "quote"),
-        (gzip.compress(b"a,b\n" + b"1,2\n" * 999)[:-12], "cut off"),
+        (gzip.compress(b"a,b\n" + b"1,2\n" * 999, mtime=0)[:-12], "cut off"),
         ("a,b\nŁódź,1\n".encode() + b"\xe9,2\n", "mixes encodings"),
         (b"PAR1 and then nothing", "not a readable Parquet"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0", "not text"),
