@@ -77,3 +77,39 @@ def run_jobs(config, out, **paper):
     finally:
         directory.unlock()
     return [key.split("/")[0] for key in pending]
+
+
+def written(path, text, encoding="utf-8"):
+    """A file in which ` / ` ends a line."""
+    path.write_bytes((text.replace(" / ", "\n") + "\n").encode(encoding))
+    return path
+
+
+def tiny(folder, sample, reference="x,w / 1,50 / 2,50 / 3,50", formula="x", **options):
+    """The result for small tables, each given as its text or as a section with `text`."""
+
+    def section(role, source, defaults):
+        source = source if isinstance(source, dict) else {"text": source}
+        if not isinstance(text := source.get("text", ""), str):
+            source = {**source, "data": text}
+        elif text:
+            source = {**source, "path": written(folder / f"{role}.csv", text)}
+        is_table = "path" in source or "data" in source
+        return {
+            **(defaults if is_table else {}),
+            **{k: v for k, v in source.items() if k != "text"},
+        }
+
+    options.setdefault("outcomes", {"y": "continuous"})
+    options.setdefault("estimators", {"E": {"method": options.pop("method", "ipw")}})
+    options.setdefault("models", {"m": {"formula": formula}})
+    sources = section("sample", sample, {}), section("reference", reference, {"weight": "w"})
+    return qbipw.estimate(*sources, **options)
+
+
+def first(result):
+    return result.estimates["estimate"][0]
+
+
+def said(result):
+    return "\n".join([*result.warnings, *result.remarks])

@@ -198,6 +198,14 @@ def values(tmp_path):
         (["−1 234,5", "1'000"], {}, [-1234.5, 1000]),
         (["1", "", "NA", "n/a", "#N/A", "NULL", ".", "-", "brak", "None"], {}, [1] + [np.nan] * 9),
         (["1", "-99", "-99.0"], {"missing_values": ["-99"]}, [1, np.nan, np.nan]),
+        (["1,5", "-99,0", "−99,00"], {"missing_values": ["-99"]}, [1.5, np.nan, np.nan]),
+        (["1 500", "9 999"], {"missing_values": ["9999.0"]}, [1500, np.nan]),
+        (["10%", "2,5 %", "-3%", "0"], {}, [10, 2.5, -3, 0]),
+        (["$1,234", "$7"], {}, [1234, 7]),
+        (["-$5.50", "($1,200.25)", "US$ 3", "8"], {}, [-5.5, -1200.25, 3, 8]),
+        (["1 234 zł", "12,50 PLN", "7zł"], {"delimiter": ";"}, [1234, 12.5, 7]),
+        (["€ 1.234,50", "€ 1.200"], {}, [1234.5, 1200]),
+        (["₹1,23,456"], {}, [123456]),
     ],
 )
 def test_numbers(values, cells, options, expected):
@@ -213,11 +221,46 @@ def test_numbers(values, cells, options, expected):
         (["7", "1.234"], {"delimiter": ";"}),
         (["7,5", "1.234"], {"delimiter": ";"}),
         (["7", "1.234"], {"delimiter": ";", "other": "0,5"}),
+        (["7 €", "1.234"], {}),
+        (["7", "1,234"], {"other": '"1,3"'}),
+        (["7", "1,234"], {"other": '"3,1"'}),
+        (["7", "1,234"], {"delimiter": ";", "other": "2,10"}),
+        (["7", "1.234"], {"delimiter": ";", "other": "62.01"}),
+        (["7", "1.234"], {"delimiter": ";", "other": "601.234.567"}),
     ],
 )
 def test_ambiguous_numbers_name_the_row_and_the_option(values, cells, options):
     with pytest.raises(DataError, match=r"ambiguous.*row 3 \('1.234'\).*`decimal:"):
         values(*cells, **options).numbers()
+
+
+def test_a_list_does_not_speak_against_a_decimal_point(values):
+    assert list(values("1.234", other='"1,3"').numbers()) == [1.234]
+    assert list(values("1.234", delimiter=";", other="-0.5").numbers()) == [1.234]
+
+
+@pytest.mark.parametrize(
+    "cells", [("$5", "$6", "7 €"), ("10%", "20%", "0.3"), ("5%", "6%", "(7%)")]
+)
+def test_units_that_differ_are_refused(values, cells):
+    with pytest.raises(DataError, match="not a number in row 4"):
+        values(*cells).numbers()
+
+
+@pytest.mark.parametrize(
+    ("cells", "kind"),
+    [
+        (["1", "2", "3", "4+"], "categorical"),
+        (["0", "1", "2", "3 or more"], "categorical"),
+        (["<1", "1", "2", "3-5"], "categorical"),
+        (["KR1", "KR2"], "categorical"),
+        (["1.5", "2.5", "<1"], "numeric"),
+        ([*map(str, range(18, 85)), "85+"], "numeric"),
+        (["10%", "20%"], "numeric"),
+    ],
+)
+def test_classes_are_told_from_numbers(values, cells, kind):
+    assert values(*cells).kind == kind
 
 
 @pytest.mark.parametrize("stray", ["twelve", "12 34", "5%", "1,2,3", "<5"])

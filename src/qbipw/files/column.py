@@ -1,7 +1,6 @@
 """A column as it was read, to be taken as numbers, levels, yes/no values, dates or ids."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -14,53 +13,34 @@ import pyarrow.compute as pc
 
 from qbipw.errors import DataError, listing
 from qbipw.files import dates, ids, numbers
+from qbipw.files.missing import NO_VALUE, Missing
+from qbipw.files.origin import Origin
 from qbipw.files.text import fold, level_key, tidy
+from qbipw.files.units import BOUND
 from qbipw.stats.arrays import Bools, Floats, Ints
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)
-MISSING = ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "-", "–", "—", "b.d.", "#n/d")
-# These could be real levels, so they count as missing only among numbers, flags and dates.
-_NO_VALUE = (
-    "none",
-    "nil",
-    "missing",
-    "brak",
-    "brak danych",
-    "bd",
-    "b/d",
-    "?",
-    "--",
-    "..",
-    ":",
-    "nat",
-)
+_MOST_CLASSES = 20
 _YES = ("true", "t", "yes", "y", "tak", "prawda", "1")
 _NO = ("false", "f", "no", "n", "nie", "fałsz", "0")
 FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
-
-
-@dataclass(frozen=True)
-class Origin:
-    """A file, and how its values are to be read."""
-
-    name: str
-    description: str = ""
-    columns: list[str] = field(default_factory=list)  # all it has, for suggestions
-    number_marks: list[str] = field(default_factory=list)  # see numbers.evidence
-    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # value labels, by column
-    factors: list[str] = field(default_factory=list)  # columns it declares as categorical
-    decimal: str | None = None
-    day_first: bool | None = None
-    missing_values: list[str] | None = None
-    rounded_ids: str | None = None
-    row_word: str = "row"
 
 
 def are_flags(texts: Iterable[str]) -> bool:
     """Whether all mean yes or no. F beside N, or T beside Y, are levels of something else."""
     keys = set(map(level_key, texts))
     return keys <= FLAGS.keys() and not (keys >= {"f", "n"} or keys >= {"t", "y"})
+
+
+def _are_classes(texts: pa.ChunkedArray, is_number: pa.ChunkedArray) -> bool:
+    """Whole numbers with a bound among them, such as 1, 2, 3, 4+."""
+    has_fractions = as_mask(numbers.matches(texts.filter(is_number), "[.,]")).any()
+    return not has_fractions and bool(as_mask(numbers.matches(texts, BOUND)).any())
+
+
+def _spelled(number: float) -> str:
+    return f"{number:z.0f}" if number % 1 == 0 else repr(number)
 
 
 def as_mask(values: pa.ChunkedArray) -> Bools:
@@ -86,6 +66,10 @@ class Column:
     values: pa.ChunkedArray
     rows: Ints  # as the user would count them in the file
     origin: Origin
+    own_missing: list[str] | None = None  # the variable's own codes, beside the file's
+    named_levels: tuple[str, ...] = ()  # by the config, so never a spelling of missing
+    # For labels that were read already: the code that each had, by its `level_key`.
+    former_codes: Mapping[str, str] = field(default_factory=dict)
 
     def take(self, positions: Ints) -> "Column":
         """A negative position gives a missing value."""
@@ -123,7 +107,17 @@ class Column:
         kind = self.values.type
         return pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_null(kind)
 
-    def _texts(self, also_missing: tuple[str, ...] = ()) -> pa.ChunkedArray:
+    @property
+    def labels(self) -> dict[str, str]:
+        """Each code's label, by its `level_key`."""
+        return self.origin.labels.get(self.name, {})
+
+    @cached_property
+    def missing(self) -> Missing:
+        of_file = self.origin.missing_values
+        return Missing.of(of_file, self.own_missing, self.named_levels, self.labels)
+
+    def _texts(self, among_numbers: bool = False) -> pa.ChunkedArray:
         """Trimmed text, null where missing."""
         try:
             texts = pc.utf8_trim_whitespace(pc.cast(self.values, pa.string()))
@@ -131,9 +125,8 @@ class Column:
             raise DataError(
                 f"{self.origin.name}: '{self.name}' holds {self.values.type}."
             ) from None
-        declared = self.origin.missing_values
-        missing = [*MISSING, *also_missing] if declared is None else list(map(fold, declared))
-        return pc.if_else(pc.is_in(pc.utf8_lower(texts), pa.array(["", *missing])), None, texts)
+        spellings = pa.array(self.missing.spellings(among_numbers))
+        return pc.if_else(pc.is_in(pc.utf8_lower(texts), spellings), None, texts)
 
     @cached_property
     def _stored_numbers(self) -> Floats | None:
@@ -147,10 +140,15 @@ class Column:
             values = pc.cast(self.values, pa.float64(), safe=False).to_numpy()
         except pa.ArrowException:
             return None
-        for code in self.origin.missing_values or ():
-            with suppress(ValueError):
-                values = np.where(values == float(code), np.nan, values)
-        return values
+        return self.missing.without_codes(values, pa.types.is_float32(kind))
+
+    @cached_property
+    def written_numbers(self) -> numbers.Numbers | None:
+        """How the text was taken, unless the values are numbers as they stand."""
+        if self._stored_numbers is not None:
+            return None
+        origin = self.origin
+        return numbers.parse_numbers(self._texts(True), origin.decimal, origin.number_marks)
 
     def _has_doubtful_points(self) -> bool:
         origin = self.origin
@@ -166,14 +164,13 @@ class Column:
         whole = values.unify_dictionaries().combine_chunks()
         distinct = replace(self, values=pa.chunked_array([whole.dictionary]))
         if pa.types.is_floating(whole.dictionary.type):
-            spelled = [f"{v:.0f}" if v % 1 == 0 else repr(v) for v in whole.dictionary.to_pylist()]
-            origin = replace(
-                self.origin, missing_values=["nan", *(self.origin.missing_values or [])]
-            )
-            distinct = replace(
-                distinct, values=pa.chunked_array([spelled], pa.string()), origin=origin
-            )
-        texts = [text and (tidy(text) or None) for text in distinct._texts().to_pylist()]
+            found = distinct._stored_numbers
+            assert found is not None
+            texts = [None if np.isnan(v) else _spelled(v) for v in found.tolist()]
+        else:
+            texts = [text and (tidy(text) or None) for text in distinct._texts().to_pylist()]
+        if self.missing.declared:
+            texts = [None if text and self.missing.is_declared(text) else text for text in texts]
         positions = pc.fill_null(whole.indices.cast(pa.int32()), -1).to_numpy()
         raw = pd.Categorical.from_codes(positions, range(len(texts)), validate=False)
         used = np.bincount(positions + 1, minlength=len(texts) + 1)[1:] > 0
@@ -184,10 +181,20 @@ class Column:
     @cached_property
     def labelled(self) -> pd.Categorical:
         """The values as text, with value labels in place of their codes."""
-        labels = self.origin.labels.get(self.name)
-        if not labels:
+        if not (labels := self.labels):
             return self.codes
         return relabel(self.codes, [labels.get(level_key(c), c) for c in self.codes.categories])
+
+    @cached_property
+    def coded(self) -> pd.Categorical | None:
+        """The codes behind the labels; None if there are no labels."""
+        if self.former_codes:
+            levels = self.codes.categories
+            return relabel(self.codes, [self.former_codes.get(level_key(t), t) for t in levels])
+        return self.codes if self.labels else None
+
+    def masked(self, missing: Bools) -> "Column":
+        return replace(self.take(np.where(missing, -1, np.arange(len(missing)))), rows=self.rows)
 
     @cached_property
     def kind(self) -> Kind:
@@ -197,7 +204,7 @@ class Column:
             return "binary"
         if pa.types.is_temporal(stored):
             return "date"
-        if labels := self.origin.labels.get(self.name):
+        if labels := self.labels:
             if all(level_key(code) in labels for code in self.codes.categories):
                 return "binary" if self._is_worded_flag(self.labelled) else "categorical"
             return "numeric" if self._stored_numbers is not None else "categorical"
@@ -207,7 +214,7 @@ class Column:
             return "categorical"
         if self._stored_numbers is not None:
             return "empty" if np.isnan(self._stored_numbers).all() else "numeric"
-        texts = self._texts(_NO_VALUE).drop_null()
+        texts = self._texts(True).drop_null()
         if not len(texts):
             return "empty"
         lower = pc.utf8_lower(texts)
@@ -218,7 +225,13 @@ class Column:
             and are_flags(pc.unique(lower).to_pylist())
         ):
             return "binary"
-        return "numeric" if pc.mean(numbers.look_numeric(texts)).as_py() >= 0.5 else "categorical"
+        counts = pc.value_counts(texts)
+        distinct = pa.chunked_array([counts.field("values")])
+        is_number = numbers.look_numeric(distinct)
+        if len(distinct) <= _MOST_CLASSES and _are_classes(distinct, is_number):
+            return "categorical"
+        share = counts.field("counts").to_numpy() @ as_mask(is_number) / len(texts)
+        return "numeric" if share >= 0.5 else "categorical"
 
     @staticmethod
     def _is_worded_flag(levels: pd.Categorical) -> bool:
@@ -238,29 +251,45 @@ class Column:
             return self._stored_numbers
         if self.kind in ("binary", "date"):
             return self.flags() if self.kind == "binary" else self.dates()
-        origin = self.origin
-        read = numbers.parse_numbers(self._texts(_NO_VALUE), origin.decimal, origin.number_marks)
+        read = self.written_numbers
+        assert read is not None
         if (unreadable := as_mask(read.unreadable)).any():
-            raise self.error(
-                "is not a number",
-                unreadable,
-                "Correct it, list it under `missing_values`, or declare the variable with "
-                "`type: categorical`.",
-            )
+            raise self.error("is not a number", unreadable, self._advice(unreadable))
         if (ambiguous := as_mask(read.ambiguous)).any():
             raise self.error(
                 "is ambiguous, with a mark that could set off decimals or thousands,",
                 ambiguous,
                 'Set `decimal: ","` or `decimal: "."` for this file.',
             )
-        return read.values.to_numpy()
+        return self.missing.without_codes(read.values.to_numpy())
+
+    def _advice(self, unreadable: Bools) -> str:
+        first = self._texts().filter(unreadable).slice(0, 1)
+        if as_mask(numbers.look_numeric(first)).any():
+            return "Give the column one unit and one decimal mark."
+        if as_mask(numbers.matches(first, BOUND)).any():
+            return (
+                f"Give the number that it stands for, as in `recode: {{'{first[0]}': 87}}` under "
+                "`variables`, or declare the variable with `type: categorical`."
+            )
+        return (
+            "Correct it, list it under `missing_values`, or declare the variable with "
+            "`type: categorical`. `skip_rows` leaves out a row that is not data."
+        )
+
+    def readable_numbers(self) -> Floats:
+        """NaN for whatever is no number, with no complaint."""
+        if (read := self.written_numbers) is not None:
+            return read.values.to_numpy()
+        assert self._stored_numbers is not None
+        return self._stored_numbers
 
     def flags(self) -> Floats:
         """1, 0 or NaN."""
         for levels in (self.labelled, self.codes):
             keys = map(level_key, levels.categories)
             values = map_levels(
-                levels, [np.nan if k in _NO_VALUE else FLAGS.get(k, 2) for k in keys]
+                levels, [np.nan if k in NO_VALUE else FLAGS.get(k, 2) for k in keys]
             )
             if not (values == 2).any():
                 return values
@@ -276,7 +305,7 @@ class Column:
         days = np.full(len(texts), np.nan)
         for i, text in enumerate(texts):
             try:
-                if fold(text) not in _NO_VALUE:
+                if fold(text) not in NO_VALUE:
                     days[i] = (dates.parse_date(text, day_first) - EPOCH).days
             except dates.AmbiguousDate:
                 problem = "is ambiguous, with the day or the month first,"

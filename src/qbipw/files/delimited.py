@@ -5,7 +5,7 @@ import io
 from collections import Counter
 from dataclasses import dataclass
 from functools import reduce
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -14,9 +14,10 @@ from pyarrow import csv as arrow_csv
 
 from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, counted
-from qbipw.files.column import Origin, as_mask
+from qbipw.files.column import as_mask
 from qbipw.files.header import SEARCHED_ROWS, Wanted, filled, find_header
-from qbipw.files.numbers import DOUBTFUL, evidence
+from qbipw.files.marks import in_file
+from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 from qbipw.files.text import FALLBACK_ENCODING, Opener, detect_encoding, tidy
 
@@ -67,10 +68,8 @@ def read_delimited(opener: Opener, name: str, wanted: Wanted, options: ReadOptio
     header = layout.rows[layout.header]
     columns, rows, blank = _read_body(opener, encoding, layout, wanted.locate(header))
 
-    cells = [cell.strip() for row in layout.rows[layout.header + 1 :] for cell in row]
-    marks = evidence(pa.chunked_array([cells], pa.string()))
-    if layout.delimiter == ";" and "decimal." not in marks:
-        marks.append(DOUBTFUL)
+    body = zip_longest(*layout.rows[layout.header + 1 :], fillvalue="")
+    marks = in_file(body, layout.delimiter)
     guessed = encoding == FALLBACK_ENCODING and not options.encoding
     facts = [
         f"text in {encoding}" + (" (assumed, since it is not UTF-8)" if guessed else ""),

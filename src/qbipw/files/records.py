@@ -17,7 +17,7 @@ import pyarrow as pa
 from qbipw import limits
 from qbipw.errors import DataError, counted, listing
 from qbipw.files import streams
-from qbipw.files.column import Origin
+from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 from qbipw.files.text import Opener, detect_encoding, fold, natural_order
 from qbipw.files.workbook import cell_text

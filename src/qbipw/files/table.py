@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 from qbipw.errors import DataError, suggestion
 from qbipw.files.arrays import read_parquet
 from qbipw.files.atomic import replacing
-from qbipw.files.column import Column, Origin
+from qbipw.files.column import Column
+from qbipw.files.origin import Origin
 from qbipw.stats.arrays import Ints
 
 _ROW = "qbipw:row"

@@ -72,8 +72,9 @@ def whole_number(text: str) -> str | None:
 def level_key(text: str) -> str:
     """Equal for two spellings of one level."""
     folded = fold(text)
-    digits = whole_number(folded)
-    return folded if digits is None else digits.lstrip("0") or "0"
+    sign = "-" * folded.startswith(("-", "−"))
+    digits = whole_number(folded[len(sign) :])
+    return folded if digits is None else sign + (digits.lstrip("0") or "0")
 
 
 def natural_order(text: str) -> list[tuple[int, str]]:

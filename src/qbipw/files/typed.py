@@ -15,8 +15,8 @@ import pyarrow.parquet as pq
 from qbipw import limits
 from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, QbipwError
-from qbipw.files.column import Origin
 from qbipw.files.header import Wanted
+from qbipw.files.origin import Origin
 from qbipw.files.streams import choose_table, open_file
 from qbipw.files.table import Table
 from qbipw.files.text import level_key, tidy

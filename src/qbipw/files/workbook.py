@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, counted
-from qbipw.files.column import Origin
 from qbipw.files.header import SEARCHED_ROWS, Wanted, find_header
 from qbipw.files.numbers import DOUBTFUL
+from qbipw.files.origin import Origin
 from qbipw.files.streams import choose_table
 from qbipw.files.table import Table
 from qbipw.files.text import tidy

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from qbipw.config.sources import Aggregate
 from qbipw.config.steps import Linkage
 from qbipw.errors import listing
-from qbipw.files.column import Origin, as_mask
+from qbipw.files.column import as_mask
+from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.evaluation import Evaluator

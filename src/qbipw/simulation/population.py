@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.errors import ConfigError
-from qbipw.files.column import Origin
+from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.units import ROW

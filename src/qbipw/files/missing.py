@@ -1,0 +1,73 @@
+"""The spellings and codes that mean that a value is missing."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qbipw.files.text import fold, level_key
+from qbipw.stats.arrays import Floats
+
+USUAL = ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "-", "–", "—", "b.d.", "#n/d")
+# These could be real levels, so they count as missing only among numbers, flags and dates.
+NO_VALUE = (
+    *("none", "nil", "missing", "brak", "brak danych", "bd", "b/d"),
+    *("?", "--", "..", ":", "nat"),
+)
+_CODE = re.compile(r"[-+−]?\d+(?:\.\d+|,(?!\d{3}$)\d+)?(?:e[-+]?\d+)?", re.ASCII)
+
+
+def as_code(text: str) -> float | None:
+    """The number that `-99`, `-99.0` or `-99,0` stands for."""
+    text = fold(text)
+    return float(text.replace("−", "-").replace(",", ".")) if _CODE.fullmatch(text) else None
+
+
+@dataclass(frozen=True)
+class Missing:
+    declared: tuple[str, ...]  # folded
+    is_usual: bool  # whether the usual spellings count too
+    spared: frozenset[str] = frozenset()  # folded; the config names them as levels
+
+    @classmethod
+    def of(
+        cls,
+        of_file: list[str] | None,
+        of_variable: list[str] | None,
+        levels: Iterable[str],
+        labels: Mapping[str, str],
+    ) -> "Missing":
+        """A variable's list adds to its file's, and an empty one leaves only empty cells."""
+        if of_variable == []:
+            return cls((), False)
+        spared = frozenset(map(fold, levels))
+        declared = [
+            text for text in map(fold, of_file or ()) if text not in spared or as_code(text)
+        ]
+        declared += map(fold, of_variable or ())
+        keys = set(map(level_key, declared))
+        # A number always means the code, even where some label is a number too.
+        declared += [
+            code
+            for code, label in labels.items()
+            if level_key(label) in keys and as_code(label) is None
+        ]
+        return cls(tuple(declared), of_file is None, spared)
+
+    def spellings(self, among_numbers: bool) -> list[str]:
+        usual = (*USUAL, *NO_VALUE * among_numbers) if self.is_usual else ()
+        return ["", *self.declared, *(text for text in usual if text not in self.spared)]
+
+    @cached_property
+    def codes(self) -> list[float]:
+        return [code for code in map(as_code, self.declared) if code is not None]
+
+    def is_declared(self, text: str) -> bool:
+        return fold(text) in self.declared or as_code(text) in self.codes
+
+    def without_codes(self, values: Floats, is_single: bool = False) -> Floats:
+        """`is_single` says that the file stored them in single precision, as Stata does."""
+        codes = np.array(self.codes, dtype=np.float32 if is_single else float)
+        return np.where(np.isin(values, codes), np.nan, values) if len(codes) else values

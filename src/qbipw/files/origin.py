@@ -1,0 +1,25 @@
+"""What is known of a file beside its values."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file, and how its values are to be read."""
+
+    name: str
+    description: str = ""
+    columns: list[str] = field(default_factory=list)  # all it has, for suggestions
+    number_marks: list[str] = field(default_factory=list)  # see `marks.in_file`
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # value labels, by column
+    factors: list[str] = field(default_factory=list)  # columns it declares as categorical
+    decimal: str | None = None
+    day_first: bool | None = None
+    missing_values: list[str] | None = None
+    rounded_ids: str | None = None
+    row_word: str = "row"
+    separator: str = ""
+    encoding: str = ""
+    encoding_is_guess: bool = False
+    left_out: list[tuple[int, str]] = field(default_factory=list)  # rows, and why they are no data
+    warnings: list[str] = field(default_factory=list)
