@@ -18,6 +18,10 @@ class DataError(QbipwError, ValueError):
     """A file cannot be read, or its content does not fit the options."""
 
 
+class NoColumnError(DataError):
+    """A file lacks a column."""
+
+
 class NoSolutionError(QbipwError):
     """No weights, or no coefficients, satisfy the estimating equations."""
 
@@ -48,13 +52,13 @@ class Problems:
             raise type(self.errors[0])("\n".join(map(str, self.errors)))
 
 
-def listing(items: Iterable[object], total: int | None = None, most: int = 10) -> str:
-    """The first few items, and how many more there are."""
+def listing(items: Iterable[object], total: int | None = None, most: int | None = 10) -> str:
+    """The first few items and how many more there are, or with `most` None all of them."""
     if total is None:
         items = list(items)
         total = len(items)
     shown = ", ".join(map(str, islice(items, most)))
-    return f"{shown} and {total - most:,} more" if total > most else shown
+    return f"{shown} and {total - most:,} more" if most is not None and total > most else shown
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

@@ -14,3 +14,5 @@ JSON_DEPTH = 64
 RECORD_CHARACTERS = 4 * 2**20
 CONFIG_NODES = 1_000_000
 EXPRESSION_CHARACTERS = 20_000
+# Of levels that need recoding, a message lists this many: more than anyone would type.
+LISTED_LEVELS = 1_000

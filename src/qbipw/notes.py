@@ -7,6 +7,13 @@ from dataclasses import dataclass, field
 class Notes:
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    # How each input was read: by its role, then by aspect, such as "decimal" or "missing".
+    readings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+
+    def read_as(self, role: str, aspect: str, text: str) -> None:
+        texts = self.readings.setdefault(role, {}).setdefault(aspect, [])
+        if text not in texts:
+            texts.append(text)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -21,3 +28,7 @@ class Notes:
             self.warn(text)
         for text in other.remarks:
             self.remark(text)
+        for role, aspects in other.readings.items():
+            for aspect, texts in aspects.items():
+                for text in texts:
+                    self.read_as(role, aspect, text)

@@ -128,15 +128,32 @@ def test_ukr_from_a_flag(export, source):
     assert_expected(prepared(rewritten(export, flag))[0].sample.frame, export)
 
 
+@pytest.mark.parametrize(
+    "contract",
+    [
+        *("Powołanie", "Wybór", "Mianowanie", "Spółdzielcza umowa o pracę"),
+        "Umowa na czas wyk. określonej pracy",
+    ],
+)
+def test_every_contract_of_employment_is_known_and_kept(export, contract):
+    def other(offer):
+        if offer["warunkiPracyIPlacy"]["rodzajZatrudnienia"].endswith("próbny"):
+            offer["warunkiPracyIPlacy"]["rodzajZatrudnienia"] = contract
+
+    data, _, notes = prepared(rewritten(export, other))
+    assert_expected(data.sample.frame, export)
+    assert not any("'contract' has values" in text for text in notes.warnings)
+
+
 def test_unknown_types_are_reported_and_rules_can_change(export):
     def novel(offer):
         if offer["warunkiPracyIPlacy"]["rodzajZatrudnienia"].endswith("próbny"):
-            offer["warunkiPracyIPlacy"]["rodzajZatrudnienia"] = "Powołanie"
+            offer["warunkiPracyIPlacy"]["rodzajZatrudnienia"] = "Umowa nowego typu"
         offer["typOferty"] = offer["typOferty"].replace("STAZ_UP", "NOWY")
 
     rules = {"no_traineeship": None, "small": "vacancies < 5"}
     _, ledger, notes = prepared(rewritten(export, novel, records={"rules": rules}))
-    assert any("'Powołanie' (" in text for text in notes.warnings)
+    assert any("'Umowa nowego typu' (" in text for text in notes.warnings)
     assert any("'NOWY' (2 records)" in text for text in notes.warnings)
     dropped = ledger.attrition.set_index("step")["dropped"]
     assert "no_traineeship" not in dropped

@@ -31,8 +31,11 @@ _TOKENS = re.compile(
     r"|(?P<sign>&&?|\|\|?|\^|!(?!=)|\s+|\#)"
 )
 _KEYWORDS = {"and", "or", "not", "in"}
+RESERVED = {*_KEYWORDS, "true", "false"}
 _SPELLINGS = {"&": " and ", "|": " or ", "!": " not ", "^": "**", "#": "?"}
 _DEEPEST = 100
+# Each means a missing value, unless a column or variable has that name.
+MISSING_WORDS = ("missing", "NA", "null", "NULL", "None")
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def parse(text: str, extra_functions: tuple[str, ...] = ()) -> Parsed:
         if token["word"] and word.lower() in ("true", "false"):
             return word.capitalize()
         words.append(word)
-        return f"_{len(words) - 1}"
+        return f" _{len(words) - 1} "  # or 2x would become the number 2_0
 
     try:
         tree = ast.parse(_TOKENS.sub(translate, text).strip(), mode="eval").body

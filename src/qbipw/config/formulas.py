@@ -4,14 +4,15 @@ import re
 from functools import cache
 
 from qbipw import limits
-from qbipw.config.expressions import parse
+from qbipw.config.expressions import RESERVED, parse
 
 _POWERS = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^""")
 _MOST_CROSSED = 10
 
 
 def as_expression(name: str) -> str:
-    return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`"
+    is_plain = re.fullmatch(r"[^\W\d][\w.]*", name) and name.lower() not in RESERVED
+    return name if is_plain else f"`{name}`"
 
 
 @cache

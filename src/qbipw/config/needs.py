@@ -12,6 +12,7 @@ from qbipw.config.run import Config
 from qbipw.config.sources import Design, Published
 from qbipw.config.variables import Source, Variable
 from qbipw.errors import ConfigError
+from qbipw.files.text import fold
 from qbipw.notes import Notes
 
 
@@ -45,6 +46,25 @@ class Harmonisation(Section):
     def variable(self, name: str) -> Variable:
         return self.variables.get(name) or Variable()
 
+    def published_levels(self, name: str) -> list[str]:
+        """Empty unless the variable is published by level."""
+        sections = (*self.published.totals.items(), *self.published.means.items())
+        return [
+            level
+            for key, figures in sections
+            if fold(key.strip("`")) == fold(name)
+            for level in figures
+            if level
+        ]
+
+    def is_number(self, name: str) -> bool:
+        """Whether the config shows that it is one."""
+        return (
+            name in self.continuous
+            or self.variable(name).type == "numeric"
+            or self.outcomes.get(name) in ("continuous", "share", "count")
+        )
+
     def columns(self, source: Source) -> list[str]:
         """The columns to read from a source, or failing that from the frame."""
         rows = self.sample if source == "sample" else self.reference
@@ -55,13 +75,15 @@ class Harmonisation(Section):
             found += rows.design.replicate_weights.columns or []
         return _distinct([rows.id or self.frame_id, *found])
 
-    def lineage(self, source: Source) -> Iterator[tuple[str, str | None]]:
+    def lineage(
+        self, source: Source, only: list[str] | None = None
+    ) -> Iterator[tuple[str, str | None]]:
         """Each variable that a source needs, with a column that it reads, if it reads any."""
         if rows := self.sample if source == "sample" else self.reference:
             design = rows.design
             names = [*rows.variables, *design.strata, design.weight, design.cluster, design.fpc]
             names += [rows.case_weight, *(parse(rows.domain).names if rows.domain else ())]
-            for name in filter(None, names):
+            for name in filter(None, only or names):
                 yield from self._trace(name, source, ())
 
     def _trace(

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from qbipw.config.expressions import parse
+from qbipw.config.expressions import MISSING_WORDS, parse
 from qbipw.config.sources import Aggregate, Frame, Register, Sample
 
 TRANSLATED = "translated"
@@ -58,6 +58,8 @@ _KNOWN = {
         *("umowa o pracę w zastępstwie", "umowa zlecenie / umowa o świadczenie usług"),
         *("umowa zlecenie", "umowa o świadczenie usług", "umowa o dzieło", "umowa agencyjna"),
         *("praktyka absolwencka", "praktyka studencka", "wolontariat", "nie dotyczy"),
+        *("powołanie", "wybór", "mianowanie", "spółdzielcza umowa o pracę"),
+        *("umowa na czas wyk. określonej pracy", "umowa na czas wykonania określonej pracy"),
     ],
 }
 
@@ -136,6 +138,6 @@ def register_problems(sample: Sample, frame: Frame, plain_outcomes: Collection[s
         found += [
             f"sample.records: there is no field '{name}'; name its path under `fields`"
             for name, path in needed_fields(sample, frame).items()
-            if name == path and name not in own.fields
+            if name == path and name not in (*own.fields, *MISSING_WORDS)
         ]
     return found

@@ -1,6 +1,6 @@
 """The `variables` section: harmonisation, declared once for both sources."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -29,11 +29,13 @@ class Variable(Section):
     derive: Annotated[dict[Source, Expression], BeforeValidator(_for_both)] = Field(
         default_factory=dict
     )
+    missing_values: Levels | None = None
+    """Codes or labels, beside the file's. An empty list leaves only empty cells missing."""
     nace: Annotated[Literal["section"] | None, AnyCase] = None
     bands: dict[Level, float] = Field(default_factory=dict)
     """Each band's lowest value."""
-    recode: dict[Level, Level] = Field(default_factory=dict)
-    """Old value to new. It must cover every value."""
+    recode: dict[Level, Level | None] = Field(default_factory=dict)
+    """Old value to new, or to null for missing. It must cover every value."""
     merge: dict[Level, Levels] = Field(default_factory=dict)
     """New level to the levels it replaces. Other levels stay."""
     levels: Levels = Field(default_factory=list)
@@ -46,7 +48,24 @@ class Variable(Section):
 
     @property
     def kind(self) -> str | None:
-        return self.type or ("categorical" if self.given(*_CATEGORICAL_KEYS) else None)
+        keys = (key for key in _CATEGORICAL_KEYS if key != "recode" or self.new_values)
+        return self.type or ("categorical" if self.given(*keys) else None)
+
+    @property
+    def new_values(self) -> dict[str, str]:
+        return {old: new for old, new in self.recode.items() if new is not None}
+
+    @property
+    def missing_codes(self) -> list[str] | None:
+        """Those that apply to the column as it is read."""
+        recoded = [old for old, new in self.recode.items() if new is None]
+        if not recoded or self.nace or self.bands:
+            return self.missing_values
+        return [*(self.missing_values or ()), *recoded]
+
+    @property
+    def named_levels(self) -> list[str]:
+        return [*self.new_values, *self.levels, *chain(*self.merge.values())]
 
     @model_validator(mode="before")
     @classmethod

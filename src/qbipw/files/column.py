@@ -1,6 +1,6 @@
 """A column as it was read, to be taken as numbers, levels, yes/no values, dates or ids."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -21,6 +21,7 @@ from qbipw.stats.arrays import Bools, Floats, Ints
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)
+UNCLEAR_CODE = "\0"  # among `former_codes`, for a label that had several
 _MOST_CLASSES = 20
 _YES = ("true", "t", "yes", "y", "tak", "prawda", "1")
 _NO = ("false", "f", "no", "n", "nie", "fałsz", "0")
@@ -85,6 +86,14 @@ class Column:
 
     def holding(self, values: Floats | pd.Categorical) -> "Column":
         return Column.of(self.name, values, self.rows, self.origin)
+
+    def coded_as(self, pairs: Iterable[Sequence[str]]) -> "Column":
+        """With the codes that its values had: pairs of a code and a value."""
+        codes: dict[str, str] = {}
+        for code, value in pairs:
+            is_clear = codes.setdefault(level_key(value), code) == code
+            codes[level_key(value)] = code if is_clear else UNCLEAR_CODE
+        return replace(self, former_codes=codes)
 
     def placed(self, rows: Ints, file: str) -> "Column":
         """The same values, to be reported at another file's rows."""

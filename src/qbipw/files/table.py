@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from qbipw.errors import DataError, suggestion
+from qbipw.errors import NoColumnError, suggestion
 from qbipw.files.arrays import read_parquet
 from qbipw.files.atomic import replacing
 from qbipw.files.column import Column
@@ -33,7 +33,7 @@ class Table:
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:
             hint = suggestion(name, self.origin.columns)
-            raise DataError(f"{self.origin.name} has no column '{name}'. {hint}")
+            raise NoColumnError(f"{self.origin.name} has no column '{name}'. {hint}")
         return Column(name, self.columns[name], self.rows, self.origin)
 
     def take(self, positions: Ints) -> "Table":

@@ -10,7 +10,7 @@ from qbipw.files.column import Column
 from qbipw.files.header import is_numbered
 from qbipw.notes import Notes
 from qbipw.prepare.levels import cross, unify
-from qbipw.prepare.variables import SourceColumns
+from qbipw.prepare.lookup import SourceColumns
 from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.designs import Replicated, Stratified
 

@@ -6,16 +6,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from qbipw.config.expressions import parse
-from qbipw.errors import ConfigError
-from qbipw.files.column import EPOCH, FLAGS, Column, map_levels, relabel
+from qbipw.config.expressions import MISSING_WORDS, parse
+from qbipw.errors import ConfigError, NoColumnError
+from qbipw.files.column import EPOCH, FLAGS, UNCLEAR_CODE, Column, map_levels, relabel
 from qbipw.files.dates import parse_date
+from qbipw.files.missing import as_code
 from qbipw.files.text import fold, level_key
 from qbipw.prepare.levels import cross
 from qbipw.stats.arrays import Bools, Floats
@@ -24,6 +25,10 @@ from qbipw.stats.arrays import Bools, Floats
 @dataclass(frozen=True)
 class _Days:
     values: Any
+
+
+class _Truth(float):
+    """TRUE or FALSE, which beside a labelled value mean yes or no, and not a code."""
 
 
 Value: TypeAlias = Column | pd.Categorical | Floats | _Days | float | str
@@ -88,12 +93,18 @@ class Evaluator:
         match node:
             case ast.Constant(value=str() as text):
                 return text
+            case ast.Constant(value=bool() as flag):
+                return _Truth(flag)
             case ast.Constant(value=int() | float() as number):
-                return float(str(+number))
+                if not np.isfinite(value := float(str(number))):
+                    raise self._wrong("a number is too large")
+                return value
+            case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float()) as operand):
+                return -cast(float, self._value(operand, live))
             case ast.Name(id=name) if name in self.dates:
                 return _Days((self.dates[name] - EPOCH).days)
             case ast.Name(id=name):
-                return self.lookup(name)
+                return self._named(name)
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return 1 - self._truth(self._value(operand, live))
             case ast.UnaryOp(op=op, operand=operand):
@@ -115,6 +126,14 @@ class Evaluator:
                     return self._arithmetic(node, _FUNCTIONS[function], arguments, live)
                 return self._call(function, arguments, live)
         raise self._wrong("a list may stand only after `in`")
+
+    def _named(self, name: str) -> Value:
+        try:
+            return self.lookup(name)
+        except NoColumnError:
+            if name in MISSING_WORDS:
+                return np.nan
+            raise
 
     def _arithmetic(
         self, node: ast.expr, function: Callable[..., Floats], operands: list[ast.expr], live: Any
@@ -146,6 +165,9 @@ class Evaluator:
                 self._value(a, live & (test == t))
                 for a, t in zip(arguments[1:], (1, 0), strict=True)
             )
+            for kept, other, wanted in ((yes, no, 1), (no, yes, 0)):
+                if isinstance(kept, Column) and _is_nothing(other):
+                    return kept.masked(test != wanted)  # which keeps its labels
             if _is_text(yes) or _is_text(no):
                 texts = [np.asarray(self._levels(value), dtype=object) for value in (yes, no)]
                 return pd.Categorical(pd.Series(np.where(test == 1, *texts)).mask(np.isnan(test)))
@@ -195,6 +217,9 @@ class Evaluator:
         return 1 - result if isinstance(op, ast.NotEq | ast.NotIn) else result
 
     def _relate(self, a: Value, op: type, b: Value) -> Floats:
+        if _is_nothing(a) or _is_nothing(b):
+            raise self._wrong("nothing can be compared with a missing value; write missing(x)")
+        a, b = self._as_meant(a, op, b), self._as_meant(b, op, a)
         kinds = {value.kind for value in (a, b) if isinstance(value, Column)}
         if isinstance(a, _Days) or isinstance(b, _Days) or "date" in kinds:
             x, y = self._days(a), self._days(b)
@@ -212,6 +237,24 @@ class Evaluator:
         else:
             x, y = self._number(a), self._number(b)
         return np.where(np.isnan(x) | np.isnan(y), np.nan, _COMPARISONS[op](x, y))
+
+    def _as_meant(self, value: Value, op: type, other: Value) -> Value:
+        """A labelled value's code beside a number, or beside text that is a code and no label."""
+        if not isinstance(value, Column) or type(other) not in (float, str):
+            return value
+        if (codes := value.coded) is None:
+            return value
+        if isinstance(other, str):
+            labels = map(level_key, (*value.labelled.categories, *value.labels.values()))
+            if level_key(other) in labels:
+                return value.labelled
+            return codes if level_key(other) in map(level_key, codes.categories) else value
+        if UNCLEAR_CODE in codes.categories:
+            raise self._wrong(f"the labels of '{value.name}' have no one code each; quote a label")
+        numbers = list(map(as_code, codes.categories))
+        if op is ast.Eq or None in numbers:
+            return codes
+        return map_levels(codes, np.array(numbers))
 
     def _number(self, value: Value) -> Floats:
         if isinstance(value, Column):
@@ -244,6 +287,10 @@ class Evaluator:
             return pd.Categorical.from_codes(np.zeros(self.count, dtype=np.int8), [value])
         levels = pd.Categorical(self._number(value))
         return relabel(levels, [f"{number:.15g}" for number in levels.categories])
+
+
+def _is_nothing(value: Value) -> bool:
+    return isinstance(value, float) and value != value
 
 
 def _is_text(value: Value) -> bool:

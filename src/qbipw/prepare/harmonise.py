@@ -15,9 +15,11 @@ from qbipw.prepare import levels
 from qbipw.prepare.design import canonical_rank, read_weights, replicated_design, stratified_design
 from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.published import with_table
+from qbipw.prepare.review import review_columns
 from qbipw.prepare.units import ROW, Harmonised, Units
-from qbipw.prepare.variables import SourceColumns, Values, harmonised
+from qbipw.prepare.variables import Values, former_codes, harmonised
 from qbipw.stats.arrays import Bools, Floats, Ints
 
 WEIGHT = "qbipw:weight"
@@ -74,13 +76,17 @@ def harmonise(
         with problems.collect():
             _choose_domain(source, ledger, notes)
     lookups = {source.name: source.current() for source in sources}
+    codes: dict[str, list[tuple[str, str]]] = {}
     for name in dict.fromkeys([*plan.sample.variables, *plan.sample.extra]):
         having = [s for s in sources if name in (*s.rows.variables, *s.rows.extra)]
         with problems.collect():
             built = harmonised(name, {s.name: lookups[s.name] for s in having}, plan, notes)
             for source in having:
                 source.values[name] = built[source.name]
+                pairs = former_codes(lookups[source.name](name), built[source.name])
+                codes[name] = list(dict.fromkeys([*codes.get(name, ()), *pairs]))
     for source in sources:
+        review_columns(lookups[source.name], _measured(source, plan), notes)
         _handle_missing(source, lookups[source.name], ledger, problems, notes)
     del lookups
     problems.raise_any()
@@ -96,13 +102,27 @@ def harmonise(
     units = []
     for source in sources:
         with problems.collect():
-            units.append(_finish(source, notes))
+            units.append(replace(_finish(source, notes), codes=codes))
     problems.raise_any()
     if len(sources) == 1:
         return Harmonised(units[0], None, plan.published)
     _report_overlap(sources[0], sources[1], plan, notes)
     whole_survey = _whole_survey(sources[0], sources[1], plan) if plan.described else None
     return Harmonised(units[0], units[1], plan.published, whole_survey)
+
+
+def _measured(source: _Source, plan: Harmonisation) -> list[str]:
+    """The variables whose columns are read as numbers, or that others are derived from."""
+    names = (name for name, _ in plan.lineage(source.name, source.rows.variables))
+    return [
+        name
+        for name in names
+        if plan.variable(name).bands
+        or not (
+            plan.variable(name).kind == "categorical"
+            or isinstance(source.values.get(name), pd.Categorical)
+        )
+    ]
 
 
 def _open(
@@ -116,7 +136,7 @@ def _open(
 ) -> _Source:
     table = tables[name]
     role: Source = "sample" if name == "sample" else "reference"
-    columns = SourceColumns(role, plan, table, tables.get("frame"))
+    columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
     source = _Source(rows, columns, None, np.arange(len(table)), {})
     id_name = rows.id or (plan.frame_id if plan.frame_id in table else None)
     with problems.collect():

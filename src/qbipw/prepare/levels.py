@@ -8,7 +8,7 @@ import pandas as pd
 
 from qbipw.config.variables import Pool, Variable
 from qbipw.errors import listing
-from qbipw.files.column import FLAGS, are_flags, relabel
+from qbipw.files.column import FLAGS, Column, are_flags, relabel
 from qbipw.files.text import level_key, natural_order, whole_number
 from qbipw.notes import Notes
 from qbipw.stats.arrays import Ints, compress
@@ -18,6 +18,16 @@ Levels = dict[str, pd.Categorical]  # by source
 
 def level_counts(levels: pd.Categorical) -> Ints:
     return np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.categories) + 1)[1:]
+
+
+def code_pairs(column: Column, values: pd.Categorical) -> list[tuple[str, str]]:
+    """Each code of a labelled column with the value that it became; none if they are the same."""
+    if (codes := column.coded) is None:
+        return []
+    known = np.flatnonzero(~(codes.isna() | values.isna()))
+    rows = known[np.unique(codes.codes[known], return_index=True)[1]]
+    pairs = [(level_key(codes[row]), values[row]) for row in rows]
+    return pairs if any(code != level_key(value) for code, value in pairs) else []
 
 
 def cross(factors: Sequence[pd.Categorical]) -> pd.Categorical:

@@ -131,14 +131,18 @@ def _check_levels(name: str, labels: pd.Index, counts: np.ndarray, sources: list
         )
     found = [
         f"only the {role} ({units.file}) has "
-        + listing(f"'{labels[i]}' ({counted(int(own[i]), 'row')})" for i in np.flatnonzero(alone))
+        + listing(
+            (f"'{labels[i]}' ({counted(int(own[i]), 'row')})" for i in np.flatnonzero(alone)),
+            most=limits.LISTED_LEVELS,
+        )
         for role, units, own in zip(("sample", "reference"), sources, counts, strict=False)
         if (alone := (own > 0) & (counts == 0).any(axis=0)).any()
     ]
     if found:
         raise DataError(
             f"The levels of '{name}' differ between the sources: {'; '.join(found)}. Use `recode`, "
-            "`merge` or `pool` under `variables`, or declare it `numeric` if it is a number."
+            "`merge` or `pool` under `variables`, or declare it `numeric` if it is a number. List "
+            'a "don\'t know" under `missing_values`.'
         )
 
 

@@ -1,67 +1,111 @@
 """Turns one source's values into levels: NACE sections, bands, recodes and merges."""
 
-import re
-from collections.abc import Callable
-from itertools import chain
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from qbipw import limits
 from qbipw.config.variables import Variable
 from qbipw.errors import ConfigError, DataError, counted, listing
-from qbipw.files.column import Column, relabel
-from qbipw.files.text import level_key
-from qbipw.prepare.levels import level_counts
+from qbipw.files.column import Column, as_mask, map_levels, relabel
+from qbipw.files.missing import NO_VALUE, USUAL, as_code
+from qbipw.files.numbers import matches
+from qbipw.files.text import fold, level_key
+from qbipw.files.units import BOUND
+from qbipw.notes import Notes
+from qbipw.prepare import nace
+from qbipw.prepare.levels import code_pairs, level_counts
 
-# NACE Rev. 2, which PKD 2007 follows: each section's first and last division.
-_DIVISIONS = (
-    "A 1 3, B 5 9, C 10 33, D 35 35, E 36 39, F 41 43, G 45 47, H 49 53, I 55 56, J 58 63, "
-    "K 64 66, L 68 68, M 69 75, N 77 82, O 84 84, P 85 85, Q 86 88, R 90 93, S 94 96, T 97 98, U "
-    "99 99"
-)
-NACE_SECTIONS = {
-    division: section
-    for section, first, last in map(str.split, _DIVISIONS.split(","))
-    for division in range(int(first), int(last) + 1)
-}
-_NACE_CODE = re.compile(
-    r"([A-U])?[ .]?(\d{1,5})(?:[.,]\d{1,3})?(?:[.,]\d)?(?:[ .]?[A-Z])?", re.ASCII
-)
+Key = Callable[[str], str]
+T = TypeVar("T")
 
 
-def recoded(column: Column, name: str, variable: Variable) -> pd.Categorical:
-    key = (lambda text: text) if variable.exact else level_key
+def recoded(column: Column, name: str, variable: Variable, is_number: bool, notes: Notes) -> Column:
+    if stand_ins := _stand_ins(column, variable, is_number):
+        keys = map(level_key, column.labelled.categories)
+        given = map_levels(column.labelled, [stand_ins.get(key, np.nan) for key in keys])
+        numbers = column.masked(~np.isnan(given)).numbers()
+        column = column.holding(np.where(np.isnan(given), numbers, given))
+        variable = variable.model_copy(update={"recode": {}})
+    if not (variable.new_values or variable.given("nace", "bands", "merge", "levels")):
+        return column
+    levels = _levels(column, name, variable, notes)
+    held = column.holding(levels)
+    if is_number or variable.type == "binary":  # where no level can be meant by NA
+        return replace(held, own_missing=[*USUAL, *NO_VALUE])
+    unlisted = (new for new in variable.new_values.values() if new not in variable.levels)
+    if words := [new for new in unlisted if fold(new) in (*USUAL, "missing")]:
+        notes.warn(
+            f"variables.{name}.recode makes a level named '{words[0]}'. For a missing value, write "
+            "null; if the level is meant, list it in `levels`."
+        )
+    if variable.new_values or variable.given("nace", "bands", "merge"):
+        return held
+    return held.coded_as(code_pairs(column, levels))
+
+
+def _stand_ins(column: Column, variable: Variable, is_number: bool) -> dict[str, float]:
+    """The numbers that `recode` gives for words among numbers, such as 87 for 85+."""
+    given = {level_key(old): as_code(new) for old, new in variable.new_values.items()}
+    if not given or None in given.values() or any(as_code(old) is not None for old in given):
+        return {}
+    if variable.nace or given.keys() & set(map(level_key, variable.bands)):
+        return {}
+    covered = {*given, *map(level_key, variable.new_values.values())}
+    if not variable.bands and covered >= set(map(level_key, column.labelled.categories)):
+        return {}
+    are_bounds = as_mask(matches(pa.chunked_array([list(given)]), BOUND)).all()
+    if is_number or variable.bands or (are_bounds and variable.type is None):
+        return {old: new for old, new in given.items() if new is not None}
+    return {}
+
+
+def _levels(column: Column, name: str, variable: Variable, notes: Notes) -> pd.Categorical:
+    key: Key = str if variable.exact else level_key
     if variable.bands:
         levels = _bands(column, variable.bands)
+    elif variable.nace:
+        full = nace.with_lost_zeros(column, name, variable, notes)
+        sections = {text: nace.section(full.get(text, text)) for text in column.codes.categories}
+        known = {text: letter for text, letter in sections.items() if letter}
+        levels = _mapped(column, column.codes, known, str, "NACE Rev. 2")
     else:
-        known = set(
-            map(key, [*variable.recode, *variable.levels, *chain(*variable.merge.values())])
-        )
-        by_code = bool(variable.nace) or sum(
-            key(t) in known for t in column.codes.categories
-        ) > sum(key(t) in known for t in column.labelled.categories)
-        levels = column.codes if by_code else column.labelled
-    if variable.nace:
-        levels = _mapped(column, levels, _nace_reader(list(levels.categories)), "NACE Rev. 2")
+        levels = _as_named(column, set(map(key, variable.named_levels)), key)
     if variable.recode:
         # A source may hold the new values already.
-        mapping = {key(new): new for new in variable.recode.values()}
-        mapping |= _table(name, "recode", list(variable.recode.items()), key)
-        levels = _mapped(column, levels, lambda t: mapping.get(key(t)), f"variables.{name}.recode")
+        kept = variable.new_values.values() or levels.categories
+        mapping = {key(new): new for new in kept} | _table(
+            name, "recode", variable.recode.items(), key
+        )
+        levels = _mapped(column, levels, mapping, key, f"variables.{name}.recode")
     if variable.merge:
         pairs = [(old, new) for new, olds in variable.merge.items() for old in olds]
         merged = _table(name, "merge", pairs, key)
         levels = relabel(levels, [merged.get(key(text), text) for text in levels.categories])
     if variable.levels:
         allowed = {key(text): text for text in variable.levels}
-        levels = _mapped(column, levels, lambda t: allowed.get(key(t)), f"variables.{name}.levels")
+        levels = _mapped(column, levels, allowed, key, f"variables.{name}.levels")
     return levels
 
 
-def _table(
-    name: str, step: str, pairs: list[tuple[str, str]], key: Callable[[str], str]
-) -> dict[str, str]:
-    table: dict[str, str] = {}
+def _as_named(column: Column, named: set[str], key: Key) -> pd.Categorical:
+    """Each value as its code or as its label, whichever the config names."""
+    codes = list(column.codes.categories)
+    labels = [column.labels.get(level_key(code), code) for code in codes]
+    by_code = sum(key(text) in named for text in codes) > sum(key(t) in named for t in labels)
+    pairs = zip(*((codes, labels) if by_code else (labels, codes)), strict=True)
+    return relabel(
+        column.codes,
+        [one if key(one) in named or key(other) not in named else other for one, other in pairs],
+    )
+
+
+def _table(name: str, step: str, pairs: Iterable[tuple[str, T]], key: Key) -> dict[str, T]:
+    table: dict[str, T] = {}
     for old, new in pairs:
         if table.setdefault(key(old), new) != new:
             raise ConfigError(f"variables.{name}.{step}: '{old}' is sent to two different levels.")
@@ -69,20 +113,20 @@ def _table(
 
 
 def _mapped(
-    column: Column, levels: pd.Categorical, mapping: Callable[[str], str | None], where: str
+    column: Column, levels: pd.Categorical, mapping: Mapping[str, str | None], key: Key, where: str
 ) -> pd.Categorical:
-    labels = list(map(mapping, levels.categories))
     unmapped = [
         f"'{text}' ({counted(int(count), 'row')})"
-        for text, label, count in zip(levels.categories, labels, level_counts(levels), strict=True)
-        if label is None and count
+        for text, count in zip(levels.categories, level_counts(levels), strict=True)
+        if count and key(text) not in mapping
     ]
     if unmapped:
         raise DataError(
             f"{column.origin.name}: '{column.name}' has values that are not in {where}: "
-            f"{listing(unmapped, most=30)}."
+            f"{listing(unmapped, most=limits.LISTED_LEVELS)}. List any that mean no answer under "
+            "`missing_values`."
         )
-    return relabel(levels, labels)
+    return relabel(levels, [mapping.get(key(text)) for text in levels.categories])
 
 
 def _bands(column: Column, bands: dict[str, float]) -> pd.Categorical:
@@ -91,22 +135,3 @@ def _bands(column: Column, bands: dict[str, float]) -> pd.Categorical:
         raise column.error(f"is below the lowest band, which starts at {starts[0]:g},", below)
     codes = np.where(np.isnan(values), -1, np.searchsorted(starts, values, side="right") - 1)
     return pd.Categorical.from_codes(codes, list(bands)).remove_unused_categories()
-
-
-def _nace_reader(texts: list[str]) -> Callable[[str], str | None]:
-    # 111 is group 11.1, unless it stands among four-digit classes whose zeros were stripped.
-    zeros_lost = any(re.fullmatch(r"\d{4}", t) for t in texts) and not any(
-        t[0] == "0" for t in texts
-    )
-
-    def section(text: str) -> str | None:
-        text = text.upper()
-        if text in NACE_SECTIONS.values():
-            return text
-        if not (match := _NACE_CODE.fullmatch(text)):
-            return None
-        digits = match[2].zfill(4) if zeros_lost and re.fullmatch(r"\d{3}", text) else match[2]
-        found = NACE_SECTIONS.get(int(digits[:2]))
-        return found if match[1] in (None, found) else None
-
-    return section

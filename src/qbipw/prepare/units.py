@@ -1,6 +1,6 @@
 """The harmonised units of one source, with their weights and design, and their Parquet cache."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,8 @@ class Units:
     id: str | None = None
     weight: str | None = None
     design: Stratified | Replicated | None = None
+    # For a variable that came from labels: each code, and the value that it became.
+    codes: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -42,7 +44,8 @@ class Units:
 
     def column(self, name: str) -> Column:
         origin = Origin(self.file, row_word=self.row_word)
-        return Column.of(name, self.values(name), self.frame[ROW].to_numpy(), origin)
+        column = Column.of(name, self.values(name), self.frame[ROW].to_numpy(), origin)
+        return column.coded_as(self.codes.get(name, ()))
 
     def ids(self) -> pd.DataFrame:
         """The id column or, without one, each unit's row in its file."""
@@ -59,7 +62,7 @@ class Units:
         arrays = {key: value for key, value in design.items() if isinstance(value, np.ndarray)}
         write_arrays(folder / f"{name}-design.parquet", arrays)
         return {
-            **{key: getattr(self, key) for key in ("file", "row_word", "id", "weight")},
+            **{key: getattr(self, key) for key in ("file", "row_word", "id", "weight", "codes")},
             "design": {key: value for key, value in design.items() if key not in arrays},
             # Parquet forgets levels that no row has.
             "levels": {
@@ -84,7 +87,15 @@ class Units:
             else:
                 design = Stratified(**(arrays | facts["design"]))
         unit_id = facts["id"] if with_id else None
-        return cls(frame, facts["file"], facts["row_word"], unit_id, facts["weight"], design)
+        return cls(
+            frame,
+            facts["file"],
+            facts["row_word"],
+            unit_id,
+            facts["weight"],
+            design,
+            facts["codes"],
+        )
 
 
 @dataclass(frozen=True)

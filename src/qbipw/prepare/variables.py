@@ -1,89 +1,27 @@
-"""Builds the declared variables from each source's columns, with one type in all sources."""
+"""Gives each variable one type, and one set of levels, in all sources."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from qbipw.config.needs import Harmonisation
-from qbipw.config.variables import Source
-from qbipw.errors import DataError, counted, listing, suggestion
+from qbipw.errors import DataError, counted, listing
 from qbipw.files.column import Column
-from qbipw.files.table import Table
 from qbipw.files.text import level_key
+from qbipw.files.units import PER_CENT
 from qbipw.notes import Notes
-from qbipw.prepare.evaluation import Evaluator
-from qbipw.prepare.levels import unify
-from qbipw.prepare.recoding import recoded
-from qbipw.stats.arrays import Floats, Ints
+from qbipw.prepare.levels import code_pairs, unify
+from qbipw.prepare.lookup import SourceColumns, as_kind
+from qbipw.prepare.review import check_units, unit_of
+from qbipw.stats.arrays import Floats
 
 Values: TypeAlias = Floats | pd.Categorical
 _OUTCOME_KINDS = {"binary": "binary", "categorical": "categorical"}
 _ID_LIKE = re.compile(r"(^|[^a-z])(id|ident|regon|nip|pesel|lp|index|row)($|[^a-z])", re.IGNORECASE)
-
-
-@dataclass
-class SourceColumns:
-    """A source's own columns, and the frame's for those it lacks."""
-
-    source: Source
-    plan: Harmonisation
-    table: Table
-    frame: Table | None = None
-    frame_rows: Ints | None = None  # negative where a unit is not in the frame
-    _built: dict[str, Column] = field(default_factory=dict)
-
-    def take(self, positions: Ints) -> "SourceColumns":
-        rows = None if self.frame_rows is None else self.frame_rows[positions]
-        table = self.table.take(positions)
-        return SourceColumns(self.source, self.plan, table, self.frame, rows)
-
-    def raw(self, name: str) -> Column:
-        if name in self.table or self.frame is None:
-            return self.table[name]
-        own, frame = self.table.origin, self.frame.origin
-        if name not in self.frame:
-            hint = suggestion(name, [*own.columns, *frame.columns])
-            raise DataError(f"Neither {own.name} nor {frame.name} has a column '{name}'. {hint}")
-        if self.frame_rows is None:
-            raise DataError(
-                f"{own.name} has no column '{name}', and no '{self.plan.frame_id}' by which to "
-                f"take it from {frame.name}. Name its id column in `{self.source}.id`."
-            )
-        column = self.frame[name].take(self.frame_rows)
-        if (self.frame_rows >= 0).all():
-            return column
-        return column.placed(self.table.rows, f"{own.name} (joined to {frame.name})")
-
-    def __call__(self, name: str) -> Column:
-        if name not in self._built:
-            self._built[name] = self._build(name)
-        return self._built[name]
-
-    def evaluator(self) -> Evaluator:
-        return Evaluator(self, len(self.table))
-
-    def _build(self, name: str) -> Column:
-        variable = self.plan.variable(name)
-        if expression := variable.derive.get(self.source):
-            evaluator = Evaluator(lambda n: self.raw(n) if n == name else self(n), len(self.table))
-            value = evaluator.evaluate(expression)
-            rows, origin = self.table.rows, self.table.origin
-            column = value if isinstance(value, Column) else Column.of(name, value, rows, origin)
-        else:
-            column = self.raw(variable.column.get(self.source, name))
-        if variable.given("nace", "bands", "recode", "merge", "levels"):
-            column = column.holding(recoded(column, name, variable))
-        if variable.type in ("numeric", "binary", "date"):
-            column = column.holding(_as_kind(column, variable.type))
-        return column
-
-
-def _as_kind(column: Column, kind: str) -> Floats:
-    return {"numeric": column.numbers, "binary": column.flags, "date": column.dates}[kind]()
 
 
 def harmonised(
@@ -93,23 +31,51 @@ def harmonised(
     variable = plan.variable(name)
     kind = _kind(name, columns, plan)
     if kind == "categorical":
-        if variable.bands and not variable.given("levels", "recode", "merge"):
+        is_renamed = variable.given("levels", "merge") or variable.recode.keys() & variable.bands
+        if variable.bands and not is_renamed:
             variable = variable.model_copy(update={"levels": list(variable.bands)})
         return dict(unify(name, _labels_or_codes(columns), variable, notes))
-    values = {source: _as_kind(column, kind) for source, column in columns.items()}
-    for column in columns.values():
-        labels = column.origin.labels.get(column.name, {}) if kind == "numeric" else {}
-        used = set(map(level_key, column.codes.categories)) if labels else set()
-        if met := [f"{code} ('{label}')" for code, label in labels.items() if code in used]:
+    if kind == "binary":
+        columns = _sharing_labels(columns)
+    values = {source: as_kind(column, kind) for source, column in columns.items()}
+    for column in columns.values() if kind == "numeric" else ():
+        used = set(map(level_key, column.codes.categories)) if column.labels else set()
+        if met := [f"{code} ('{label}')" for code, label in column.labels.items() if code in used]:
             notes.warn(
                 f"{column.origin.name}: '{column.name}' is used as a number, labelled values "
                 f"included: {listing(met)}. List any that mean no answer under `missing_values`."
             )
+    check_units(name, sources)
+    is_share = plan.outcomes.get(name) == "share" and not variable.derive
+    if is_share and unit_of(sources["sample"].read[name]) == PER_CENT:
+        notes.remark(f"The share '{name}' is written in per cent, so 10% is taken as 0.1.")
+        values = {source: v / 100 for source, v in values.items()}
     if name in plan.outcomes:
         _check_outcome(columns["sample"], values["sample"], plan.outcomes[name])
     elif kind == "numeric" and variable.type is None:
         _check_undeclared_number(name, columns["sample"], values["sample"], plan, notes)
     return dict(values)
+
+
+def former_codes(column: Column, values: Values) -> list[tuple[str, str]]:
+    """For levels and yes/no values that came from labels: each code, and what it became."""
+    if isinstance(values, pd.Categorical):
+        return code_pairs(column, values)
+    is_flag = bool(column.labels or column.former_codes) and column.kind == "binary"
+    return code_pairs(column, column.holding(values).codes) if is_flag else []
+
+
+def _sharing_labels(columns: dict[str, Column]) -> dict[str, Column]:
+    """A source with the bare codes 1 and 2 takes their meaning from the other's labels."""
+    labels = next((column.labels for column in columns.values() if column.labels), {})
+
+    def labelled(column: Column) -> Column:
+        codes = set(map(level_key, column.codes.categories))
+        if column.labels or codes <= {"0", "1"} or not codes <= labels.keys():
+            return column
+        return replace(column, origin=replace(column.origin, labels={column.name: labels}))
+
+    return {source: labelled(column) for source, column in columns.items()} if labels else columns
 
 
 def _kind(name: str, columns: Mapping[str, Column], plan: Harmonisation) -> str:
@@ -119,11 +85,12 @@ def _kind(name: str, columns: Mapping[str, Column], plan: Harmonisation) -> str:
         if declared == "categorical" and kind == "numeric" and not plan.variable(name).recode:
             raise DataError(f"'{name}' is declared categorical, but is used as a number.")
         return kind
-    if declared:
+    if declared and (plan.variable(name).type or not plan.variable(name).new_values):
         return "numeric" if declared == "date" else declared
-    figures = {**plan.published.totals, **plan.published.means}.get(name, {""})
     kinds = {column.kind for column in columns.values()}
-    if "categorical" in kinds or "" not in figures:
+    if declared:  # by `recode`, which leaves numbers only if it gave values for words among them
+        return "numeric" if "numeric" in kinds else declared
+    if "categorical" in kinds or plan.published_levels(name):
         return "categorical"
     return "binary" if "binary" in kinds else "numeric"
 
