@@ -222,7 +222,7 @@ class Reference(ReadOptions, Design, Published):
     domain: Expression | None = None
     """Picks the target population. The whole design is kept for variances."""
     population: bool = False
-    """The file lists the whole population."""
+    """The file lists the whole population, as units or as cells with a `weight`."""
     published: File | None = None
     """A table with the columns statistic, variable, level and value."""
 
@@ -238,7 +238,7 @@ class Reference(ReadOptions, Design, Published):
             return self
         self.refuse(figures, "beside `path`: use either rows or published figures")
         if self.population:
-            self.refuse(("population_size", *DESIGN_KEYS), "to a population file")
+            self.refuse(DESIGN_KEYS, "to a population file")
         elif self.weight is None:
             raise ValueError(
                 "name the survey's weight column in `weight`. If the file lists the whole "

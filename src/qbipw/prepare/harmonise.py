@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from qbipw.config.needs import Harmonisation, Rows
+from qbipw.config.sources import DESIGN_KEYS
 from qbipw.config.variables import Source
 from qbipw.errors import ConfigError, DataError, Problems, counted, listing
 from qbipw.files.table import Table
@@ -16,7 +17,7 @@ from qbipw.prepare.design import canonical_rank, read_weights, replicated_design
 from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.lookup import SourceColumns
-from qbipw.prepare.published import with_table
+from qbipw.prepare.published import review_size, review_totals, with_table
 from qbipw.prepare.review import review_columns
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables import Values, former_codes, harmonised
@@ -67,6 +68,8 @@ def harmonise(
     frame = tables.get("frame")
     index = frame_index(frame, plan.frame_id or "", plan.frame_check) if frame else None
     problems = Problems()
+    with problems.collect():
+        review_totals(plan.published, notes)
     sources = [
         _open(name, rows, plan, tables, index, problems, notes)
         for name, rows in (("sample", plan.sample), ("reference", plan.reference))
@@ -206,9 +209,13 @@ def _handle_missing(
         keep &= ~mask
     if missing:
         counts = listing(f"'{name}' in {mask.sum():,}" for name, mask in missing.items())
-        effect = (
-            " The population they stand for is left out too." if source.name != "sample" else ""
-        )
+        effect = ""
+        if source.name == "reference":
+            effect = (
+                " The population they stand for is left out too."
+                if lookup.plan.published.population_size is None
+                else " The other rows' weights grow to make up `population_size`."
+            )
         notes.warn(
             f"{(~keep).sum():,} of {counted(len(keep), 'row')} of the {source.name} were dropped "
             f"for missing values ({counts}).{effect}"
@@ -249,8 +256,31 @@ def _finish(source: _Source, notes: Notes) -> Units:
             )
         if source.name == "reference" and source.whole.plan.published.population_size is None:
             _check_weight_scale(source.weights, rows, table, notes)
+    if source.name == "reference":
+        _review_cells(source, notes)
     frame[ROW] = table.rows[kept]
     return units
+
+
+def _review_cells(source: _Source, notes: Notes) -> None:
+    """A table of population cells has counts for weights, and no sampling error."""
+    rows, name = source.rows, source.whole.table.origin.name
+    if source.weights is None:
+        return
+    if rows.population:
+        if source.whole.plan.published.population_size is None:
+            review_size(source.weights, f"{name}: the weights in '{rows.design.weight}'", notes)
+        return
+    values = list(source.values.values())
+    factors = [v for v in values if isinstance(v, pd.Categorical) or np.isin(v, (0, 1)).all()]
+    if not factors or len(factors) < len(values) or rows.design.given(*DESIGN_KEYS):
+        return
+    if not pd.DataFrame(dict(enumerate(factors))).duplicated().any():
+        notes.warn(
+            f"{name} has one row for each combination of levels, like a table of population "
+            f"cells, but counts as a survey of {counted(len(source.kept), 'unit')}. If it is such "
+            "a table, set `population: true`."
+        )
 
 
 def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes) -> None:
@@ -265,7 +295,7 @@ def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes)
     if np.isin(weights, (0, 1)).all():
         notes.warn(f"{found}, or set `population: true` if the file lists all of it.")
     else:
-        raise DataError(f"{found}.")
+        raise DataError(f"{found}, with `population: true` if the rows are cells of it.")
 
 
 def _report_overlap(sample: _Source, reference: _Source, plan: Harmonisation, notes: Notes) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from qbipw import limits
 from qbipw.config.analysis import Model
+from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms
 from qbipw.config.variables import Variable
 from qbipw.errors import ConfigError, DataError, Problems, counted, listing
@@ -54,7 +55,7 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
     dense = [column for column in columns if not all(f.is_discrete for f, _ in column)]
     matrices = [_matrix(name, discrete, dense, i, len(units)) for i, units in enumerate(sources)]
     if isinstance(reference, Figures):
-        matrices.append(_published_row(discrete, dense, reference))
+        matrices.append(_published_row(discrete, dense, reference, sample))
     centre, scale = _standardise([matrix.dense for matrix in matrices])
 
     values = [
@@ -66,7 +67,9 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
             variable,
             tuple(orders),
             float(_spread(values[0][i], sample.weights)),
-            reference.quantiles(variable, orders) if isinstance(reference, Figures) else None,
+            reference.quantiles(variable, orders, values[0][i])
+            if isinstance(reference, Figures)
+            else None,
         )
         for i, (variable, orders) in enumerate(model.quantiles.items())
     )
@@ -199,8 +202,11 @@ def _matrix(
     return SplitMatrix(patterns, group, continuous, pair_products(patterns))
 
 
-def _published_row(discrete: list[_Column], dense: list[_Column], figures: Figures) -> SplitMatrix:
+def _published_row(
+    discrete: list[_Column], dense: list[_Column], figures: Figures, sample: Units
+) -> SplitMatrix:
     problems, means = Problems(), [1.0]
+    shares: dict[str, Floats] = {}
     for column in (*discrete[1:], *dense):
         (factor, level), *others = column
         with problems.collect():
@@ -210,12 +216,21 @@ def _published_row(discrete: list[_Column], dense: list[_Column], figures: Figur
                     "product or use combine(a, b), and publish that variable."
                 )
             if factor.levels is None:
-                means.append(figures.mean(factor.expression))
+                means.append(figures.mean(factor.expression, factor.values[0]))
             else:
-                means.append(float(figures.shares(factor.expression, factor.levels)[level]))
+                if factor.expression not in shares:
+                    shares[factor.expression] = _published_shares(factor, figures, sample)
+                means.append(float(shares[factor.expression][level]))
     problems.raise_any()
     row = np.array(means)
     return SplitMatrix(row[None, : len(discrete)], np.zeros(1, np.intp), row[len(discrete) :, None])
+
+
+def _published_shares(factor: _Factor, figures: Figures, sample: Units) -> Floats:
+    assert factor.levels is not None
+    counts = np.bincount(factor.values[0], sample.weights, len(factor.levels))
+    codes = sample.codes.get(parse(factor.expression).names[0], ())
+    return figures.shares(factor.expression, factor.levels, list(counts / counts.sum()), codes)
 
 
 def _standardise(dense: list[Floats]) -> tuple[Floats, Floats]:
