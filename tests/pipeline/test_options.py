@@ -47,6 +47,10 @@ OPTIONS = {
         },
         "30 replicate weights (jk1)",
     ),
+    "three stages": (
+        {"reference": {**SURVEY, "strata": "stratum", **cases.STAGES["three stages"]}},
+        "in 3 stages",
+    ),
     "every statistic": (
         {
             "sample": {"path": "sample.parquet", "case_weight": "z"},

@@ -1,7 +1,7 @@
 # Writes answers.csv, and the small synthetic files that only R can make. Run by cases.py.
 suppressMessages(library(survey))
 folders <- commandArgs(trailingOnly = TRUE)
-rows <- read.csv(file.path(folders[1], "survey.csv"))
+rows <- read.csv(file.path(folders[1], "survey.csv"), check.names = FALSE)
 answers <- NULL
 keep <- function(case, result) {
   answers <<- rbind(answers, data.frame(case, estimate = c(coef(result)), se = c(SE(result))))
@@ -49,14 +49,41 @@ for (treatment in c("adjust", "average", "certainty")) {
 keep("subset", svymean(~y, subset(design, x > 12)))
 keep("subset", svytotal(~y, subset(design, x > 12)))
 
-for (kind in c("JK1", "JKn", "BRR", "Fay", "bootstrap")) for (mse in c(FALSE, TRUE)) {
+for (kind in c("JK1", "JKn", "BRR", "Fay", "bootstrap", "JK2", "ACS", "successive-difference", "other"))
+for (mse in c(FALSE, TRUE)) {
   replicated <- suppressWarnings(svrepdesign(
     data = rows, weights = ~w, repweights = paste0("^", tolower(kind), "_"), type = kind, mse = mse,
-    rho = if (kind == "Fay") 0.3, rscales = if (kind == "JKn") rep(0.5, 30),
-    scale = if (kind == "JK1") 29 / 30 else if (kind == "JKn") 1
+    rho = if (kind == "Fay") 0.3, 
+    rscales = switch(kind, JKn = rep(0.5, 30), other = rep(c(1, 0.5), 8)),
+    scale = switch(kind, JK1 = 29 / 30, JKn = 1, other = 0.2)
   ))
   keep(paste(tolower(kind), mse), svymean(~y, replicated))
   keep(paste(tolower(kind), mse), svytotal(~y, replicated))
+  replicated <- update(replicated, influence = (y - weighted.mean(y, w)) / sum(w))
+  keep(paste(tolower(kind), mse, "linearised"), svytotal(~influence, replicated))
+}
+
+replicates <- function(...) suppressWarnings(svrepdesign(data = rows, weights = ~w, mse = FALSE, ...))
+keep("averaged", svytotal(~y, replicates(repweights = "^bootstrap_", type = "bootstrap", bootstrap.average = 4)))
+keep("corrected", svytotal(~y, replicates(repweights = "^jk1_", type = "JK1", fpc = rep(0.3, 30), fpctype = "fraction")))
+keep("factors", svytotal(~y, replicates(repweights = "^factor_", type = "JKn", combined.weights = FALSE)))
+
+options(survey.lonely.psu = "adjust")
+rows$unlimited <- Inf
+stages <- list(
+  "two stages" = c(~ cluster + block, ~ fpc + blocks),
+  "rows as the second" = c(~ cluster + row, ~ fpc + rows),
+  "three stages" = c(~ cluster + block + row, ~ fpc + blocks + within),
+  "fractions" = c(~ cluster + block, ~ f1 + f2),
+  "no later fpc" = c(~ cluster + block, ~ fpc + unlimited),
+  "no fpc" = list(~ cluster + block, NULL),
+  "lonely blocks" = c(~ cluster + few, ~ fpc + blocks)
+)
+for (name in names(stages)) {
+  staged <- svydesign(stages[[name]][[1]], fpc = stages[[name]][[2]], strata = ~stratum, weights = ~w, data = rows)
+  for (part in list(staged, subset(staged, x > 10))) for (statistic in list(svymean, svytotal)) {
+    keep(name, statistic(~y, part))
+  }
 }
 
 for (name in c("plain", "jackknife")) {

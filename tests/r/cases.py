@@ -18,6 +18,25 @@ REPLICATES = {
     "brr": {},
     "fay": {"rho": 0.3},
     "bootstrap": {},
+    "jk2": {},
+    "acs": {},
+    "successive-difference": {},
+    "other": {"scale": 0.2, "rscales": [1, 0.5] * 8},
+}
+# Each with its columns' prefix, and its options beside `weight`.
+SCALED_REPLICATES = {
+    "averaged": {"prefix": "bootstrap_", "type": "bootstrap", "bootstrap_average": 4},
+    "corrected": {"prefix": "jk1_", "type": "jk1", "fpc": 0.3},
+    "factors": {"prefix": "factor_", "type": "jkn", "combined": False},
+}
+STAGES = {
+    "two stages": {"cluster": ["cluster", "block"], "fpc": ["fpc", "blocks"]},
+    "rows as the second": {"cluster": "cluster", "fpc": ["fpc", "rows"]},
+    "three stages": {"cluster": ["cluster", "block", "row"], "fpc": ["fpc", "blocks", "within"]},
+    "fractions": {"cluster": ["cluster", "block"], "fpc": ["f1", "f2"]},
+    "no later fpc": {"cluster": ["cluster", "block"], "fpc": "fpc"},
+    "no fpc": {"cluster": ["cluster", "block"], "fpc": None},
+    "lonely blocks": {"cluster": ["cluster", "few"], "fpc": ["fpc", "blocks"]},
 }
 
 
@@ -44,7 +63,15 @@ def survey():
         "fay": 1 + 0.7 * signs,
         "bootstrap": 2.0 * (rng.randint(2, size=(50, 15))[:, stratum] == side),
     }
-    columns = {
+    # As in the American Community Survey, some of these are negative.
+    differences = 1 + 0.707 * signs + rng.normal(0, 0.3, signs.shape)
+    factors |= dict.fromkeys(("acs", "successive-difference", "other"), differences)
+    factors["jk2"] = factors["jkn"][::2]
+    block = np.arange(size) // 30 % 4
+    rows = rows.assign(block=block, blocks=5 + cluster % 3, row=np.arange(size), rows=20 + cluster)
+    rows = rows.assign(within=3 + block, f1=2 / rows["fpc"], f2=4 / rows["blocks"])
+    rows["few"] = block * (cluster > 2)
+    columns = {f"factor_{r + 1}": f for r, f in enumerate(factors["jkn"])} | {
         f"{kind}_{r + 1}": w * f for kind, block in factors.items() for r, f in enumerate(block)
     }
     return pd.concat([rows, pd.DataFrame(columns)], axis=1)

@@ -89,8 +89,62 @@ def test_replicate_weights_in(kind, mse):
         run(design, PUBLISHED, {"method": "naive"}, **TOTAL, bootstrap=400),
     ):
         assert_allclose(figures(result)[1], total, rtol=1e-8)
-        assert_allclose(figures(result)[0], mean, rtol=0.01)  # we linearise the ratio; R does not
+        # We linearise a mean. R's svymean does not, so R is given the linearised values too.
+        linearised = ANSWERS["se"][f"{kind} {str(mse).upper()} linearised"]
+        assert_allclose(figures(result)[0], [mean[0], linearised], rtol=1e-8)
         assert_allclose(result.estimates["se_bootstrap"], [mean[1], total[1]], rtol=0.12)
+
+
+@pytest.mark.parametrize("name", cases.SCALED_REPLICATES)
+def test_options_that_scale_replicate_weights(name):
+    design = {"data": ROWS, "weight": "w", "replicate_weights": cases.SCALED_REPLICATES[name]}
+    assert_allclose(figures(as_reference(design))[1], ANSWERS.loc[name], rtol=1e-8)
+
+
+def replicated(rows=ROWS, weight="w", **options):
+    return as_reference({"data": rows, "weight": weight, "replicate_weights": options})
+
+
+def test_negative_replicate_weights_and_the_acs_default():
+    assert ROWS.filter(like="acs_").min().min() < 0
+    total = figures(replicated(prefix="acs_", type="ACS"))[1]
+    assert_allclose(total, ANSWERS.loc["acs TRUE"].iloc[1], rtol=1e-8)
+
+
+@pytest.mark.parametrize(("kind", "factor"), [("brr", 2), ("fay", 1.4), ("acs", 1), ("jk2", 1)])
+def test_a_scale_that_r_ignores(kind, factor):
+    options = {"prefix": f"{kind}_", "type": kind, "mse": True, **cases.REPLICATES[kind]}
+    result = replicated(**options, scale=0.25)
+    assert figures(result)[1, 1] == pytest.approx(factor * ANSWERS["se"][f"{kind} TRUE"].iloc[1])
+    assert any("`scale" in text and " R" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("weight", ["jk1_0", "JK1_0", "w"])
+def test_the_full_weight_is_no_replicate(weight):
+    result = replicated(ROWS.assign(jk1_0=ROWS["w"]), weight, prefix="jk1_", type="jk1")
+    assert_allclose(figures(result)[1], ANSWERS.loc["jk1 FALSE"].iloc[1], rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", cases.STAGES)
+def test_further_stages(name):
+    design = {**DESIGN, **cases.STAGES[name]}
+    whole, part = as_reference(design, bootstrap=600), as_reference({**design, "domain": "x > 10"})
+    assert_allclose([*figures(whole), *figures(part)], ANSWERS.loc[name], rtol=1e-8)
+    assert_allclose(whole.estimates["se_bootstrap"], whole.estimates["se"], rtol=0.12)
+
+
+def test_weights_that_show_an_undeclared_stage():
+    rows = ROWS.assign(w=50 / 30 * 100 / 12, N1=50, N2=100)
+    design = {"data": rows, "weight": "w", "cluster": "cluster"}
+    assert "8.33 times what `fpc` implies" in as_reference({**design, "fpc": "N1"}).warnings[-1]
+    for sound in ({"fpc": ["N1", "N2"]}, {}, {"fpc": "N1", "data": rows.assign(w=50 / 30)}):
+        assert "implies" not in str(as_reference(design | sound).warnings)
+
+
+def test_the_note_on_the_design_counts_the_units_in_use():
+    note = as_reference({**DESIGN, "domain": "stratum < 4"}).remarks[0]
+    assert "8 clusters in 4 strata" in note
+    assert "Another 22 are not in use" in note
 
 
 @pytest.mark.parametrize("name", ["plain", "jackknife"])

@@ -81,7 +81,7 @@ class Harmonisation(Section):
         """Each variable that a source needs, with a column that it reads, if it reads any."""
         if rows := self.sample if source == "sample" else self.reference:
             design = rows.design
-            names = [*rows.variables, *design.strata, design.weight, design.cluster, design.fpc]
+            names = [*rows.variables, *design.strata, design.weight, *design.cluster, *design.fpc]
             names += [rows.case_weight, *(parse(rows.domain).names if rows.domain else ())]
             for name in filter(None, only or names):
                 yield from self._trace(name, source, ())

@@ -54,20 +54,29 @@ class ReadOptions(Section):
         return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
 
 
+ReplicateType = Literal[
+    "bootstrap", "brr", "fay", "jk1", "jk2", "jkn", "acs", "successive-difference", "other"
+]
+
+
 class ReplicateWeights(Section):
     """Named and scaled as in R's `svrepdesign`."""
 
     prefix: Name | None = None
     """The columns are this prefix followed by a number."""
     columns: Names | None = None
-    type: Annotated[Literal["bootstrap", "brr", "fay", "jk1", "jkn", "other"], AnyCase]
+    type: Annotated[ReplicateType, AnyCase]
     rho: float | None = Field(None, ge=0, lt=1)
+    bootstrap_average: int | None = Field(None, ge=1)
+    """How many draws each bootstrap column is the mean of."""
     scale: float | None = Field(None, gt=0)
     rscales: Annotated[list[Annotated[float, Field(ge=0)]] | None, OneOrMore] = None
+    fpc: Annotated[list[Annotated[float, Field(ge=0, le=1)]] | None, OneOrMore] = None
+    """The sampling fraction, for all replicates or for each."""
     combined: bool = True
     """False if the columns are factors that multiply the full weight."""
-    mse: bool = False
-    """Centre on the full-sample estimate rather than on the replicates' mean."""
+    mse: bool | None = None
+    """Centre on the full-sample estimate rather than on the replicates' mean. True for acs."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -75,12 +84,16 @@ class ReplicateWeights(Section):
             raise ValueError("give either `prefix` or `columns`")
         if (self.type == "fay") != (self.rho is not None):
             raise ValueError("`rho` goes with `type: fay`, and only with it")
-        if self.type == "jkn" and self.rscales is None:
+        if self.type == "jkn" and self.rscales is None and self.combined:
             raise ValueError(
                 "`type: jkn` needs `rscales`, (n − 1) / n for each replicate's stratum"
             )
-        if self.type == "other" and self.scale is None:
-            raise ValueError("`type: other` needs `scale`")
+        if self.type == "other" and not self.given("scale", "rscales"):
+            raise ValueError("`type: other` needs `scale` or `rscales`")
+        if self.type != "bootstrap" or self.scale:
+            self.refuse(("bootstrap_average",), "beside `scale`, or to a type but bootstrap")
+        if self.type not in ("jk1", "jkn", "other"):
+            self.refuse(("fpc",), f"to `type: {self.type}`")
         return self
 
 
@@ -89,9 +102,10 @@ class Design(Section):
 
     weight: Name | None = None
     strata: Names = Field(default_factory=list)
-    cluster: Name | None = None
-    fpc: Name | None = None
-    """The stratum's population count of units or clusters, or its sampling fraction."""
+    cluster: Names = Field(default_factory=list)
+    """The units of each stage, from the first."""
+    fpc: Annotated[list[Name], OneOrMore] = Field(default_factory=list)
+    """For each stage, the population count of its units, or its sampling fraction."""
     lonely_strata: Annotated[Literal["adjust", "average", "certainty", "error"] | None, AnyCase] = (
         None
     )
@@ -101,6 +115,8 @@ class Design(Section):
     def _one_design(self) -> Self:
         if self.replicate_weights:
             self.refuse(DESIGN_KEYS[:-1], "beside `replicate_weights`, which carry the design")
+        if len(self.fpc) > len(self.cluster) + 1:
+            raise ValueError("`fpc` has more stages than `cluster`, and the rows after it")
         return self
 
     def design(self) -> "Design":

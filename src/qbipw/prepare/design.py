@@ -3,16 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from qbipw.config.sources import Design, ReplicateWeights
+from qbipw.config.sources import Design
 from qbipw.config.variables import Variable
-from qbipw.errors import ConfigError, DataError, counted, listing
+from qbipw.errors import DataError, counted, listing
 from qbipw.files.column import Column
-from qbipw.files.header import is_numbered
 from qbipw.notes import Notes
 from qbipw.prepare.levels import cross, unify
 from qbipw.prepare.lookup import SourceColumns
 from qbipw.stats.arrays import Floats, Ints
-from qbipw.stats.designs import Replicated, Stratified
+from qbipw.stats.designs import Staged, Stratified
 
 _LONELY = {
     "adjust": "Each is compared with zero instead of a stratum mean, which errs on the safe side",
@@ -54,101 +53,109 @@ def _grouping(lookup: SourceColumns, names: list[str], notes: Notes) -> pd.Categ
 
 def stratified_design(
     lookup: SourceColumns, design: Design, kept: Ints, rank: Ints, notes: Notes
-) -> Stratified:
+) -> Stratified | Staged:
     """`lookup` has every row drawn; `kept` are those in use, and `rank` their canonical order."""
     strata = _grouping(lookup, design.strata, notes)
-    stratum = strata.codes.astype(np.intp)
-    if design.cluster:
-        within = _grouping(lookup, [design.cluster], notes).codes.astype(np.intp)
-    else:
-        within = np.arange(len(stratum)) + len(kept)
-        within[kept] = rank
-    span = within.max() + 1
-    units, unit = np.unique(stratum * span + within, return_inverse=True)
-    if design.cluster and len(units) > span:
-        notes.warn(
-            f"Some values of '{design.cluster}' occur in several strata. They are taken as "
-            "different clusters, numbered within each stratum."
-        )
-    sizes = np.bincount(units // span)
-    share = _sampled_share(lookup(design.fpc), stratum, sizes) if design.fpc else sizes * 0.0
-    treatment = design.lonely_strata or "adjust"
-    if (lonely := (sizes == 1) & (share < 1)).any():
-        found = (
-            f"In the {lookup.source}, {lonely.sum():,} of {len(sizes):,} strata have a single "
-            f"{'cluster' if design.cluster else 'unit'}"
-        )
-        if treatment == "error" or (lonely.all() and (treatment != "adjust" or len(sizes) == 1)):
-            raise DataError(
-                f"{found} ({listing(strata.categories[lonely])}), so no variance can be estimated. "
-                "Merge strata, or choose another treatment in `lonely_strata`."
+    stratum, reach = strata.codes.astype(np.intp), np.ones(len(strata.categories))
+    rows = np.arange(len(stratum)) + len(kept)
+    rows[kept] = rank
+    stages: list[Stratified] = []
+    # Once a stage has no fpc, its variance holds that of all later ones.
+    for number in range(max(min(len(design.cluster), len(design.fpc) + 1), len(design.fpc), 1)):
+        cluster = design.cluster[number : number + 1]
+        within = _grouping(lookup, cluster, notes).codes.astype(np.intp) if cluster else rows
+        span = within.max() + 1
+        units, unit = np.unique(stratum * span + within, return_inverse=True)
+        if cluster and not number and len(units) > span:
+            notes.warn(
+                f"Some values of '{cluster[0]}' occur in several strata. They are taken as "
+                "different clusters, numbered within each stratum."
             )
-        notes.warn(f"{found}. {_LONELY[treatment]} (`lonely_strata: {treatment}`).")
-    if (freedom := len(units) - len(sizes)) < 30 and share.min() < 1:
+        sizes = np.bincount(units // span)
+        share = sizes * 0.0
+        if number < len(design.fpc):
+            share = _sampled_share(lookup(design.fpc[number]), stratum, sizes, bool(number))
+        stage = Stratified(
+            unit[kept], units // span, share, design.lonely_strata or "adjust", reach
+        )
+        _review_lonely(
+            stage, lookup.source, "cluster" if cluster else "unit", number, strata, notes
+        )
+        stages.append(stage)
+        stratum, reach = unit, (reach * share)[stage.stratum]
+    _describe(stages, lookup.source, design, notes)
+    return stages[0] if len(stages) == 1 else Staged(tuple(stages))
+
+
+def _review_lonely(
+    stage: Stratified, source: str, unit: str, number: int, strata: pd.Categorical, notes: Notes
+) -> None:
+    if not (lonely := (stage.sizes == 1) & (stage.sampled_share < 1)).any():
+        return
+    groups = f"clusters of stage {number}" if number else "strata"
+    found = f"In the {source}, {lonely.sum():,} of {len(lonely):,} {groups} have a single {unit}"
+    treatment = stage.lonely
+    if treatment == "error" or (lonely.all() and (treatment != "adjust" or len(lonely) == 1)):
+        named = "" if number else f" ({listing(strata.categories[lonely])})"
+        raise DataError(
+            f"{found}{named}, so no variance can be estimated. Merge them, or choose another "
+            "treatment in `lonely_strata`."
+        )
+    notes.warn(f"{found}. {_LONELY[treatment]} (`lonely_strata: {treatment}`).")
+
+
+def _describe(stages: list[Stratified], source: str, design: Design, notes: Notes) -> None:
+    first = stages[0]
+    used = np.unique(first.unit)
+    strata = len(np.unique(first.stratum[used]))
+    if (freedom := len(used) - strata) < 30 and first.sampled_share.min() < 1:
         notes.warn(
-            f"The {lookup.source}'s design has only {counted(freedom, 'degree')} of freedom, so "
+            f"The {source}'s design has only {counted(freedom, 'degree')} of freedom, so "
             "its variance is uncertain and the intervals, which assume a normal law, are too short."
         )
-    notes.remark(
-        f"The {lookup.source}'s design: "
-        f"{counted(len(units), 'cluster' if design.cluster else 'unit')} in {len(sizes):,} "
-        f"{'stratum' if len(sizes) == 1 else 'strata'}, {'with' if design.fpc else 'without'} a "
-        "finite population correction."
+    text = (
+        f"The {source}'s design: {counted(len(used), 'cluster' if design.cluster else 'unit')} in "
+        f"{strata:,} {'stratum' if strata == 1 else 'strata'}, "
+        f"{'with' if design.fpc else 'without'} a finite population correction"
     )
-    return Stratified(unit[kept], units // span, share, treatment)
+    text += f", in {len(stages)} stages." if len(stages) > 1 else "."
+    if others := len(first.stratum) - len(used):
+        text += f" Another {others:,} are not in use, and count with zero in the variance."
+    if len(design.cluster) > len(stages):
+        text += (
+            f" Without an `fpc` for '{design.cluster[len(stages) - 1]}', later stages add nothing."
+        )
+    notes.remark(text)
 
 
-def _sampled_share(column: Column, stratum: Ints, sizes: Ints) -> Floats:
+def review_stages(
+    built: Stratified | Staged, design: Design, weights: Floats, source: str, notes: Notes
+) -> None:
+    """Weights above the inverse of the declared fractions show that clusters were subsampled."""
+    if not design.cluster or len(design.fpc) != len(design.cluster):
+        return
+    stages = built.stages if isinstance(built, Staged) else (built,)
+    share = np.prod([s.sampled_share[s.stratum[s.unit]] for s in stages], axis=0)
+    # The variance that is left out grows with the declared fraction.
+    if (excess := np.mean(weights * share)) > 1.25 and np.average(share, weights=weights) > 0.05:
+        notes.warn(
+            f"The {source}'s weights are {excess:.3g} times what `fpc` implies, as if units were "
+            f"sampled within '{design.cluster[-1]}'. The standard errors leave that stage out and "
+            "may be far too small. Add its population count to `fpc`, or remove `fpc`."
+        )
+
+
+def _sampled_share(column: Column, stratum: Ints, sizes: Ints, is_later: bool) -> Floats:
     values = column.numbers()
     if (wrong := ~(values > 0)).any():
         raise column.error("is the fpc, but missing or not positive", wrong)
     by_stratum = np.empty(len(sizes))
     by_stratum[stratum] = values
     if (varies := ~np.isclose(values, by_stratum[stratum], rtol=1e-9)).any():
-        raise column.error("is the fpc, but differs within a stratum", varies, "Check `strata`.")
+        group, key = ("cluster", "cluster") if is_later else ("stratum", "strata")
+        raise column.error(f"is the fpc, but differs within a {group}", varies, f"Check `{key}`.")
     if by_stratum.max() <= 1:
         return by_stratum
     if (small := (by_stratum < sizes * (1 - 1e-9))[stratum]).any():
         raise column.error("is the fpc, but counts fewer than were sampled from the stratum", small)
     return np.minimum(sizes / by_stratum, 1)
-
-
-def replicated_design(
-    lookup: SourceColumns, options: ReplicateWeights, weights: Floats, kept: Ints
-) -> Replicated:
-    table = lookup.table
-    names = options.columns or [n for n in table.columns if is_numbered(n, options.prefix or "")]
-    count = len(names)
-    if count < 2:
-        raise DataError(
-            f"{table.origin.name} has {counted(count, 'column')} of replicate weights. `prefix` "
-            f"matches names like {options.prefix or 'rep'}1; it has "
-            f"{listing(table.origin.columns)}."
-        )
-    rscales = np.array(options.rscales or [1.0])
-    if len(rscales) not in (1, count):
-        raise ConfigError(f"replicate_weights: {len(rscales)} `rscales` for {count} replicates.")
-    default = {
-        "bootstrap": 1 / (count - 1),
-        "brr": 1 / count,
-        "fay": 1 / (count * (1 - (options.rho or 0)) ** 2),
-        "jk1": (count - 1) / count,
-    }.get(options.type, 1.0)
-    factors = np.array([read_weights(table[name]) for name in names])
-    if options.combined:
-        if (revived := (weights == 0) & factors.any(axis=0)).any():
-            raise table[names[0]].error(
-                "or another replicate has weight, the full sample none,", revived
-            )
-        factors = np.divide(factors, weights, out=np.ones_like(factors), where=weights > 0)
-    level = np.average(factors.mean(axis=0), weights=weights)
-    if not 0.7 < level < 1.4:
-        raise DataError(
-            f"{table.origin.name}: the replicate weights are on average {level:.3g} times the full "
-            f"weights. Check `combined`, which is {str(options.combined).lower()}."
-        )
-    factors = factors[:, kept]
-    rscales = np.broadcast_to(rscales, count)
-    factors -= 1 if options.mse else factors[rscales > 0].mean(axis=0)
-    factors *= np.sqrt((options.scale or default) * rscales)[:, None]
-    return Replicated(factors, is_jackknife=options.type in ("jk1", "jkn", "other"))

@@ -13,11 +13,12 @@ from qbipw.errors import ConfigError, DataError, Problems, counted, listing
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare import levels
-from qbipw.prepare.design import canonical_rank, read_weights, replicated_design, stratified_design
+from qbipw.prepare.design import canonical_rank, read_weights, review_stages, stratified_design
 from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.published import review_size, review_totals, with_table
+from qbipw.prepare.replicate_design import replicated_design
 from qbipw.prepare.review import review_columns
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables import Values, former_codes, harmonised
@@ -243,17 +244,20 @@ def _finish(source: _Source, notes: Notes) -> Units:
     if rows.design.weight and not rows.population:
         assert source.weights is not None
         if replicates := rows.design.replicate_weights:
-            design = replicated_design(source.whole, replicates, source.weights, kept)
+            design = replicated_design(table, rows.design, source.weights, kept, notes)
             units = replace(units, design=design)
             count = len(design.changes)
             notes.remark(
                 f"The {source.name}'s design: {count} replicate weights ({replicates.type})."
             )
         else:
-            rank = canonical_rank(frame)
-            units = replace(
-                units, design=stratified_design(source.whole, rows.design, kept, rank, notes)
+            stages = stratified_design(
+                source.whole, rows.design, kept, canonical_rank(frame), notes
             )
+            units, weights = replace(units, design=stages), units.weights
+            if source.name == "reference" and (size := source.whole.plan.published.population_size):
+                weights = weights * (size / weights.sum())
+            review_stages(stages, rows.design, weights, source.name, notes)
         if source.name == "reference" and source.whole.plan.published.population_size is None:
             _check_weight_scale(source.weights, rows, table, notes)
     if source.name == "reference":

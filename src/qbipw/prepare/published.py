@@ -200,9 +200,9 @@ class Figures:
             names = (f"'{level}'" for level in np.array(levels)[absent])
             raise DataError(
                 f"'{term}' has levels in the sample with no published figure: "
-                f"{listing(names, most=limits.LISTED_LEVELS)}. The others make up {1 - rest:.2%} of "
-                'the population. Publish or `merge` them, or list a "don\'t know" under '
-                "`missing_values`."
+                f"{listing(names, most=limits.LISTED_LEVELS)}. The others make up "
+                f"{1 - rest:.2%} of the population. Publish or `merge` them, or list a "
+                '"don\'t know" under `missing_values`.'
             )
         if abs((total := np.nansum(shares)) - 1) > _ROUNDING:
             hint = "Means of levels are shares between 0 and 1"

@@ -15,7 +15,7 @@ from qbipw.files.arrays import read_arrays, read_frame, write_arrays, write_fram
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
 from qbipw.stats.arrays import Floats
-from qbipw.stats.designs import Replicated, Stratified
+from qbipw.stats.designs import Replicated, Staged, Stratified, SurveyDesign
 
 ROW = "source_row"
 
@@ -27,7 +27,7 @@ class Units:
     row_word: str = "row"
     id: str | None = None
     weight: str | None = None
-    design: Stratified | Replicated | None = None
+    design: SurveyDesign | None = None
     # For a variable that came from labels: each code, and the value that it became.
     codes: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
 
@@ -54,16 +54,16 @@ class Units:
     def save(self, folder: Path, name: str) -> dict[str, Any]:
         """Returns the facts that `load` needs."""
         write_frame(folder / f"{name}.parquet", self.frame)
-        design = (
-            {f.name: getattr(self.design, f.name) for f in fields(self.design)}
-            if self.design
-            else {}
-        )
-        arrays = {key: value for key, value in design.items() if isinstance(value, np.ndarray)}
-        write_arrays(folder / f"{name}-design.parquet", arrays)
+        parts = self.design.stages if isinstance(self.design, Staged) else (self.design,)
+        design = [{f.name: getattr(p, f.name) for f in fields(p)} for p in parts if p is not None]
+        for number, part in enumerate(design):
+            arrays = [key for key, value in part.items() if isinstance(value, np.ndarray)]
+            write_arrays(
+                folder / f"{name}-design-{number}.parquet", {k: part.pop(k) for k in arrays}
+            )
         return {
             **{key: getattr(self, key) for key in ("file", "row_word", "id", "weight", "codes")},
-            "design": {key: value for key, value in design.items() if key not in arrays},
+            "design": design,
             # Parquet forgets levels that no row has.
             "levels": {
                 column: list(self.frame[column].cat.categories)
@@ -79,13 +79,15 @@ class Units:
         frame = read_frame(path, columns)
         for column, levels in facts["levels"].items():
             frame[column] = frame[column].cat.set_categories(levels)
-        design: Stratified | Replicated | None = None
-        if facts["design"]:
-            arrays = read_arrays(folder / f"{name}-design.parquet")
-            if "changes" in arrays:
-                design = Replicated(arrays["changes"].reshape(-1, len(frame)), **facts["design"])
-            else:
-                design = Stratified(**(arrays | facts["design"]))
+        parts: list[dict[str, Any]] = [
+            read_arrays(folder / f"{name}-design-{number}.parquet") | part
+            for number, part in enumerate(facts["design"])
+        ]
+        design: SurveyDesign | None = None
+        if parts and "changes" in parts[0]:
+            design = Replicated(parts[0].pop("changes").reshape(-1, len(frame)), **parts[0])
+        elif stages := tuple(Stratified(**part) for part in parts):
+            design = stages[0] if len(stages) == 1 else Staged(stages)
         unit_id = facts["id"] if with_id else None
         return cls(
             frame,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -54,6 +54,7 @@ class Stratified:
     stratum: Ints  # each primary unit's stratum, ascending
     sampled_share: Floats  # by stratum; zero without a finite population correction
     lonely: Lonely = "adjust"
+    reach: Floats | float = 1.0  # by stratum, for a later stage: the earlier stages' sampled share
 
     @cached_property
     def sizes(self) -> Ints:
@@ -62,7 +63,7 @@ class Stratified:
     @cached_property
     def _scale(self) -> Floats:
         """By stratum: the finite population correction, and the treatment of single units."""
-        scale = 1 - self.sampled_share
+        scale = (1 - self.sampled_share) * self.reach
         lonely = (self.sizes == 1) & (scale > 0)
         if self.lonely == "adjust":
             return scale
@@ -109,6 +110,28 @@ class Stratified:
         picks = (rng.random(len(places)) * places).astype(np.intp)
         times = np.bincount((picks + first)[picks < self._last], minlength=len(self.stratum))
         return times.take(self.unit) * gain - root
+
+
+@dataclass(frozen=True)
+class Staged:
+    """Several stages. The strata of a later one are the units of the stage before it."""
+
+    stages: tuple[Stratified, ...]
+
+    @property
+    def own_share(self) -> Floats:
+        return np.sum([stage.own_share for stage in self.stages], axis=0)
+
+    @property
+    def lowest_change(self) -> float:
+        return -float(np.sum([np.sqrt(stage.own_share) for stage in self.stages], axis=0).max())
+
+    def variance(self, contributions: Floats) -> float:
+        return sum(stage.variance(contributions) for stage in self.stages)
+
+    def draw(self, rng: np.random.Generator, replicate: int) -> Floats:
+        """The stages' draws are independent, so their variances add up."""
+        return np.sum([stage.draw(rng, replicate) for stage in self.stages], axis=0)
 
 
 @dataclass(frozen=True)
@@ -161,3 +184,6 @@ class SelfSelected:
         units = max(round(self.case_weights.sum()), 1)
         expected = np.maximum(units * self._shares, 1e-300)
         return (rng.multinomial(units, self._shares) / expected).take(self.rank) - 1
+
+
+SurveyDesign: TypeAlias = Stratified | Staged | Replicated
