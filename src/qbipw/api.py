@@ -141,7 +141,7 @@ def _run(config: Config, inputs: Mapping[str, Path | pd.DataFrame]) -> Result:
         review_replicates(table, estimates, notes)
     return Result(
         estimates,
-        weights_table(data.sample, weights),
+        weights_table(data.sample, weights | found.own_weights),
         found.balance,
         found.quantiles,
         ledger.attrition,

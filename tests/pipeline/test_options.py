@@ -51,6 +51,17 @@ OPTIONS = {
         {"reference": {**SURVEY, "strata": "stratum", **cases.STAGES["three stages"]}},
         "in 3 stages",
     ),
+    "gaps": (
+        {
+            "variables": {
+                "z": {"derive": "where(z > 5, missing, z)"},
+                "x": {"derive": "where(y > 27, missing, x)"},
+            },
+            "outcomes": {"y": "continuous", "z": "count"},
+            "missing": "level",
+        },
+        "missing(x)=1",
+    ),
     "every statistic": (
         {
             "sample": {"path": "sample.parquet", "case_weight": "z"},
@@ -88,5 +99,6 @@ def test_the_pipeline_equals_python(name, tmp_path, monkeypatch):
     result = qbipw.estimate(**BASE | changes)
     stored = pd.read_parquet("out/estimates.parquet").drop(columns="synthetic")
     pd.testing.assert_frame_equal(stored, result.estimates, rtol=1e-9)
+    pd.testing.assert_frame_equal(pd.read_parquet("out/weights.parquet"), result.weights, rtol=1e-9)
     page = html.unescape((tmp_path / "out/report.html").read_text(encoding="utf-8"))
     assert all(text in page for text in (shown, *result.warnings))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
-from typing import Literal
 
 from qbipw.config.base import Section
 from qbipw.config.expressions import parse
@@ -10,7 +9,7 @@ from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.config.register import describe_register, frame_checks
 from qbipw.config.run import Config
 from qbipw.config.sources import Design, Published
-from qbipw.config.variables import Source, Variable
+from qbipw.config.variables import Gaps, Source, Variable
 from qbipw.errors import ConfigError
 from qbipw.files.text import fold
 from qbipw.notes import Notes
@@ -36,12 +35,13 @@ class Harmonisation(Section):
     published: Published
     variables: dict[str, Variable]
     outcomes: dict[str, str]
+    auxiliaries: list[str]  # predictors and domains
     main_effects: list[str]  # stand in a formula as they are
     continuous: list[str]  # their quantiles are taken
     described: list[str]  # also wanted for the survey's rows outside the domain
     frame_id: str | None = None
     frame_check: str | None = None
-    missing: Literal["error", "drop"]
+    missing: Gaps
 
     def variable(self, name: str) -> Variable:
         return self.variables.get(name) or Variable()
@@ -56,6 +56,14 @@ class Harmonisation(Section):
             for level in figures
             if level
         ]
+
+    def gaps(self, name: str) -> Gaps:
+        """`level` is for auxiliaries and `by_outcome` for outcomes; each implies a second best."""
+        rule = self.variable(name).missing
+        if rule is None and self.missing == "level" and name in self.outcomes:
+            rule = "by_outcome"
+        rule = rule or self.missing
+        return "drop" if rule == "by_outcome" and name in self.auxiliaries else rule
 
     def is_number(self, name: str) -> bool:
         """Whether the config shows that it is one."""
@@ -124,6 +132,7 @@ def harmonisation(config: Config) -> Harmonisation:
             design=sample.design(),
             id=config.unit_id,
             case_weight=sample.case_weight,
+            domain=sample.domain,
             variables=_distinct([*shared, *domains, *config.outcomes]),
             extra=tuple(describe_register(sample).aggregate),
         ),
@@ -139,6 +148,7 @@ def harmonisation(config: Config) -> Harmonisation:
         published=Published(**{key: getattr(reference, key) for key in Published.model_fields}),
         variables=config.variables,
         outcomes=config.outcomes,
+        auxiliaries=_distinct([*shared, *domains]),
         main_effects=sorted(set(predictors) & {f.strip("`") for f in factors}),
         continuous=sorted(continuous),
         described=described,

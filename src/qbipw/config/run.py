@@ -1,6 +1,6 @@
 """The config of a whole run."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
@@ -10,7 +10,7 @@ from qbipw.config.formulas import formula_variables
 from qbipw.config.register import register_problems
 from qbipw.config.sources import Frame, Reference, Sample
 from qbipw.config.specs import EXPORTED_METHODS
-from qbipw.config.variables import Variable
+from qbipw.config.variables import Gaps, Variable
 
 SYNTHETIC = "synthetic:"
 SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
@@ -43,7 +43,7 @@ class Config(Analysis):
     reference: Reference
     frame: Frame | None = None
     variables: dict[Name, Variable] = Field(default_factory=dict)
-    missing: Literal["error", "drop"] = "error"
+    missing: Gaps = "error"
     bootstrap: Bootstrap = Field(default_factory=lambda: Bootstrap(replicates=0))
     application: Application | None = None
 
@@ -81,6 +81,12 @@ class Config(Analysis):
             )
         if self.frame and not self.sample.is_register and self.frame.keys:
             found.append("frame: `keys` applies to a register; tables are joined on `id`")
+        for name, variable in self.variables.items():
+            kind = self.outcomes.get(name)
+            if variable.missing == "level" and kind not in (None, "categorical"):
+                found.append(f"variables.{name}: a {kind} outcome has no levels; see `by_outcome`")
+            if variable.missing == "by_outcome" and kind is None:
+                found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
         if self.bootstrap.replicates == 1:
             found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
         exportable = any(e.method in EXPORTED_METHODS for e in self.estimators.values())

@@ -176,6 +176,8 @@ class Sample(ReadOptions, Design):
 
     path: File
     id: Name | None = None
+    domain: Expression | None = None
+    """Picks the units that belong to the target population."""
     case_weight: Name | None = None
     """How many identical units a row stands for."""
     format: Annotated[Literal["cbop", "json"] | None, AnyCase] = None

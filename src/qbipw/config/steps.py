@@ -95,7 +95,7 @@ def linkage(config: Config) -> Linkage:
         frame_id=frame.id,
         keys=record_keys(sample, frame),
         checks=frame_checks(sample, frame),
-        drops_missing=config.missing == "drop",
+        drops_missing=config.missing != "error",
         records=describe_register(sample),
         reference_date=sample.reference_date,
     )

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from qbipw.config.base import AnyCase, Expression, Level, Levels, Name, Section
 
 Source = Literal["sample", "reference"]
+Gaps = Annotated[Literal["error", "drop", "by_outcome", "level"], AnyCase]
 _CATEGORICAL_KEYS = ("nace", "bands", "recode", "merge", "levels", "pool", "width", "exact")
 
 
@@ -45,6 +46,8 @@ class Variable(Section):
     """Pads numeric codes with zeros."""
     exact: bool = False
     """Keeps levels apart that differ only in case or leading zeros."""
+    missing: Gaps | None = None
+    """What to do with its gaps, in place of the config's `missing`."""
 
     @property
     def kind(self) -> str | None:

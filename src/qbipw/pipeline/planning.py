@@ -45,7 +45,9 @@ def add_run(builder: Builder, config: Config, config_path: Path, under: str = ""
         "estimate", "", "Estimating", options, units | fits, passes=work
     )
     builder.publish(earlier["estimate"], "balance.parquet", "quantiles.parquet", under=under)
-    weights = builder.add("weights", "", "Writing weights", {}, units | fits)
+    weights = builder.add(
+        "weights", "", "Writing weights", {}, units | fits | {"estimate": earlier["estimate"]}
+    )
     builder.publish(weights, "weights.parquet", under=under)
 
     replicates = _add_bootstrap(builder, config, options, units | fits, under)

@@ -1,10 +1,9 @@
 """From the tables as read to harmonised units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.sources import DESIGN_KEYS
@@ -20,40 +19,18 @@ from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.published import review_size, review_totals, with_table
 from qbipw.prepare.replicate_design import replicated_design
 from qbipw.prepare.review import review_columns
+from qbipw.prepare.selection import (
+    Selection,
+    add_missing_levels,
+    choose_domain,
+    compare_domains,
+    handle_missing,
+)
 from qbipw.prepare.units import ROW, Harmonised, Units
-from qbipw.prepare.variables import Values, former_codes, harmonised
-from qbipw.stats.arrays import Bools, Floats, Ints
+from qbipw.prepare.variables import former_codes, harmonised
+from qbipw.stats.arrays import Floats
 
 WEIGHT = "qbipw:weight"
-
-
-@dataclass
-class _Source:
-    """One source on its way: `kept` are the rows still in use, and `values` their variables."""
-
-    rows: Rows
-    whole: SourceColumns
-    ids: pa.ChunkedArray | None
-    kept: Ints
-    values: dict[str, Values]
-    weights: Floats | None = None
-
-    @property
-    def name(self) -> Source:
-        return self.whole.source
-
-    def current(self) -> SourceColumns:
-        return self.whole if len(self.kept) == len(self.whole.table) else self.whole.take(self.kept)
-
-    def keep(self, step: str, keep: Bools, reason: str | np.ndarray, ledger: Ledger) -> None:
-        ids = None if self.ids is None else self.ids.take(self.kept)
-        ledger.record(self.name, step, keep, self.whole.table.rows[self.kept], ids, reason)
-        if not keep.any():
-            raise DataError(
-                f"{self.whole.table.origin.name}: no row is left after the step '{step}'."
-            )
-        self.kept = self.kept[keep]
-        self.values = {name: values[keep] for name, values in self.values.items()}
 
 
 def harmonise(
@@ -78,7 +55,7 @@ def harmonise(
     ]
     for source in sources:
         with problems.collect():
-            _choose_domain(source, ledger, notes)
+            choose_domain(source, ledger, notes)
     lookups = {source.name: source.current() for source in sources}
     codes: dict[str, list[tuple[str, str]]] = {}
     for name in dict.fromkeys([*plan.sample.variables, *plan.sample.extra]):
@@ -91,9 +68,12 @@ def harmonise(
                 codes[name] = list(dict.fromkeys([*codes.get(name, ()), *pairs]))
     for source in sources:
         review_columns(lookups[source.name], _measured(source, plan), notes)
-        _handle_missing(source, lookups[source.name], ledger, problems, notes)
+        handle_missing(source, lookups[source.name], ledger, problems, notes)
+    if "reference" in lookups:
+        compare_domains(sources[0], lookups["reference"], notes)
     del lookups
     problems.raise_any()
+    add_missing_levels(sources, plan, notes)
 
     for name, variable in plan.variables.items():
         having = [s for s in sources if isinstance(s.values.get(name), pd.Categorical)]
@@ -115,7 +95,7 @@ def harmonise(
     return Harmonised(units[0], units[1], plan.published, whole_survey)
 
 
-def _measured(source: _Source, plan: Harmonisation) -> list[str]:
+def _measured(source: Selection, plan: Harmonisation) -> list[str]:
     """The variables whose columns are read as numbers, or that others are derived from."""
     names = (name for name, _ in plan.lineage(source.name, source.rows.variables))
     return [
@@ -137,11 +117,11 @@ def _open(
     index: KeyIndex | None,
     problems: Problems,
     notes: Notes,
-) -> _Source:
+) -> Selection:
     table = tables[name]
     role: Source = "sample" if name == "sample" else "reference"
     columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
-    source = _Source(rows, columns, None, np.arange(len(table)), {})
+    source = Selection(rows, columns, None, np.arange(len(table)), {})
     id_name = rows.id or (plan.frame_id if plan.frame_id in table else None)
     with problems.collect():
         if id_name:
@@ -160,7 +140,7 @@ def _open(
     return source
 
 
-def _check_ids(source: _Source, name: str, notes: Notes) -> None:
+def _check_ids(source: Selection, name: str, notes: Notes) -> None:
     ids, table = source.ids, source.whole.table
     assert ids is not None
     if ids.null_count:
@@ -174,59 +154,7 @@ def _check_ids(source: _Source, name: str, notes: Notes) -> None:
         )
 
 
-def _choose_domain(source: _Source, ledger: Ledger, notes: Notes) -> None:
-    if not (domain := source.rows.domain):
-        return
-    inside = source.whole.evaluator().truth(domain)
-    if (unknown := np.isnan(inside)).any():
-        if source.whole.plan.missing == "error":
-            rows = listing(source.whole.table.rows[unknown], most=5)
-            raise DataError(
-                f"{source.whole.table.origin.name}: a missing value leaves the domain '{domain}' "
-                f"undecided in rows {rows}. Fill it in, or set `missing: drop`."
-            )
-        notes.warn(
-            f"A missing value leaves the domain undecided for {counted(unknown.sum(), 'unit')} of "
-            "the reference; they were counted as outside."
-        )
-    reasons = np.where(unknown, "domain undecided", "outside the domain")[inside != 1]
-    source.keep("domain", inside == 1, reasons, ledger)
-
-
-def _handle_missing(
-    source: _Source, lookup: SourceColumns, ledger: Ledger, problems: Problems, notes: Notes
-) -> None:
-    used = [name for name in source.rows.variables if name in source.values]
-    missing = {name: mask for name in used if (mask := pd.isna(source.values[name])).any()}
-    if lookup.plan.missing == "error":
-        advice = "Fill it in, or set `missing: drop` to leave such rows out and count them."
-        for name, mask in missing.items():
-            problems.add(lookup(name).error("is missing", mask, advice, quote=False))
-        return
-    keep = np.ones(len(source.kept), dtype=bool)
-    first = np.zeros(len(keep), dtype=np.int16)
-    for position, mask in enumerate(missing.values()):
-        first[mask & keep] = position
-        keep &= ~mask
-    if missing:
-        counts = listing(f"'{name}' in {mask.sum():,}" for name, mask in missing.items())
-        effect = ""
-        if source.name == "reference":
-            effect = (
-                " The population they stand for is left out too."
-                if lookup.plan.published.population_size is None
-                else " The other rows' weights grow to make up `population_size`."
-            )
-        notes.warn(
-            f"{(~keep).sum():,} of {counted(len(keep), 'row')} of the {source.name} were dropped "
-            f"for missing values ({counts}).{effect}"
-        )
-    reasons = np.array([f"'{name}' is missing" for name in missing], dtype=object)[first[~keep]]
-    with problems.collect():
-        source.keep("missing values", keep, reasons, ledger)
-
-
-def _finish(source: _Source, notes: Notes) -> Units:
+def _finish(source: Selection, notes: Notes) -> Units:
     rows, table, kept = source.rows, source.whole.table, source.kept
     columns: dict[str, object] = {}
     if rows.id and source.ids is not None:
@@ -266,7 +194,7 @@ def _finish(source: _Source, notes: Notes) -> Units:
     return units
 
 
-def _review_cells(source: _Source, notes: Notes) -> None:
+def _review_cells(source: Selection, notes: Notes) -> None:
     """A table of population cells has counts for weights, and no sampling error."""
     rows, name = source.rows, source.whole.table.origin.name
     if source.weights is None:
@@ -302,7 +230,9 @@ def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes)
         raise DataError(f"{found}, with `population: true` if the rows are cells of it.")
 
 
-def _report_overlap(sample: _Source, reference: _Source, plan: Harmonisation, notes: Notes) -> None:
+def _report_overlap(
+    sample: Selection, reference: Selection, plan: Harmonisation, notes: Notes
+) -> None:
     if sample.ids is None or reference.ids is None:
         return
     ours = normalised(sample.ids.take(sample.kept), plan.frame_check)
@@ -317,7 +247,7 @@ def _report_overlap(sample: _Source, reference: _Source, plan: Harmonisation, no
     )
 
 
-def _whole_survey(sample: _Source, reference: _Source, plan: Harmonisation) -> pd.DataFrame:
+def _whole_survey(sample: Selection, reference: Selection, plan: Harmonisation) -> pd.DataFrame:
     """Its levels are left unpooled, since pooling depends on the rows in use."""
     lookups = {"sample": sample.current(), "reference": reference.whole}
     values = {

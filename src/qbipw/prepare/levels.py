@@ -13,6 +13,7 @@ from qbipw.files.text import level_key, natural_order, whole_number
 from qbipw.notes import Notes
 from qbipw.stats.arrays import Ints, compress
 
+MISSING_LEVEL = "missing"
 Levels = dict[str, pd.Categorical]  # by source
 
 
@@ -28,6 +29,12 @@ def code_pairs(column: Column, values: pd.Categorical) -> list[tuple[str, str]]:
     rows = known[np.unique(codes.codes[known], return_index=True)[1]]
     pairs = [(level_key(codes[row]), values[row]) for row in rows]
     return pairs if any(code != level_key(value) for code, value in pairs) else []
+
+
+def with_missing_level(levels: pd.Categorical, level: str = MISSING_LEVEL) -> pd.Categorical:
+    if not levels.isna().any():
+        return levels
+    return (levels if level in levels.categories else levels.add_categories(level)).fillna(level)
 
 
 def cross(factors: Sequence[pd.Categorical]) -> pd.Categorical:

@@ -11,13 +11,13 @@ import pandas as pd
 from qbipw import limits
 from qbipw.config.analysis import Model
 from qbipw.config.expressions import parse
-from qbipw.config.formulas import formula_terms
+from qbipw.config.formulas import as_expression, formula_terms
 from qbipw.config.variables import Variable
 from qbipw.errors import ConfigError, DataError, Problems, counted, listing
 from qbipw.files.column import Column
 from qbipw.notes import Notes
 from qbipw.prepare.evaluation import Evaluator
-from qbipw.prepare.levels import unify
+from qbipw.prepare.levels import MISSING_LEVEL, unify, with_missing_level
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Units
 from qbipw.stats.arrays import Floats, Ints, compress
@@ -49,6 +49,7 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
         with problems.collect():
             factors[expression] = _factor(expression, sources)
     problems.raise_any()
+    terms = _with_gaps(terms, list(model.quantiles), factors, sources)
 
     columns = _columns(name, terms, factors, sum(map(len, model.quantiles.values())))
     discrete = [column for column in columns if all(f.is_discrete for f, _ in column)]
@@ -92,7 +93,52 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
     )
 
 
+def _with_gaps(
+    terms: tuple[tuple[str, ...], ...],
+    quantiles: list[str],
+    factors: dict[str, _Factor],
+    sources: list[Units],
+) -> tuple[tuple[str, ...], ...]:
+    """Fills the gaps of numbers, and repeats each of their terms for an indicator of the gaps.
+
+    The weights and predictions then do not depend on the value that was filled in.
+    """
+    indicators = {}
+    numbers = {e: f.values for e, f in factors.items() if f.levels is None}
+    numbers |= {as_expression(v): [units.values(v) for units in sources] for v in quantiles}
+    for expression, values in numbers.items():
+        if not any(np.isnan(v).any() for v in values):
+            continue
+        gaps, names = [np.isnan(v) for v in values], parse(expression).names
+        label = f"missing({as_expression(names[0]) if len(names) == 1 else expression})"
+        in_use = [bool(units.weights @ g) for units, g in zip(sources, gaps, strict=True)]
+        if len(sources) == 1 or in_use[0] != in_use[1] or any(g.all() for g in gaps):
+            raise DataError(
+                f"'{expression.strip('`')}' needs both gaps and values in the rows of both sources "
+                "for `missing: level`, which weights the gaps like a level. Give it `missing: "
+                "drop`, or fill it in with `derive`."
+            )
+        indicators[expression] = label
+        factors.setdefault(label, _Factor(label, [1.0 * g for g in gaps], None, True))
+        if expression in factors:
+            is_binary = all(
+                (g | (v == 0) | (v == 1)).all() for v, g in zip(values, gaps, strict=True)
+            )
+            filler = 0.0 if is_binary else np.nanmean(values[0])
+            filled = [np.where(g, filler, v) for v, g in zip(values, gaps, strict=True)]
+            factors[expression] = _Factor(expression, filled, None, is_binary)
+    variants = (
+        tuple(dict.fromkeys(variant))
+        for term in (*terms, *((as_expression(v),) for v in quantiles))
+        for variant in product(*([e, indicators[e]] if e in indicators else [e] for e in term))
+        if variant != term
+    )
+    return tuple(dict.fromkeys([*terms, *variants]))
+
+
 def _spread(values: Floats, weights: Floats) -> float:
+    if (gaps := np.isnan(values)).any():
+        values, weights = values[~gaps], weights[~gaps]
     squares = values - weights @ values / weights.sum()
     squares **= 2
     return float(np.sqrt(weights @ squares / weights.sum())) if np.ptp(values) else 1.0
@@ -106,6 +152,7 @@ def _factor(expression: str, sources: list[Units]) -> _Factor:
     if not isinstance(found[0], pd.Categorical):
         is_binary = all(((values == 0) | (values == 1)).all() for values in found)
         return _Factor(expression, found, None, is_binary)
+    found = [with_missing_level(levels) for levels in found]  # C(x) of a number with gaps
     if not found[0].categories.equals(found[-1].categories):
         found = list(
             unify(expression, dict(zip("ab", found, strict=True)), Variable(), Notes()).values()
@@ -146,6 +193,8 @@ def _check_levels(name: str, labels: pd.Index, counts: np.ndarray, sources: list
             f"The levels of '{name}' differ between the sources: {'; '.join(found)}. Use `recode`, "
             "`merge` or `pool` under `variables`, or declare it `numeric` if it is a number. List "
             'a "don\'t know" under `missing_values`.'
+            + " Gaps in one source only need `missing: drop`."
+            * (MISSING_LEVEL in labels)
         )
 
 

@@ -1,5 +1,7 @@
 """Assembles a `Study` from the config and the harmonised units."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,13 +12,13 @@ from qbipw.config.variables import Variable
 from qbipw.errors import DataError, Problems, listing
 from qbipw.notes import Notes
 from qbipw.prepare.design import canonical_rank
-from qbipw.prepare.levels import cross, unify
+from qbipw.prepare.levels import cross, unify, with_missing_level
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.stats.designs import Known, Resampler, SelfSelected
 from qbipw.stats.sources import Sources
-from qbipw.stats.specs import Domains, Outcome, Target
+from qbipw.stats.specs import Domains, Outcome, Subset, Target
 from qbipw.stats.study import Study
 
 _MOST_OUTCOME_LEVELS = 200
@@ -72,8 +74,19 @@ def _resampler(sample: Units) -> Resampler:
 
 def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
     wanted, numeric, targets = analysis.statistics, {}, []
+    subsets: dict[bytes, Subset] = {}
+
+    def rows_with(*names: str) -> Subset | None:
+        gaps = [mask for name in names if (mask := pd.isna(sample.values(name))).any()]
+        if not gaps:
+            return None
+        rows = ~np.any(gaps, axis=0)
+        if np.count_nonzero(sample.weights[rows]) < 2:
+            raise DataError(f"Fewer than two units have {' and '.join(map(repr, names))}.")
+        return subsets.setdefault(np.packbits(rows).tobytes(), Subset(" and ".join(names), rows))
+
     for name in analysis.outcomes:
-        values = sample.values(name)
+        values, subset = sample.values(name), rows_with(name)
         if isinstance(values, pd.Categorical):
             if len(values.categories) > _MOST_OUTCOME_LEVELS:
                 raise DataError(
@@ -85,20 +98,21 @@ def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
                 for i, level in enumerate(values.categories)
             }
             every = tuple(parts.values())
-            targets += [Target(name, "share", (y, *every), level) for level, y in parts.items()]
+            own = [Target(name, "share", (y, *every), level) for level, y in parts.items()]
             if name in wanted.totals:
-                targets += [Target(name, "total", (y,), level) for level, y in parts.items()]
-            continue
-        outcome = numeric[name] = Outcome(name, values)
-        targets.append(Target(name, "mean", (outcome,)))
-        if name in wanted.totals:
-            targets.append(Target(name, "total", (outcome,)))
-        for order in wanted.quantiles.get(name, ()):
-            targets.append(Target(name, "quantile", (outcome,), f"{order:.10g}", order))
+                own += [Target(name, "total", (y,), level) for level, y in parts.items()]
+        else:
+            outcome = numeric[name] = Outcome(name, np.nan_to_num(values) if subset else values)
+            own = [Target(name, "mean", (outcome,))]
+            if name in wanted.totals:
+                own.append(Target(name, "total", (outcome,)))
+            for order in wanted.quantiles.get(name, ()):
+                own.append(Target(name, "quantile", (outcome,), f"{order:.10g}", order))
+        targets += [replace(target, subset=subset) for target in own]
     for name, ratio in wanted.ratios.items():
-        targets.append(
-            Target(name, "ratio", (numeric[ratio.numerator], numeric[ratio.denominator]))
-        )
+        top, bottom = ratio.numerator, ratio.denominator
+        both = numeric[top], numeric[bottom]
+        targets.append(Target(name, "ratio", both, subset=rows_with(top, bottom)))
     return tuple(targets)
 
 
@@ -110,7 +124,10 @@ def _domains(names: list[str], sample: Units, reference: Units | None) -> Domain
     for name in names:
         found = {role: units.values(name) for role, units in sources.items()}
         if not isinstance(found["sample"], pd.Categorical):
-            codes = {role: units.column(name).codes for role, units in sources.items()}
+            codes = {
+                role: with_missing_level(units.column(name).codes)
+                for role, units in sources.items()
+            }
             found = dict(unify(name, codes, Variable(), Notes()))
         factors.append(pd.api.types.union_categoricals(list(found.values())))
     levels = factors[0] if len(factors) == 1 else cross(factors)

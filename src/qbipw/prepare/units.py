@@ -133,6 +133,8 @@ class Harmonised:
         described = {}
         for name in names:
             values = self.sample.values(name)
+            if not isinstance(values, pd.Categorical):
+                values = values[~np.isnan(values)] if np.isnan(values).any() else values
             if isinstance(values, pd.Categorical):
                 levels = values.categories
                 described[name] = f"{counted(len(levels), 'level')}: {listing(levels, most=20)}"

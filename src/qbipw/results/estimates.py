@@ -39,12 +39,16 @@ def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataF
     study = analysis.study
     spec = study.estimators[name]
     with naming(name):
-        found = list(estimates(study, analysis.estimator(spec), wanted.confidence))
-    counts = {domains: _unit_counts(study, domains) for domains in (None, *study.domains)}
+        found = list(estimates(analysis, spec, wanted.confidence))
+    counts = {
+        (subset, domains): _unit_counts(analysis.on(subset).study, domains)
+        for subset in study.subsets
+        for domains in (None, *study.domains)
+    }
     rows = []
     for one in found:
         domains, level = one.scope
-        variance, units = one.variance or _UNKNOWN, counts[domains][level]
+        variance, units = one.variance or _UNKNOWN, counts[one.target.subset, domains][level]
         se = float(np.sqrt(sum(variance)))
         # An error that is only rounding noise around an estimate of zero is no high CV.
         cv = se / abs(one.value) if one.value else np.inf if se > 1e-12 else np.nan
@@ -64,7 +68,7 @@ def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataF
                 "se": se,
                 "ci_low": one.interval[0],
                 "ci_high": one.interval[1],
-                "status": analysis.status(spec),
+                "status": analysis.on(one.target.subset).status(spec),
                 "flag": ", ".join(flag for flag, is_set in flags.items() if is_set) or None,
                 "cv": cv,
                 "units": units,
@@ -80,7 +84,8 @@ def review_study(study: Study, notes: Notes) -> None:
     """Warns of data on which the estimates, though computable, could mislead."""
     sources = study.sources
     for target in study.targets:
-        if target.statistic == "mean" and np.ptp(target.outcomes[0].values) == 0:
+        rows = slice(None) if target.subset is None else target.subset.rows
+        if target.statistic == "mean" and np.ptp(target.outcomes[0].values[rows]) == 0:
             notes.warn(
                 f"'{target.name}' is the same for every unit, so weighting cannot change it."
             )

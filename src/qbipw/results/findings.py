@@ -16,6 +16,7 @@ from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, term_balance
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
 from qbipw.results.weights import review_columns, review_weights, summarise_weights
+from qbipw.stats.arrays import Floats
 from qbipw.stats.glm import estimable_columns
 from qbipw.stats.specs import WeightingSpec
 from qbipw.stats.study import Analysis, Study
@@ -31,6 +32,7 @@ class Findings:
     quantiles: pd.DataFrame
     distributions: pd.DataFrame
     weights: dict[str, dict[str, Any]]  # a summary for each weighting estimator
+    own_weights: dict[str, Floats]  # for the outcomes that have a fit of their own
 
 
 def _distributions(options: Options, study: Study, data: Harmonised) -> dict[str, Distribution]:
@@ -67,6 +69,7 @@ def findings(
     if unused := Figures(data.published).unused(factors, [v for m in models for v in m.quantiles]):
         notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
     estimates, balance, quantiles, summaries = [], [], [], {}
+    own_weights = {}
     distributions = _distributions(options, study, data)
     unweighted = ("sample",) if data.reference is None else ("reference", "sample")
     curves = [one.curve(source) for one in distributions.values() for source in unweighted]
@@ -83,6 +86,10 @@ def findings(
         fitted, terms = analysis.weights(spec.weighting), study.terms[spec.weighting.model]
         summaries[name] = summarise_weights(fitted)
         review_weights(name, fitted, summaries[name], notes)
+        for subset in filter(None, study.subsets):
+            label, own = f"{name}: {subset.name}", analysis.on(subset).weights(spec.weighting)
+            review_weights(label, own, summarise_weights(own), notes)
+            own_weights[label] = own.per_row
         balance.append(term_balance(terms, fitted).assign(estimator=name))
         curves += [one.curve("weighted", name, fitted.per_row) for one in distributions.values()]
         for variable, points in zip(
@@ -95,7 +102,9 @@ def findings(
         del fitted
     table = pd.concat(estimates, ignore_index=True)
     review_estimates(table, options.statistics, notes)
-    return Findings(table, _stacked(balance), _stacked(quantiles), _stacked(curves), summaries)
+    return Findings(
+        table, _stacked(balance), _stacked(quantiles), _stacked(curves), summaries, own_weights
+    )
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import pandas as pd
 
 from qbipw.config.specs import EXPORTED_METHODS
+from qbipw.errors import DataError
 from qbipw.prepare.units import Units
 from qbipw.stats.arrays import Floats
 from qbipw.stats.bootstrap import Replicate
@@ -20,6 +21,12 @@ class ReplicateWeights:
     """Keeps the weights of the replicates that pass through. A failed one has no column."""
 
     def __init__(self, study: Study, is_wanted: bool) -> None:
+        if is_wanted and (subset := next(filter(None, study.subsets), None)):
+            raise DataError(
+                f"bootstrap: `export_weights` gives one set of weights for all outcomes, but "
+                f"{subset.name} has gaps and a fit of its own. Give it a run of its own, or use "
+                "`missing: drop`."
+            )
         self.columns: dict[str, dict[str, Floats]] = {
             name: {}
             for name, spec in study.estimators.items()

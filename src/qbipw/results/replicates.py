@@ -88,5 +88,6 @@ def review_replicates(replicates: pd.DataFrame, table: pd.DataFrame, notes: Note
         if short := int((rows["replicates_failed"] > len(failed)).sum()):
             notes.warn(
                 f"{name}: for {counted(short, 'estimate')}, some replicates had no unit in the "
-                "domain or a zero denominator; `replicates_failed` counts them."
+                "domain, a zero denominator, or no fit on the outcome's own rows; "
+                "`replicates_failed` counts them."
             )

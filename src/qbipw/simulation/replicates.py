@@ -93,9 +93,7 @@ class Simulator:
     def _estimates(self, analysis: Analysis, name: str) -> list[tuple[object, ...]]:
         study, spec = analysis.study, self._specs[name]
         try:
-            found = list(
-                estimates(study, analysis.estimator(spec), self._config.statistics.confidence)
-            )
+            found = list(estimates(analysis, spec, self._config.statistics.confidence))
         except NoSolutionError:
             return [(target.name, *[np.nan] * 4, "failed") for target in study.targets]
         return [

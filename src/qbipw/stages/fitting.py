@@ -84,6 +84,7 @@ def estimate(context: Context) -> dict[str, Any]:
     found = findings(options, study, data, _solutions(context, study), context.notes)
     for name in ("estimates", "balance", "quantiles", "distributions"):
         write_frame(context.folder / f"{name}.parquet", getattr(found, name))
+    write_frame(context.folder / "own-weights.parquet", pd.DataFrame(found.own_weights))
     return {"weights": found.weights, "population": float(study.sources.design_weights.sum())}
 
 

@@ -33,7 +33,9 @@ def _final_weights(context: Context, roles: dict[str, str]) -> pd.DataFrame:
 
 
 def weights(context: Context) -> None:
-    write_frame(context.folder / "weights.parquet", _final_weights(context, context.roles("fit")))
+    own = read_frame(context.of("estimate") / "own-weights.parquet")
+    final = _final_weights(context, context.roles("fit")).assign(**own)
+    write_frame(context.folder / "weights.parquet", final)
 
 
 def _gathered(context: Context, roles: list[str], name: str) -> pd.DataFrame:

@@ -58,20 +58,32 @@ def has_bootstrap(study: Study, spec: EstimatorSpec) -> bool:
 def replicates(
     study: Study, solutions: Mapping[WeightingSpec, Solution], seed: int, numbers: Iterable[int]
 ) -> Iterator[Replicate]:
-    wanted = list(cases(study))
-    width = sum(1 if domains is None else len(domains.levels) for _, domains in wanted)
     specs = {name: spec for name, spec in study.estimators.items() if has_bootstrap(study, spec)}
+    wanted = list(cases(study))
+    sizes = [1 if domains is None else len(domains.levels) for _, domains in wanted]
     for number in numbers:
-        sources = resample(study, seed, number)
-        analysis = Analysis(study, solutions, sources=sources)
+        analysis = Analysis(study, solutions, sources=resample(study, seed, number))
         for name, spec in specs.items():
-            try:
-                if not (sources.design_weights.any() and sources.case_weights.any()):
-                    raise NoSolutionError("The resample holds no unit of the target population.")
-                estimator = analysis.estimator(spec)
-                values = np.concatenate([point_estimates(study, estimator, *c) for c in wanted])
-                weights = analysis.weights(spec.weighting).per_row if spec.weighting else None
-            except NoSolutionError as error:
-                yield Replicate(number, name, "failed", np.full(width, np.nan), cause=str(error))
-            else:
-                yield Replicate(number, name, analysis.status(spec), values, weights)
+            values = [np.full(size, np.nan) for size in sizes]
+            statuses, weights, cause = set(), None, ""
+            for subset in study.subsets:
+                part = analysis.on(subset)
+                try:
+                    if not (part.sources.design_weights.any() and part.sources.case_weights.any()):
+                        raise NoSolutionError(
+                            "The resample holds no unit of the target population."
+                        )
+                    estimator = analysis.estimator(spec, subset)
+                    found = {
+                        i: point_estimates(study, estimator, target, domains)
+                        for i, (target, domains) in enumerate(wanted)
+                        if target.subset is subset
+                    }
+                except NoSolutionError as error:
+                    cause = str(error)
+                    continue
+                values = [found.get(i, earlier) for i, earlier in enumerate(values)]
+                statuses.add(part.status(spec))
+                weights = part.weights(spec.weighting).per_row if spec.weighting else None
+            status = min(statuses, default="failed")  # relaxed comes before solved
+            yield Replicate(number, name, status, np.concatenate(values), weights, cause)

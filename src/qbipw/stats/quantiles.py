@@ -16,11 +16,13 @@ class Ranked:
 
     @classmethod
     def of(cls, variable: Floats) -> "Ranked":
-        return cls(*np.unique(variable, return_inverse=True))
+        """A NaN is placed after all values, where its weight does not count."""
+        values, position = np.unique(variable, return_inverse=True)
+        return cls(values[:-1] if np.isnan(values[-1]) else values, position)
 
     def cumulative(self, weights: Floats) -> Floats:
         """The total weight at or below each distinct value."""
-        return np.cumsum(add_up(self.position, weights, len(self.values)))
+        return np.cumsum(add_up(self.position, weights, len(self.values) + 1)[:-1])
 
     def quantiles(self, weights: Floats, orders: Floats) -> Floats:
         """For each order, the smallest value at which the weighted CDF reaches it."""

@@ -1,6 +1,6 @@
 """The two sources under one set of weights: the original ones, or a replicate's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from qbipw.stats.arrays import Floats, add_up
 from qbipw.stats.designs import Design, Known
-from qbipw.stats.specs import Domains
+from qbipw.stats.specs import Domains, Subset
 
 
 class Variance(NamedTuple):
@@ -57,6 +57,9 @@ class Sources:
         return sample + (
             0 if isinstance(self.reference_design, Known) else kish(self.design_weights)
         )
+
+    def on(self, subset: Subset) -> "Sources":
+        return replace(self, case_weights=self.case_weights * subset.rows)
 
     def reference_sums(self, domains: Domains | None, values: Floats | None = None) -> Floats:
         products = self.design_weights if values is None else self.design_weights * values

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from qbipw.stats.arrays import Floats, Ints
+from qbipw.stats.arrays import Bools, Floats, Ints
 
 Family = Literal["gaussian", "binomial", "poisson"]
 
@@ -54,6 +54,14 @@ class Domains:
 
 
 @dataclass(frozen=True, eq=False)
+class Subset:
+    """The sample's rows that have some outcomes, for which everything is fitted again."""
+
+    name: str
+    rows: Bools
+
+
+@dataclass(frozen=True, eq=False)
 class Target:
     """A statistic. A ratio has two outcomes; a share has its level first, then all levels."""
 
@@ -62,3 +70,4 @@ class Target:
     outcomes: tuple[Outcome, ...]
     level: str | None = None
     order: float | None = None
+    subset: Subset | None = None

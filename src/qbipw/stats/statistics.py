@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from qbipw.stats.arrays import Floats, divide
 from qbipw.stats.estimators import Combination, Estimator, Naive
 from qbipw.stats.sources import Scope, Variance
-from qbipw.stats.specs import Domains, Outcome, Target
-from qbipw.stats.study import Study
+from qbipw.stats.specs import Domains, EstimatorSpec, Outcome, Target
+from qbipw.stats.study import Analysis, Study
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,11 @@ def point_estimates(
     return divide(means, np.sum([estimator.means(other, domains) for other in others], axis=0))
 
 
-def estimates(study: Study, estimator: Estimator, confidence: float) -> Iterator[Estimate]:
-    z = critical_value(confidence)
+def estimates(analysis: Analysis, spec: EstimatorSpec, confidence: float) -> Iterator[Estimate]:
+    study, z = analysis.study, critical_value(confidence)
+    estimators = {subset: analysis.estimator(spec, subset) for subset in study.subsets}
     for target, domains in cases(study):
+        estimator = estimators[target.subset]
         for level, value in enumerate(point_estimates(study, estimator, target, domains).tolist()):
             scope = Scope(domains, level)
             if np.isnan(value):

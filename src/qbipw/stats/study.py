@@ -5,10 +5,11 @@ interface all go through `Analysis`.
 """
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
 from qbipw.stats.designs import Resampler
 from qbipw.stats.equations import calibration_equations, propensity_equations
@@ -19,7 +20,7 @@ from qbipw.stats.neighbours import Candidates, Points
 from qbipw.stats.problem import Problem
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.sources import Sources
-from qbipw.stats.specs import Domains, EstimatorSpec, Family, Outcome, Target, WeightingSpec
+from qbipw.stats.specs import Domains, EstimatorSpec, Family, Outcome, Subset, Target, WeightingSpec
 from qbipw.stats.terms import CutPoints, Matrices, Terms
 from qbipw.stats.weighting import Solution, fit_weights
 from qbipw.stats.weights import FittedWeights
@@ -45,6 +46,10 @@ class Study:
     # Work that no change of weights affects.
     memo: Memo = field(default_factory=Memo, repr=False, compare=False)
 
+    @property
+    def subsets(self) -> list[Subset | None]:
+        return list(dict.fromkeys(target.subset for target in self.targets))
+
     def ranked(self, outcome: Outcome) -> Ranked:
         return self.memo.once(outcome, lambda: Ranked.of(outcome.values))
 
@@ -69,6 +74,22 @@ class Analysis:
         self._solutions = solutions or {}
         self._cut_points = cut_points or {}
         self._memo = Memo()
+
+    def on(self, subset: Subset | None) -> "Analysis":
+        """The same analysis of the rows that have an outcome."""
+        if subset is None:
+            return self
+
+        def restricted() -> Analysis:
+            whole = self.study
+            study = whole.memo.once(
+                subset, lambda: replace(whole, sources=whole.sources.on(subset), memo=Memo())
+            )
+            if self._is_replicate:
+                return Analysis(study, self._solutions, sources=self.sources.on(subset))
+            return Analysis(study, cut_points=self._cut_points)
+
+        return self._memo.once(subset, restricted)
 
     def matrices(self, model: str) -> Matrices:
         def build() -> Matrices:
@@ -114,7 +135,12 @@ class Analysis:
         assert model is not None
         return lambda outcome: self.outcome_model(model, outcome, families[outcome.name])
 
-    def estimator(self, spec: EstimatorSpec) -> Estimator:
+    def estimator(self, spec: EstimatorSpec, subset: Subset | None = None) -> Estimator:
+        if subset is not None:
+            try:
+                return self.on(subset).estimator(spec)
+            except NoSolutionError as error:
+                raise NoSolutionError(f"On the rows that have {subset.name}: {error}") from None
         hajek = spec.denominator == "hajek"
         if spec.weighting is not None:
             weights = self.weights(spec.weighting)

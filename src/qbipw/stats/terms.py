@@ -152,7 +152,7 @@ class Terms:
         for variable, values, points in zip(
             self.quantiles, side.quantile_values, cuts, strict=True
         ):
-            excess = values - points[:, None]
+            excess = np.nan_to_num(values - points[:, None], copy=False)  # gaps have their own term
             if self.basis == "hinge":
                 columns.append(np.maximum(excess, 0) / variable.spread)
             else:
@@ -210,6 +210,7 @@ def _add_steps(side: Side, steps: list[tuple[Floats, Floats]]) -> SplitMatrix:
         band: np.ndarray = np.zeros(len(values), dtype=np.min_scalar_type(len(edges)))
         for edge in edges:
             band += values > edge
+        band[np.isnan(values)] = len(edges)  # a gap is at or below no cut point
         used, group = compress(group * len(table) + band, len(patterns) * len(table))
         patterns = np.hstack([patterns[used // len(table)], table[used % len(table)]])
     return SplitMatrix(patterns, group, side.formula.dense)
