@@ -77,6 +77,9 @@ class Column:
         taken = self.values.take(pa.array(positions, mask=positions < 0))
         return replace(self, values=taken, rows=self.rows[positions])
 
+    def slice(self, start: int, stop: int) -> "Column":
+        return replace(self, values=self.values[start:stop], rows=self.rows[start:stop])
+
     @classmethod
     def of(cls, name: str, values: Floats | pd.Categorical, rows: Ints, source: Origin) -> "Column":
         """Values that have been read already, so that no spelling of missing applies again."""
@@ -289,7 +292,7 @@ class Column:
     def readable_numbers(self) -> Floats:
         """NaN for whatever is no number, with no complaint."""
         if (read := self.written_numbers) is not None:
-            return read.values.to_numpy()
+            return self.missing.without_codes(read.values.to_numpy())
         assert self._stored_numbers is not None
         return self._stored_numbers
 

@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -39,6 +40,13 @@ class Table:
     def take(self, positions: Ints) -> "Table":
         columns = {name: values.take(positions) for name, values in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[positions])
+
+    def without(self, rows: list[int]) -> "Table":
+        if not rows:
+            return self
+        keep = ~np.isin(self.rows, rows)
+        columns = {name: values.filter(keep) for name, values in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[keep])
 
     def adding(self, /, **columns: object) -> "Table":
         added = {
