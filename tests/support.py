@@ -11,6 +11,8 @@ from intervals import draw, make_population
 import qbipw
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
+from qbipw.config.steps import Reading
+from qbipw.files.inputs import read_input
 from qbipw.in_memory import prepare
 from qbipw.notes import Notes
 from qbipw.pipeline.directory import RunDirectory
@@ -113,3 +115,8 @@ def first(result):
 
 def said(result):
     return "\n".join([*result.warnings, *result.remarks])
+
+
+def read(path, *names, **options):
+    fields = {name: name for name in names}
+    return read_input(path, "sample", Reading(options=options, fields=fields))

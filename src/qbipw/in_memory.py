@@ -9,9 +9,9 @@ from qbipw.config import steps
 from qbipw.config.needs import harmonisation, review_unused
 from qbipw.config.run import Config
 from qbipw.errors import Problems
-from qbipw.files.inputs import read_input
 from qbipw.notes import Notes
 from qbipw.prepare.harmonise import harmonise
+from qbipw.prepare.intake import take_in
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.units import Harmonised
 from qbipw.register.cleaning import clean
@@ -25,7 +25,7 @@ def prepare(
     problems, tables = Problems(), {}
     for role, how in steps.readings(config).items():
         with problems.collect():
-            tables[role] = read_input(inputs[role], role, how)
+            tables[role] = take_in(inputs[role], role, how, ledger, notes)
     problems.raise_any()
     if config.sample.is_register:
         translations = tables.get("translations")

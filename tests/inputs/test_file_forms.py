@@ -12,12 +12,11 @@ import pyarrow as pa
 import pyreadstat
 import pytest
 import rdata
+import xlwt
 from numpy.testing import assert_allclose, assert_equal
-from support import figures, run, small_sources
+from support import figures, read, run, small_sources
 
 from qbipw import DataError
-from qbipw.config.steps import Reading
-from qbipw.files.inputs import read_input
 
 R_FILES = Path(__file__).parents[1] / "r"
 NAMES = {"a": "Łódź", "b": "Śląsk", "c": "Poznań"}
@@ -166,12 +165,6 @@ def test_each_form_gives_the_clean_result(form, role, tmp_path):
         frame = {"path": save(SAMPLE[["id", "g", "code", "x", "size"]], tmp_path), "id": "id"}
         result = run(SAMPLE[["id", "y", "yes"]], SURVEY, frame=frame, **OPTIONS)
     assert_allclose(figures(result), CLEAN, rtol=1e-9)
-
-
-def read(path, *names, **options):
-    return read_input(
-        path, "sample", Reading(options=options, fields={name: name for name in names})
-    )
 
 
 @pytest.fixture
@@ -359,6 +352,18 @@ def test_files_written_by_r(name):
         assert list(table["size"].codes[:2]) == ["mały", "duży"]
         assert_equal(table["flag"].flags(), [1, np.nan, 0])
         assert_equal(table["answer"].flags(), [1, 0, np.nan])
+
+
+def test_an_old_excel_file(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for row, cells in enumerate([("town", "płaca"), ("Łódź", 1.5), ("Bonn", 2)]):
+        for place, cell in enumerate(cells):
+            sheet.write(row, place, cell)
+    book.save(tmp_path / "t.xls")
+    table = read(tmp_path / "t.xls", "town", "płaca")
+    assert list(table["town"].labelled) == ["Łódź", "Bonn"]
+    assert list(table["płaca"].numbers()) == [1.5, 2]
 
 
 def test_several_sheets_that_fit_need_a_choice(tmp_path):

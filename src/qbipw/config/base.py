@@ -1,11 +1,13 @@
 """Building blocks of the config sections."""
 
+import json
 from collections import Counter
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from qbipw.config.expressions import parse
+from qbipw.files.text import foreign_words
 
 
 class Section(BaseModel):
@@ -29,6 +31,10 @@ class Section(BaseModel):
 
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) not in (None, False, [], {})]
+
+    def words(self) -> set[str]:
+        """Those beyond ASCII, which a file's encoding must be able to give."""
+        return foreign_words([json.dumps(self.model_dump(mode="json"), ensure_ascii=False)])
 
     def refuse(self, keys: tuple[str, ...], where: str) -> None:
         if given := self.given(*keys):

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from qbipw import limits
 from qbipw.errors import ConfigError, QbipwError, suggestion
-from qbipw.files.text import detect_encoding
+from qbipw.files.encodings import detect_encoding
 
 M = TypeVar("M", bound=BaseModel)
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
@@ -51,7 +51,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
             raw = file.read(_LARGEST_FILE + 1)
         if len(raw) > _LARGEST_FILE:
             raise ConfigError("it is far too large for a config")
-        text = raw.decode(detect_encoding(lambda: io.BytesIO(raw)))
+        text = raw.decode(detect_encoding(lambda: io.BytesIO(raw)).encoding)
         loader = _TextLoader(text.replace("\u00a0", " "))
         root = loader.get_single_node()
         if not isinstance(root, yaml.MappingNode):

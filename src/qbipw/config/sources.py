@@ -4,6 +4,7 @@ import codecs
 from datetime import date
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -23,6 +24,7 @@ from qbipw.errors import DataError
 from qbipw.files.dates import parse_date
 
 File = Annotated[Name, BeforeValidator(lambda v: str(v) if isinstance(v, PurePath) else v)]
+RowNumbers = Annotated[list[Annotated[int, Field(ge=1)]], OneOrMore]
 
 
 class ReadOptions(Section):
@@ -32,7 +34,13 @@ class ReadOptions(Section):
     delimiter: Annotated[Literal[",", ";", "tab", "|"] | None, AnyCase] = None
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
+    time_zone: str | None = None
+    """Of times that R saved without one, such as Europe/Warsaw."""
     header_row: int | None = Field(None, ge=1, le=1000)
+    skip_rows: RowNumbers = Field(default_factory=list)
+    """Rows that are not data, numbered as a spreadsheet shows them."""
+    keep_rows: RowNumbers = Field(default_factory=list)
+    """Rows that are data, though they look like a header, a note or a total."""
     exact_names: bool | None = None
     """Tells column names apart by case."""
     table: str | None = None
@@ -49,6 +57,22 @@ class ReadOptions(Section):
         except LookupError:
             raise ValueError(f"there is no text encoding '{name}'") from None
         return codecs.lookup(name).name
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(
+                f"there is no time zone '{name}'; write it like Europe/Warsaw"
+            ) from None
+
+    @model_validator(mode="after")
+    def _skipped_or_kept(self) -> Self:
+        if both := set(self.skip_rows) & set(self.keep_rows):
+            raise ValueError(f"row {min(both)} is in both `skip_rows` and `keep_rows`")
+        return self
 
     def read_options(self) -> "ReadOptions":
         return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
@@ -203,7 +227,7 @@ class Sample(ReadOptions, Design):
         else:
             self.refuse(("reference_date",), "without `records` or `format: cbop`")
         if self.format is not None:
-            self.refuse(("delimiter", "header_row", "table"), "to JSON")
+            self.refuse(("delimiter", "header_row", "table", "skip_rows", "keep_rows"), "to JSON")
         if self.format == "json" and self.records is None:
             raise ValueError("`format: json` needs `records`")
         if self.format != "cbop":

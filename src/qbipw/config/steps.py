@@ -22,6 +22,7 @@ class Reading(Section):
     fields: dict[str, str]  # each name, and its column or its path in a record
     prefix: str | None = None  # of replicate weights
     is_json: bool = False
+    hints: tuple[str, ...] = ()  # see `foreign_words`
 
 
 class Cleaning(Section):
@@ -75,7 +76,8 @@ def readings(config: Config) -> dict[str, Reading]:
             found["translations"] = Reading(
                 options=options, fields={name: fields[name] for name in names}, is_json=True
             )
-    return found
+    hints = tuple(sorted(plan.words() | describe_register(sample).words()))
+    return {role: how.model_copy(update={"hints": hints}) for role, how in found.items()}
 
 
 def cleaning(config: Config) -> Cleaning:

@@ -3,8 +3,8 @@
 import csv
 import io
 from collections import Counter
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import cache, reduce
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -15,11 +15,14 @@ from pyarrow import csv as arrow_csv
 from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, counted
 from qbipw.files.column import as_mask
+from qbipw.files.encodings import Detected, Opener, detect_encoding
+from qbipw.files.grid import EDGE_ROWS, SHORT_TABLE, Grid
 from qbipw.files.header import SEARCHED_ROWS, Wanted, filled, find_header
 from qbipw.files.marks import in_file
+from qbipw.files.non_data import ragged_row
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
-from qbipw.files.text import FALLBACK_ENCODING, Opener, detect_encoding, tidy
+from qbipw.files.text import tidy
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _BLOCK = 1 << 23
@@ -35,17 +38,17 @@ class _Layout:
     merit: tuple[int, float, int]
 
 
-def _layout(text: str, delimiter: str, wanted: Wanted, header_row: int | None) -> _Layout:
+def _layout(text: str, delimiter: str, wanted: Wanted, options: ReadOptions) -> _Layout:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     rows, lines = [], []
     try:
-        for row in islice(reader, SEARCHED_ROWS + (header_row or 0)):
+        for row in islice(reader, SEARCHED_ROWS + (options.header_row or 0)):
             rows.append(row)
             lines.append(reader.line_num)
     except csv.Error:
         if not rows:
             raise DataError("its first line is far too long for a table") from None
-    header = find_header(rows, wanted, header_row)
+    header = find_header(rows, wanted, options)
     names = rows[header]
     widths = Counter(len(row) for row in rows[header + 1 :] if filled(row))
     width, times = widths.most_common(1)[0] if widths else (len(names), 0)
@@ -56,53 +59,58 @@ def _layout(text: str, delimiter: str, wanted: Wanted, header_row: int | None) -
     return _Layout(delimiter, rows, header, lines[header], width, merit)
 
 
-def read_delimited(opener: Opener, name: str, wanted: Wanted, options: ReadOptions) -> Table:
-    encoding = options.encoding or detect_encoding(opener)
+def read_delimited(
+    opener: Opener, name: str, wanted: Wanted, options: ReadOptions
+) -> tuple[Table, Grid]:
+    encoding, is_guess = (
+        Detected(options.encoding) if options.encoding else detect_encoding(opener, wanted.hints)
+    )
     with io.TextIOWrapper(opener(), encoding, newline="") as stream:
         start = stream.read(1 << 20).removeprefix("\ufeff")
     delimiters = [options.delimiter.replace("tab", "\t")] if options.delimiter else _DELIMITERS
     layout = max(
-        (_layout(start, delimiter, wanted, options.header_row) for delimiter in delimiters),
+        (_layout(start, delimiter, wanted, options) for delimiter in delimiters),
         key=lambda candidate: candidate.merit,
     )
     header = layout.rows[layout.header]
-    columns, rows, blank = _read_body(opener, encoding, layout, wanted.locate(header))
+    columns, rows, blank, grid = _read_body(
+        opener, encoding, layout, wanted.locate(header), options
+    )
 
     body = zip_longest(*layout.rows[layout.header + 1 :], fillvalue="")
     marks = in_file(body, layout.delimiter)
-    guessed = encoding == FALLBACK_ENCODING and not options.encoding
-    facts = [
-        f"text in {encoding}" + (" (assumed, since it is not UTF-8)" if guessed else ""),
-        f"separated by {_DELIMITERS[layout.delimiter]}",
-        f"header in row {layout.header + 1}",
-    ]
-    if options.decimal == "," or (not options.decimal and "decimal," in marks):
-        facts.append("decimal commas")
+    description = f"text, header in row {layout.header + 1}"
     if blank:
-        facts.append(f"{counted(blank, 'empty row')} skipped")
-    return Table(columns, rows, Origin(name, ", ".join(facts), list(map(tidy, header)), marks))
+        description += f", {counted(blank, 'empty row')} skipped"
+    origin = Origin(
+        name,
+        description,
+        list(map(tidy, header)),
+        marks,
+        separator=_DELIMITERS[layout.delimiter],
+        encoding=encoding,
+        encoding_is_guess=is_guess,
+    )
+    return Table(columns, rows, origin), grid
 
 
 def _read_body(
-    opener: Opener, encoding: str, layout: _Layout, places: dict[str, int]
-) -> tuple[dict[str, pa.ChunkedArray], np.ndarray, int]:
+    opener: Opener, encoding: str, layout: _Layout, places: dict[str, int], options: ReadOptions
+) -> tuple[dict[str, pa.ChunkedArray], np.ndarray, int, Grid]:
     names = list(map(str, range(layout.width)))
     offset = layout.header + 1 - layout.header_lines
     skipped: list[int] = []
-    faults: list[str] = []
+    ragged: dict[int, list[str]] = {}
 
     def irregular(row: arrow_csv.InvalidRow) -> str:
-        if not row.text.strip(f'{layout.delimiter}" \t\x1a\u00a0'):
-            skipped.append(row.number + offset)
-            return "skip"
-        faults.append(
-            f"row {row.number + offset} has {counted(row.actual_columns, 'field')} where the "
-            f"others have {row.expected_columns}. Look for a note under the table, a cut-off line, "
-            "or a delimiter or quote inside a value"
-        )
-        return "error"
+        skipped.append(number := row.number + offset)
+        if row.text.strip(f'{layout.delimiter}" \t\x1a\u00a0'):
+            ragged[number] = _fields(row.text, layout.delimiter)
+        return "skip" if len(ragged) <= EDGE_ROWS + len(options.skip_rows) else "error"
 
-    chunks: dict[str, list[pa.Array]] = {name: [] for name in places}
+    header = layout.rows[layout.header]
+    examined = Grid.places(min(layout.width, len(header)), places)
+    chunks: dict[int, list[pa.Array]] = {place: [] for place in (*examined, *places.values())}
     blanks = [np.zeros(0, dtype=bool)]
     with opener() as stream:
         try:
@@ -126,18 +134,47 @@ def _read_body(
             for batch in batches:
                 _check_batch(batch, layout, layout.header + 2 + sum(map(len, blanks)))
                 blanks.append(blank_rows(batch.columns))
-                for name, place in places.items():
-                    chunks[name].append(batch.column(place).filter(~blanks[-1]))
+                has_blanks = blanks[-1].any()
+                for place, parts in chunks.items():
+                    column = batch.column(place)
+                    parts.append(column.filter(~blanks[-1]) if has_blanks else column)
+                    if place not in places.values():
+                        _forget_middle(parts)
         except pa.ArrowInvalid as error:
-            if faults or any(map(filled, layout.rows[layout.header + 1 :])):
+            if row := min(ragged.keys() - set(options.skip_rows), default=0):
+                raise ragged_row(row, len(ragged[row]), layout.width) from error
+            if any(map(filled, layout.rows[layout.header + 1 :])):
                 reason = "a quote is left open, or a byte is not valid text; see `encoding`"
-                raise DataError(faults[0] if faults else reason) from error
+                raise DataError(reason) from error
     blank = np.concatenate(blanks)
     first = layout.header + 2
     numbers = np.arange(first, first + len(blank) + len(skipped), dtype=np.int32)
     rows = np.delete(numbers, np.array(skipped, dtype=int) - first)[~blank]
-    columns = {name: pa.chunked_array(parts, pa.string()) for name, parts in chunks.items()}
-    return columns, rows, int(blank.sum()) + len(skipped)
+    read = {place: pa.chunked_array(parts, pa.string()) for place, parts in chunks.items()}
+    last_row = first + len(numbers) - 1
+    grid = replace(
+        Grid.of(header, read, places), ragged=ragged, width=layout.width, last_row=last_row
+    )
+    columns = {name: read[place] for name, place in places.items()}
+    return columns, rows, int(blank.sum()) + len(skipped) - len(ragged), grid
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader(io.StringIO(line, newline=""), delimiter=delimiter))
+    except csv.Error:
+        return line.split(delimiter)
+
+
+def _forget_middle(parts: list[pa.Array]) -> None:
+    """Of an unused column in a long table, only the first and the last blocks are held."""
+    if len(parts) > 3 and sum(map(len, parts)) > SHORT_TABLE:
+        parts[-3] = _nulls(1 << len(parts[-3]).bit_length()).slice(0, len(parts[-3]))
+
+
+@cache
+def _nulls(count: int) -> pa.Array:
+    return pa.nulls(count, pa.string())
 
 
 def blank_rows(columns: list[pa.Array]) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, listing
 from qbipw.files.text import fold, tidy
 
@@ -16,6 +17,7 @@ class Wanted:
     names: Sequence[str]
     prefix: str | None = None  # also every column named by it and a number
     exact: bool = False
+    hints: tuple[str, ...] = ()  # words of the config that help to tell the encoding
 
     def score(self, cells: Sequence[str]) -> int:
         return len(set(map(fold, self.names)) & set(map(fold, cells)))
@@ -50,16 +52,17 @@ def filled(cells: Sequence[str]) -> int:
     return sum(1 for cell in cells if cell.strip())
 
 
-def find_header(rows: Sequence[Sequence[str]], wanted: Wanted, header_row: int | None) -> int:
+def find_header(rows: Sequence[Sequence[str]], wanted: Wanted, options: ReadOptions) -> int:
     """The first row with the most wanted names; failing that, the first of the usual width."""
-    if header_row is not None:
+    if (header_row := options.header_row) is not None:
         if header_row > len(rows):
             raise DataError(f"it has no row {header_row}, which `header_row` names")
         return header_row - 1
-    widths = list(map(filled, rows[:SEARCHED_ROWS]))
+    rows = [() if i in options.skip_rows else row for i, row in enumerate(rows[:SEARCHED_ROWS], 1)]
+    widths = list(map(filled, rows))
     if not any(widths):
         raise DataError("it is empty")
-    scores = list(map(wanted.score, rows[:SEARCHED_ROWS]))
+    scores = list(map(wanted.score, rows))
     if any(scores):
         return scores.index(max(scores))
     usual = Counter(filter(None, widths)).most_common(1)[0][0]

@@ -8,6 +8,7 @@ from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError
 from qbipw.files import streams, typed
 from qbipw.files.delimited import read_delimited
+from qbipw.files.grid import Grid
 from qbipw.files.header import Wanted
 from qbipw.files.table import Table
 from qbipw.files.workbook import read_workbook
@@ -21,6 +22,8 @@ _SIGNATURES = {
     b"HEADER RECORD*******LIB": "xport",
     b"RDX2\n": "r",
     b"RDX3\n": "r",
+    b"RDA2\n": "r",
+    b"RDA3\n": "r",
     b"X\n\x00\x00": "r",
 }
 _SUFFIXES = {
@@ -48,7 +51,7 @@ def _format(path: Path) -> str:
     return kind
 
 
-def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> Table:
+def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> tuple[Table, Grid]:
     name = path.name
     with streams.reading(str(path)):
         kind = _format(path)
@@ -56,6 +59,7 @@ def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> Table:
             "delimiter": kind not in ("text", "zip"),
             "header_row": kind not in ("text", "zip", "workbook"),
             "table": kind not in ("zip", "workbook", "r"),
+            "time_zone": kind != "r",
             "encoding": kind in ("parquet", "workbook"),
         }
         if stray := [key for key in options.given(*unused) if unused[key]]:
@@ -72,7 +76,9 @@ def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> Table:
         elif kind == "workbook":
             table = read_workbook(path, name, wanted, options)
         elif kind == "r":
-            table = typed.read_r(path, name, wanted, options)
+            from qbipw.files.r_frames import read_r  # rdata is slow to import
+
+            table = read_r(path, name, wanted, options)
         else:
             table = typed.read_statistical(path, name, wanted, options, kind)
     return table

@@ -6,7 +6,7 @@ Messages never quote the text, which may hold contact data.
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -17,9 +17,10 @@ import pyarrow as pa
 from qbipw import limits
 from qbipw.errors import DataError, counted, listing
 from qbipw.files import streams
+from qbipw.files.encodings import Detected, Opener, detect_encoding
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
-from qbipw.files.text import Opener, detect_encoding, fold, natural_order
+from qbipw.files.text import fold, natural_order
 from qbipw.files.workbook import cell_text
 
 _BLOCK = 1 << 20
@@ -142,13 +143,16 @@ class _Picker:
         return self._spellings[keys].get(key.casefold())
 
 
-def read_records(path: Path, fields: Mapping[str, str], encoding: str | None) -> Table:
+def read_records(
+    path: Path, fields: Mapping[str, str], encoding: str | None, hints: Collection[str] = ()
+) -> Table:
     with streams.reading(str(path)):
         layout, openers, others = _parts(path)
     picker = _Picker(fields)
     chunks: list[list[pa.Array]] = [[] for _ in fields]
     batch: list[list[str | None]] = []
-    encodings, count = set(), 0
+    encodings: dict[str, bool] = {}
+    count = 0
 
     def flush() -> None:
         for parts, values in zip(chunks, zip(*batch, strict=True), strict=False):
@@ -157,8 +161,8 @@ def read_records(path: Path, fields: Mapping[str, str], encoding: str | None) ->
 
     for name, opener in openers.items():
         with streams.reading(f"{name} in {path}" if name else str(path)):
-            used = encoding or detect_encoding(opener)
-            encodings.add(used)
+            used, is_guess = Detected(encoding) if encoding else detect_encoding(opener, hints)
+            encodings[used] = is_guess
             with io.TextIOWrapper(opener(), used) as stream:
                 for record in json_records(stream):
                     batch.append(picker.pick(record))
@@ -166,7 +170,7 @@ def read_records(path: Path, fields: Mapping[str, str], encoding: str | None) ->
                     if len(batch) == _BATCH:
                         flush()
             flush()
-    description = f"JSON in {listing(sorted(encodings))}"
+    description = "JSON"
     if layout != "file":
         description += f", {layout} of {counted(len(openers), 'file')}"
     if others:
@@ -174,5 +178,12 @@ def read_records(path: Path, fields: Mapping[str, str], encoding: str | None) ->
     columns = {
         n: pa.chunked_array(parts, pa.string()) for n, parts in zip(fields, chunks, strict=True)
     }
-    origin = Origin(path.name, description, list(fields), row_word="record")
+    origin = Origin(
+        path.name,
+        description,
+        list(fields),
+        row_word="record",
+        encoding=listing(sorted(encodings)),
+        encoding_is_guess=list(encodings.values()) == [True],
+    )
     return Table(columns, np.arange(1, count + 1), origin)

@@ -1,55 +1,12 @@
-"""Text encodings, and the spelling differences that do not change a name or a level."""
+"""The spelling differences that do not change a name or a level."""
 
-import codecs
 import re
 import unicodedata
-from collections.abc import Callable
-from typing import IO
+from collections.abc import Iterable
 
-from qbipw.errors import DataError
-
-Opener = Callable[[], IO[bytes]]
-FALLBACK_ENCODING = "cp1250"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
-_INVALID_BYTE, _LATIN_LETTER = re.compile("[\udc80-\udcff]"), re.compile("[À-ſ]")
+_WORD = re.compile(r"[£€¥]|(?:[^\W\d_]|[^\x00-\x7f£€¥])+")
 _WHOLE_NUMBER = re.compile(r"(\d+)(?:[.,]0+)?", re.ASCII)
-
-
-def detect_encoding(opener: Opener) -> str:
-    """By its mark; else UTF-16 by its zero bytes; else UTF-8 if valid throughout; else cp1250."""
-    with opener() as stream:
-        block = stream.read(1 << 20)
-        for mark, encoding in _MARKS:
-            if block.startswith(mark):
-                return encoding
-        if 0 in block[:4096]:
-            even, odd = block[:4096:2].count(0), block[1:4096:2].count(0)
-            if min(even, odd) * 10 > max(even, odd) or even + odd < min(len(block), 4096) / 5:
-                raise DataError("it is not text")
-            return "utf-16-le" if odd > even else "utf-16-be"
-        decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-        invalid = accented = 0
-        while True:
-            if not (text := decoder.decode(block, final=not block)).isascii():
-                invalid += len(_INVALID_BYTE.findall(text))
-                accented += len(_LATIN_LETTER.findall(text)) if accented < 3 else 0
-            if not block:
-                break
-            block = stream.read(1 << 20)
-    # Windows-1250 text almost never happens to be valid UTF-8 for a Latin letter.
-    if invalid and accented >= min(invalid, 3):
-        raise DataError(
-            "it is UTF-8 in part, but has bytes that are not, so it is damaged or mixes encodings. "
-            "Save it again, or name one `encoding`"
-        )
-    return FALLBACK_ENCODING if invalid else "utf-8"
 
 
 def tidy(text: str) -> str:
@@ -61,6 +18,12 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     return tidy(text).casefold()
+
+
+def foreign_words(texts: Iterable[str]) -> set[str]:
+    """The words and currency signs beyond ASCII, which are all that tell encodings apart."""
+    words = (word for text in texts if not text.isascii() for word in _WORD.findall(fold(text)))
+    return {word for word in words if not word.isascii()}
 
 
 def whole_number(text: str) -> str | None:

@@ -1,5 +1,6 @@
 """Reads a sheet of an Excel or OpenDocument workbook."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pyarrow as pa
 
 from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, counted
+from qbipw.files.grid import Grid
 from qbipw.files.header import SEARCHED_ROWS, Wanted, find_header
 from qbipw.files.numbers import DOUBTFUL
 from qbipw.files.origin import Origin
@@ -32,7 +34,9 @@ def _array(cells: list[Any]) -> pa.ChunkedArray:
     return pa.chunked_array([list(map(cell_text, cells))], pa.string())
 
 
-def read_workbook(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> Table:
+def read_workbook(
+    path: Path, name: str, wanted: Wanted, options: ReadOptions
+) -> tuple[Table, Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     def top(cells: list[list[Any]]) -> list[list[str]]:
@@ -54,16 +58,17 @@ def read_workbook(path: Path, name: str, wanted: Wanted, options: ReadOptions) -
     scores = {sheet: max(map(wanted.score, top(cells))) for sheet, cells in sheets.items() if cells}
     sheet = choose_table([s for s in scores if scores[s] == max(scores.values())], None)
     cells = sheets[sheet]
-    at = find_header(top(cells), wanted, options.header_row)
+    at = find_header(top(cells), wanted, options)
     header = list(map(cell_text, cells[at]))
     kept = [i for i in range(at + 1, len(cells)) if any(str(cell).strip() for cell in cells[i])]
-    columns = {
-        column: _array([cells[i][place] for i in kept])
-        for column, place in wanted.locate(header).items()
-    }
+    places = wanted.locate(header)
+    examined = Grid.places(len(header), places)
+    read = {p: _array([cells[i][p] for i in kept]) for p in {*examined, *places.values()}}
+    columns = {column: read[place] for column, place in places.items()}
+    grid = replace(Grid.of(header, read, places), last_row=len(cells))
     description = f"workbook, sheet '{sheet}', header in row {at + 1}"
     if blank := len(cells) - at - 1 - len(kept):
         description += f", {counted(blank, 'empty row')} skipped"
     # A number stored as text was typed or pasted, under who knows which convention.
     origin = Origin(name, description, list(map(tidy, header)), [DOUBTFUL])
-    return Table(columns, np.array(kept, dtype=np.intp) + 1, origin)
+    return Table(columns, np.array(kept, dtype=np.intp) + 1, origin), grid

@@ -12,7 +12,7 @@ from qbipw import __version__, assets
 
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "pyarrow", "formulaic", "pydantic", "python-stdnum"),
-    *("pyreadstat", "rdata", "python-calamine", "matplotlib", "jinja2", "snakemake"),
+    *("chardet", "pyreadstat", "rdata", "python-calamine", "matplotlib", "jinja2", "snakemake"),
 )
 # A change to these alters how results are shown, but no number.
 _PRESENTATION = ("report", "cli.py", "terminal.py")

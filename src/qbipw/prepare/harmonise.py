@@ -9,6 +9,8 @@ from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.sources import DESIGN_KEYS
 from qbipw.config.variables import Source
 from qbipw.errors import ConfigError, DataError, Problems, counted, listing
+from qbipw.files.header import SEARCHED_ROWS
+from qbipw.files.numbers import DOUBTFUL, evidence
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare import levels
@@ -26,6 +28,7 @@ from qbipw.prepare.selection import (
     compare_domains,
     handle_missing,
 )
+from qbipw.prepare.spelling import settle_encodings
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables import former_codes, harmonised
 from qbipw.stats.arrays import Floats
@@ -37,6 +40,7 @@ def harmonise(
     plan: Harmonisation, tables: dict[str, Table], ledger: Ledger, notes: Notes
 ) -> Harmonised:
     """`tables` has the sample, and whichever of reference, published and frame there are."""
+    tables = settle_encodings(tables, plan.words(), notes)
     if "published" in tables:
         plan = plan.model_copy(
             update={"published": with_table(plan.published, tables["published"])}
@@ -118,8 +122,8 @@ def _open(
     problems: Problems,
     notes: Notes,
 ) -> Selection:
-    table = tables[name]
     role: Source = "sample" if name == "sample" else "reference"
+    table = _with_own_marks(tables[name], role, rows, plan)
     columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
     source = Selection(rows, columns, None, np.arange(len(table)), {})
     id_name = rows.id or (plan.frame_id if plan.frame_id in table else None)
@@ -138,6 +142,18 @@ def _open(
         if weight := rows.design.weight or rows.case_weight:
             source.weights = read_weights(columns(weight))
     return source
+
+
+def _with_own_marks(table: Table, role: Source, rows: Rows, plan: Harmonisation) -> Table:
+    """A column that the config uses as a number is no code, so shows the file's decimal mark."""
+    if table.origin.number_marks not in ([], [DOUBTFUL]) or not table.origin.separator:
+        return table
+    weights = rows.design.weight, rows.case_weight
+    names = {c for name, c in plan.lineage(role) if name in weights or plan.is_number(name)}
+    texts = [table.columns[name][:SEARCHED_ROWS] for name in names if name and name in table]
+    if not (marks := sorted({mark for column in texts for mark in evidence(column)})):
+        return table
+    return replace(table, origin=replace(table.origin, number_marks=marks))
 
 
 def _check_ids(source: Selection, name: str, notes: Notes) -> None:

@@ -35,14 +35,16 @@ def describe_values(role: str, column: Column, notes: Notes) -> None:
     """For the report's table of how each file was read."""
     with suppress(QbipwError):  # whoever uses the column reports its fault
         numbers = _numbers(column)
-        if numbers is not None and (written := column.written_numbers):
-            if written.has_decimal_commas:
-                notes.read_as(role, "decimal", "comma")
-            if written.unit:
-                notes.remark(
-                    f"{column.origin.name}: '{column.name}' is read as numbers as they are "
-                    f"written, without the unit '{written.unit}'."
-                )
+        written = None if numbers is None else column.written_numbers
+        if written and written.has_decimal_commas:
+            notes.read_as(role, "decimal", "comma")
+        elif numbers is not None and column.is_text and (numbers[:100_000] % 1 > 0).any():
+            notes.read_as(role, "decimal", "point")
+        if written and written.unit:
+            notes.remark(
+                f"{column.origin.name}: '{column.name}' is read as numbers as they are written, "
+                f"without the unit '{written.unit}'."
+            )
         missing = np.asarray(column.codes.isna()) if numbers is None else np.isnan(numbers)
         if missing.any():
             counts: Counter[str] = Counter()
@@ -59,7 +61,8 @@ def review_columns(lookup: SourceColumns, measured: Iterable[str], notes: Notes)
     measured = set(measured)
     for name, column in lookup.read.items():
         role = lookup.source if column.name in lookup.table else "frame"
-        describe_values(role, column, notes)
+        if lookup.table.origin.row_word != "unit" or role == "frame":  # else not as in its file
+            describe_values(role, column, notes)
         _review_labels(name, column, lookup, notes)
         if name in measured and (numbers := _numbers(column)) is not None:
             _review_file_codes(name, column, numbers, notes)

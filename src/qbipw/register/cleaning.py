@@ -22,6 +22,8 @@ from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.keys import repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.levels import level_counts
+from qbipw.prepare.review import describe_values
+from qbipw.prepare.spelling import settle_encodings
 from qbipw.stats.arrays import Bools
 
 RECORDS = "records"
@@ -54,6 +56,9 @@ def clean(
     records: Table, translations: Table | None, how: Cleaning, ledger: Ledger, notes: Notes
 ) -> Table:
     register = how.records
+    records = settle_encodings({"sample": records}, register.words(), notes)["sample"]
+    for name in records.columns:
+        describe_values("sample", records[name], notes)
     if register.record_id:
         keep = _first_of_each(records, register.record_id, notes)
         records = keep_records(

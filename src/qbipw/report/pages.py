@@ -75,6 +75,7 @@ def run_report(
         },
         weights=tables.weights_table(summaries),
         files=files,
+        readings=tables.files_table(files, notes),
         variables=tables.simple_table(
             ["Variable", "Taken as"], facts["harmonise"]["variables"].items(), 2
         ),

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from qbipw.config.run import Config
+from qbipw.notes import Notes
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, decimals_for, fixed, significant
 
@@ -152,6 +153,17 @@ def estimators_table(config: Config) -> Table:
             terms += [model.formula] * (model.formula != "1")
             terms += [f"{len(orders)} quantiles of {v}" for v, orders in model.quantiles.items()]
         table.add(name, method, "; ".join(terms) or EMPTY)
+    return table
+
+
+def files_table(files: dict[str, dict[str, Any]], notes: Notes) -> Table:
+    aspects = ("encoding", "separator", "decimal", "left out", "missing")
+    header = ["Input", "Read as", "Encoding", "Separator", "Decimal mark", "Rows left out"]
+    table = Table("How each file was read", [*header, "Taken as missing", "Rows"], text_columns=7)
+    for role, file in files.items():
+        found = (notes.readings.get(role, {}).get(aspect, [EMPTY]) for aspect in aspects)
+        cells = ("; ".join(texts) for texts in found)
+        table.add(f"{role}: {file['file']}", file["how"], *cells, fixed(file["rows"], 0))
     return table
 
 

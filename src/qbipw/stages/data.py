@@ -7,11 +7,11 @@ from qbipw.config.needs import Harmonisation
 from qbipw.config.steps import Cleaning, Linkage, Reading
 from qbipw.errors import DataError
 from qbipw.files.arrays import write_frame
-from qbipw.files.inputs import read_input
 from qbipw.files.table import Table
 from qbipw.pipeline.fingerprints import file_hash, stamp
 from qbipw.pipeline.job import Context
 from qbipw.prepare import harmonise as harmonising
+from qbipw.prepare.intake import take_in
 from qbipw.prepare.ledger import Ledger
 from qbipw.register import cleaning, linking
 
@@ -24,11 +24,11 @@ def synthesise(context: Context) -> dict[str, Any]:
     return {"truth": write_application(context.folder)}
 
 
-def read_unchanged(context: Context, role: str, how: Reading) -> Table:
+def read_unchanged(context: Context, role: str, how: Reading, ledger: Ledger) -> Table:
     """Reads the job's input file, making sure that it is the one whose hash names the job."""
     source = context.plan.inputs[context.job.file or ""]
     path = Path(source["path"])
-    table = read_input(path, role, how)
+    table = take_in(path, role, how, ledger, context.notes)
     if stamp(path) != source["stamp"] and file_hash(path) != source["sha256"]:
         raise DataError(f"{path} changed while the run was going. Start it again.")
     return table
@@ -36,13 +36,15 @@ def read_unchanged(context: Context, role: str, how: Reading) -> Table:
 
 def read(context: Context) -> dict[str, Any]:
     role, how = context.settings["role"], Reading(**context.settings["how"])
+    ledger = Ledger()
     if name := context.settings.get("synthetic"):
         path = context.of("synthesise") / name
-        table, digest = read_input(path, role, how), file_hash(path)
+        table, digest = take_in(path, role, how, ledger, context.notes), file_hash(path)
     else:
-        table = read_unchanged(context, role, how)
+        table = read_unchanged(context, role, how, ledger)
         digest = context.plan.inputs[context.job.file or ""]["sha256"]
     table.save(context.folder / TABLE)
+    _save_ledger(context, ledger)
     origin = table.origin
     return {"file": origin.name, "how": origin.description, "rows": len(table), "sha256": digest}
 

@@ -43,9 +43,7 @@ def _gathered(context: Context, roles: list[str], name: str) -> pd.DataFrame:
 
 
 def tables(context: Context) -> None:
-    steps: list[str] = [
-        role for role in ("clean", "link", "harmonise") if role in context.job.needs
-    ]
+    steps = [r for r in context.job.needs if r.split()[0] in ("read", "clean", "link", "harmonise")]
     for name in ("attrition.parquet", "dropped.parquet"):
         write_frame(context.folder / name, _gathered(context, steps, name))
     points, draws = read_frame(context.of("estimate") / "estimates.parquet"), None

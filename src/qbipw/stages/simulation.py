@@ -9,6 +9,7 @@ from qbipw.config.sources import ReadOptions
 from qbipw.config.steps import Reading
 from qbipw.files.arrays import read_frame, write_frame
 from qbipw.pipeline.job import Context
+from qbipw.prepare.ledger import Ledger
 from qbipw.simulation import summary
 from qbipw.simulation.population import draw_population, population_frame
 from qbipw.simulation.replicates import Simulator
@@ -21,7 +22,7 @@ def population(context: Context) -> dict[str, Any]:
     settings, names = context.settings, context.settings["variables"]
     if context.job.file:
         how = Reading(options=ReadOptions(), fields={name: name for name in names})
-        table = read_unchanged(context, "population", how)
+        table = read_unchanged(context, "population", how, Ledger())
     else:
         wanted = Population(**settings["population"])
         table = draw_population(wanted.size, wanted.variables, settings["seed"])

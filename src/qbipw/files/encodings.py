@@ -1,0 +1,143 @@
+"""Finds a text's encoding: by its mark, by words known to be in it, or by chardet's guess."""
+
+import codecs
+import re
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from typing import IO, NamedTuple
+
+from qbipw.errors import DataError
+from qbipw.files.text import foreign_words
+
+Opener = Callable[[], IO[bytes]]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ONE_BYTE = (
+    *("cp1250", "cp1252", "iso8859-2", "cp1251", "cp1257", "cp1253", "cp1254", "cp1255", "cp1256"),
+    *("koi8-u", "cp874"),
+)
+_EAST_ASIAN = ("cp932", "gb18030", "cp949", "big5hkscs", "euc_jis_2004")
+# Too like the others to be guessed, so taken only where known words show them.
+_RARE = (
+    "cp852",
+    "cp850",
+    "cp866",
+    "iso8859-15",
+    "iso8859-13",
+    "iso8859-4",
+    "iso8859-5",
+    "mac-roman",
+    "mac-latin2",
+)
+_BLOCK, _SAMPLED_BLOCKS, _MOST_WORDS = 1 << 20, 4, 5_000
+_BYTE_WORD = re.compile(rb"[\x40-\xff]+")
+_POUNDS = re.compile(rb"(?<![\x40-\xff])\xa3\d")
+_ASCII = bytes(range(128))
+_CONTROL = re.compile("[\x80-\x9f]")
+_MIXED_SCRIPTS = re.compile("[A-Za-z][\u0370-\u0fff]|[\u0370-\u0fff][A-Za-z]")
+_UTF_8_WORD = re.compile("[@-~]*[À-ſ][@-~À-ſ]*|[^\0-\u036f]{3,}")
+
+
+class Detected(NamedTuple):
+    encoding: str
+    is_guess: bool = False
+
+
+def detect_encoding(opener: Opener, hints: Collection[str] = ()) -> Detected:
+    """`hints` are `foreign_words` that the text may have."""
+    with opener() as stream:
+        block = stream.read(_BLOCK)
+        if marked := _marked(block):
+            return Detected(marked)
+        words: set[bytes] = set()
+        high: set[int] = set()
+        is_utf_8, sampled = True, 0
+        while block := block + _rest_of_word(stream, block):
+            if not block.isascii():
+                breaks_first = is_utf_8 and _decoded(block, "utf-8") is None
+                is_utf_8 &= not breaks_first
+                if breaks_first or (sampled := sampled + 1) <= _SAMPLED_BLOCKS:
+                    words.update(_BYTE_WORD.findall(block))
+                    hints = {*hints, "£"} if _POUNDS.search(block) else hints
+                if not is_utf_8:
+                    high.update(set(block.translate(None, _ASCII + bytes(high))))
+            block = stream.read(_BLOCK)
+    if is_utf_8:
+        return Detected("utf-8")
+    foreign = sorted(word for word in words if not word.isascii())
+    fitting = [e for e in likeliest(foreign, hints) if e in _EAST_ASIAN or _decoded(bytes(high), e)]
+    # Other encodings seldom happen to be valid UTF-8 for a whole word, but East Asian ones can.
+    valid = [w for w in foreign if _UTF_8_WORD.fullmatch(_decoded(w, "utf-8") or "")]
+    invalid = [w for w in foreign if _decoded(w, "utf-8") is None]
+    is_asian = bool(fitting) and fitting[0] in _EAST_ASIAN and len(invalid) >= len(valid)
+    if not fitting or (len(valid) >= min(len(invalid), 3) and not is_asian):
+        raise DataError(
+            "it is UTF-8 in part, but has bytes that are not, so it is damaged or mixes encodings. "
+            "Save it again, or name one `encoding`"
+            if valid
+            else "its text is in an unknown encoding; name it in `encoding`"
+        )
+    return Detected(fitting[0], is_guess=True)
+
+
+def _rest_of_word(stream: IO[bytes], block: bytes) -> bytes:
+    """So that no block ends inside a character."""
+    rest = bytearray(block[-1:])
+    while rest and rest[-1] >= 0x40 and len(rest) < _BLOCK and (byte := stream.read(1)):
+        rest += byte
+    return bytes(rest[1:])
+
+
+def _marked(start: bytes) -> str | None:
+    """By its byte-order mark, or UTF-16 by its zero bytes."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if 0 not in start[:4096]:
+        return None
+    even, odd = start[:4096:2].count(0), start[1:4096:2].count(0)
+    if min(even, odd) * 10 > max(even, odd) or even + odd < min(len(start), 4096) / 5:
+        raise DataError("it is not text")
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _decoded(raw: bytes, encoding: str) -> str | None:
+    with suppress(UnicodeError):
+        return raw.decode(encoding)
+    return None
+
+
+def readings(words: Iterable[bytes]) -> dict[str, set[str]]:
+    """The `foreign_words` under each encoding that makes text of them."""
+    joined = b" ".join(words)
+    texts = {
+        encoding: _decoded(joined, encoding) for encoding in (*_ONE_BYTE, *_EAST_ASIAN, *_RARE)
+    }
+    return {
+        e: foreign_words([t]) for e, t in texts.items() if t is not None and not _CONTROL.search(t)
+    }
+
+
+def likeliest(words: list[bytes], hints: Collection[str]) -> list[str]:
+    """The encodings that fit, first those that give the most of the `hints`."""
+    import chardet
+
+    words = words[:: len(words) // _MOST_WORDS + 1]
+    guesses = chardet.detect_all(
+        b" ".join(words), ignore_threshold=True, include_encodings=(*_ONE_BYTE, *_EAST_ASIAN)
+    )
+    confidence = {
+        codecs.lookup(g["encoding"]).name: g["confidence"] for g in guesses if g["encoding"]
+    }
+    found = readings(words)
+
+    def merit(encoding: str) -> tuple[int, bool, float]:
+        is_mixed = any(map(_MIXED_SCRIPTS.search, found[encoding]))
+        return len(found[encoding].intersection(hints)), not is_mixed, confidence.get(encoding, -1)
+
+    return sorted(found, key=merit, reverse=True)

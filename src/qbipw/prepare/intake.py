@@ -1,0 +1,34 @@
+"""Takes in a file: reads it, and accounts for how, and for the rows that were not data."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.steps import Reading
+from qbipw.errors import listing
+from qbipw.files.inputs import read_input
+from qbipw.files.table import Table
+from qbipw.notes import Notes
+from qbipw.prepare.ledger import Ledger
+
+
+def take_in(
+    source: Path | pd.DataFrame, role: str, how: Reading, ledger: Ledger, notes: Notes
+) -> Table:
+    table = read_input(source, role, how)
+    origin = table.origin
+    for text in origin.warnings:
+        notes.warn(text)
+    if origin.encoding and not origin.encoding_is_guess:
+        notes.read_as(role, "encoding", origin.encoding)
+    if origin.separator:
+        notes.read_as(role, "separator", origin.separator)
+    if origin.left_out:
+        rows, reasons = map(np.array, zip(*origin.left_out, strict=True))
+        every = np.concatenate([table.rows, rows])
+        ledger.record(role, "not data", np.arange(len(every)) < len(table), every, None, reasons)
+        found = listing(f"row {row} ({reason})" for row, reason in origin.left_out)
+        notes.read_as(role, "left out", found)
+        notes.remark(f"{origin.name}: left out as not data: {found}.")
+    return table
