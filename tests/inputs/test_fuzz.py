@@ -13,10 +13,12 @@ from hypothesis import strategies as st
 from stdnum.pl import nip, regon
 
 from qbipw import QbipwError
+from qbipw.config.expressions import parse
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
 from qbipw.config.steps import Reading
 from qbipw.files import records
+from qbipw.files.dates import infer_day_first, parse_date
 from qbipw.files.header import Wanted
 from qbipw.files.inputs import read_input
 from qbipw.files.typed import from_frame
@@ -35,6 +37,12 @@ PIECES = [
     "²",
     "\ufeff",
     "inf",
+    *"%$()<",
+    " zł",
+    "Total",
+    "Source:",
+    "e999",
+    "9" * 30,
 ]
 cells = st.lists(st.sampled_from(PIECES), max_size=8).map("".join)
 json_values = st.recursive(
@@ -199,6 +207,11 @@ TOKENS = [
     "missing(",
     "combine(",
     "`",
+    "NA",
+    "2",
+    "9" * 400,
+    "TRUE",
+    "'2022-02-30'",
     ".",
 ]
 
@@ -229,3 +242,54 @@ def test_any_config(scratch, values, tail):
     (scratch / "c.yaml").write_text(json.dumps(values) + tail, encoding="utf-8")
     with pytest.raises(QbipwError):
         validate(Config, read_yaml(scratch / "c.yaml"))
+
+
+DATE_PIECES = [
+    *"-./ ,:T+Z",
+    "0",
+    "1",
+    "12",
+    "31",
+    "2022",
+    "9999",
+    "0000",
+    "Jun",
+    "r.",
+    "٣",
+    "²",
+    "pm",
+]
+
+
+@settings(seeded, max_examples=600)
+@given(st.lists(st.sampled_from(DATE_PIECES), max_size=9).map("".join), st.none() | st.booleans())
+def test_any_date(text, day_first):
+    assert infer_day_first([text]) in (None, True, False)
+    with suppress(QbipwError):
+        assert parse_date(text, day_first).year > 0
+
+
+@seeded
+@given(st.lists(st.lists(cells, min_size=1, max_size=4), max_size=8), st.sampled_from(",;"))
+def test_any_rows_around_a_table(scratch, rows, delimiter):
+    body = [["a", "b"], *([str(i), str(i * i)] for i in range(4))]
+    lines = [*rows[:2], body[0], *rows[2:4], *body[1:], *rows[4:]]
+    (scratch / "t.csv").write_text("\n".join(map(delimiter.join, lines)), encoding="utf-8")
+    check_reading(scratch / "t.csv")
+
+
+@seeded
+@given(st.lists(st.binary(max_size=6), max_size=5))
+def test_any_bytes(scratch, lines):
+    (scratch / "t.csv").write_bytes(b"a,b\n" + b",1\n".join(lines) + b",1\n")
+    check_reading(scratch / "t.csv")
+
+
+@pytest.mark.parametrize("piece", ["1", "1,", "1.", " ", "1 ", "(", "-", "a", "1:", "*", "ż"])
+def test_a_very_long_cell(scratch, piece):
+    """A pattern that backtracks would not return."""
+    cell = piece * 50_000
+    pd.DataFrame({"a": ["1", cell], "b": [cell, "2"]}).to_csv(scratch / "t.csv", index=False)
+    check_reading(scratch / "t.csv")
+    with suppress(ValueError):
+        assert parse(cell[:19_000]).tree

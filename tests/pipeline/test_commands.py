@@ -99,6 +99,11 @@ def test_verify(finished):
     assert "no run directory" in command("verify", config.parent, status=1).stderr
 
 
+@pytest.mark.parametrize("words", [[], ["run"], ["paper"]])
+def test_help(words):
+    assert "Usage" in command(*words, "--help").stdout
+
+
 def test_init_overwrites_nothing(finished):
     assert "already has" in command("init", finished[0].parent, status=1).stderr
 
