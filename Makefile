@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+PINS ?= constraints.txt
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --constraint $(PINS) --editable
 
-.PHONY: run paper test lint test-slurm test-install
+.PHONY: run paper test lint test-slurm test-install test-lowest
 
 run: $(VENV)/.base
 	$(BIN)/qbipw run config/config.yaml --out results
@@ -26,15 +27,22 @@ test-slurm: $(VENV)/.slurm
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install tests/test_install.py
 
+# The tests, with every dependency at the lower bound that pyproject.toml gives it.
+test-lowest:
+	$(MAKE) test VENV=.venv-lowest PINS=.venv-lowest/lowest.txt
+
+$(VENV)/lowest.txt: pyproject.toml | $(BIN)/python
+	sed -n 's/^    "\([A-Za-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >$@
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qbipw needs Python 3.11 or later; name one with make PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.base: pyproject.toml $(PINS) | $(BIN)/python
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.dev: pyproject.toml $(PINS) | $(BIN)/python
 	$(INSTALL) '.[dev]'
 	@touch $@ $(VENV)/.base
 
