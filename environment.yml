@@ -5,7 +5,7 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
-      - chardet>=7.2
+      - chardet>=7.4.3
       - filelock>=3.16
       - formulaic>=1.1
       - jinja2>=3.1
@@ -16,12 +16,12 @@ dependencies:
       - pydantic>=2.9
       - pyreadstat>=1.3
       - python-calamine>=0.5
-      - python-stdnum>=2.0
+      - python-stdnum>=2.2
       - pyyaml>=6.0
       - rdata>=1.1,<1.2
       - rich>=13
       - scipy>=1.14
-      - snakemake>=9.10,<10
+      - snakemake>=9.20,<10
       - threadpoolctl>=3.5
       - typer>=0.16
       - --editable .
