@@ -31,3 +31,9 @@ def add_up(codes: Ints, values: Floats, size: int) -> Floats:
 def divide(top: Floats, bottom: Floats) -> Floats:
     """top / bottom, and NaN where bottom is zero."""
     return top / np.where(bottom == 0, np.nan, bottom)
+
+
+def rows_by_code(codes: Ints, size: int) -> list[Ints]:
+    """For each code, the rows that have it."""
+    order = np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(codes, minlength=size))[:-1])

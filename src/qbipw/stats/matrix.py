@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from qbipw.stats.arrays import Bools, Floats, Ints, add_up
+from qbipw.stats.arrays import Bools, Floats, Ints, add_up, compress
 
 # A column is aliased when the earlier ones explain all but this share of its sum of squares.
 ALIASED = 1e-11
@@ -85,6 +85,29 @@ class SplitMatrix:
         result[:split, split:] = result[split:, :split].T
         return result
 
+    def quadratic(self, middle: Floats) -> Floats:
+        """z' A z for each row, with A symmetric."""
+        split = self.patterns.shape[1]
+        left = self.patterns @ middle[:split]
+        result = self.by_row(np.einsum("gi,gi->g", left[:, :split], self.patterns))
+        for i, column in enumerate(self.dense, split):
+            inner = middle[i, split:] @ self.dense
+            inner += self.by_row(2 * left[:, i])
+            inner *= column
+            result += inner
+        return result
+
+    def by_cluster(self, clusters: Ints, count: int, weights: Floats) -> Floats:
+        """Z' w within each cluster, as clusters × columns."""
+        from scipy.sparse import csr_array
+
+        group = np.arange(self.rows) if self.group is None else self.group
+        discrete = (
+            csr_array((weights, (clusters, group)), (count, len(self.patterns))) @ self.patterns
+        )
+        dense = [add_up(clusters, weights * column, count) for column in self.dense]
+        return np.column_stack([discrete, *dense])
+
     def collapse(self, weights: Floats) -> tuple["SplitMatrix", Floats]:
         """One row for each group, with summed weights, if a group's rows are all the same."""
         if len(self.dense) or self.group is None:
@@ -99,6 +122,15 @@ class SplitMatrix:
     def take(self, rows: Ints) -> "SplitMatrix":
         group = rows if self.group is None else self.group.take(rows)
         return replace(self, group=group, dense=self.dense.take(rows, axis=1))
+
+    def part(self, rows: Ints | slice) -> "SplitMatrix":
+        """Like `take`, but with only the groups that the rows have."""
+        if isinstance(rows, slice):
+            return self
+        used, group = compress(
+            rows if self.group is None else self.group.take(rows), len(self.patterns)
+        )
+        return SplitMatrix(self.patterns[used], group, self.dense.take(rows, axis=1))
 
 
 def pair_products(patterns: Floats) -> Any:
@@ -132,7 +164,7 @@ def solver(matrix: Floats, active: Bools) -> Callable[[Floats], Floats]:
         solve_active = solver(matrix[active][:, active], active[active])
 
         def solve_padded(vector: Floats) -> Floats:
-            result = np.zeros(len(vector))
+            result = np.zeros(vector.shape)
             result[active] = solve_active(vector[active])
             return result
 

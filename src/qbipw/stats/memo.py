@@ -1,0 +1,13 @@
+"""Keeps what has been computed once."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Memo(dict[Hashable, Any]):
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self:
+            self[key] = compute()
+        return self[key]
