@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,13 +31,18 @@ def small_sources(seed=2):
     return draw(make_population(4000), np.random.RandomState(seed), 80)
 
 
-def run(sample, survey, estimator=None, model=MODEL, outcomes=None, **options):
+def run(sample, survey, estimator=None, model=MODEL, outcomes=None, variance=None, **options):
     """One estimator, named E, on data like `draw`'s."""
     if isinstance(survey, pd.DataFrame):
         options = {"weight": "w", "strata": "g", **options}
     options.setdefault("estimators", {"E": estimator or {"method": "ipw"}})
     options.setdefault("models", {"m": model})
+    if variance:
+        options["statistics"] = {**options.get("statistics", {}), "variance": variance}
     return qbipw.estimate(sample, survey, outcomes=outcomes or {"y": "continuous"}, **options)
+
+
+plain = partial(run, variance="plain")
 
 
 def figures(result, *columns):

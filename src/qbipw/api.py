@@ -136,7 +136,9 @@ def _run(config: Config, inputs: Mapping[str, Path | pd.DataFrame]) -> Result:
         numbers = range(config.bootstrap.replicates)
         table = replicate_table(exported.noting(replicates(study, solutions, config.seed, numbers)))
         draws = long_form(table, found.estimates, damping(study))
-    estimates = with_bootstrap(found.estimates, draws, config.statistics.confidence)
+    estimates = with_bootstrap(
+        found.estimates, draws, config.statistics.confidence, config.bounded_outcomes
+    )
     if draws is not None:
         review_replicates(table, estimates, notes)
     return Result(

@@ -32,7 +32,7 @@ def check_config(path: Path) -> tuple[Notes, str]:
         }
         data = prepare(config, inputs, Ledger(), notes)
     study = build_study(config, data)
-    review_study(study, notes)
+    review_study(study, config.statistics, notes)
     analysis, problems = Analysis(study), Problems()
     for name, spec in study.estimators.items():
         if spec.weighting is None:

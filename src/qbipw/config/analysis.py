@@ -150,6 +150,12 @@ class Statistics(Section):
     min_units: int = Field(30, ge=0)
     max_cv: float = Field(0.3, gt=0)
     confidence: Order = 0.95
+    variance: Annotated[Literal["corrected", "plain"], AnyCase] = "corrected"
+    """`plain` leaves out the correction for leverage, and gives normal intervals."""
+
+    @property
+    def is_corrected(self) -> bool:
+        return self.variance == "corrected"
 
 
 class Analysis(Section):
@@ -159,6 +165,15 @@ class Analysis(Section):
     statistics: Statistics = Field(default_factory=Statistics)
     on_no_solution: OnNoSolution = "relax"
     """For every estimator that does not say otherwise."""
+
+    def is_proportion(self, outcome: str) -> bool:
+        return self.outcomes[outcome] in ("binary", "share")
+
+    @property
+    def bounded_outcomes(self) -> list[str]:
+        """Those whose means or shares get an interval inside 0 to 1."""
+        kinds = ("binary", "share", "categorical") if self.statistics.is_corrected else ()
+        return [name for name, kind in self.outcomes.items() if kind in kinds]
 
     def model_of(self, estimator: Estimator) -> str:
         return estimator.model or next(iter(self.models))

@@ -1,8 +1,8 @@
 """The config of a simulation study."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from qbipw.config.analysis import Analysis, Statistics
 from qbipw.config.base import Expression, Name, Names, Section
@@ -49,6 +49,16 @@ class StudyDesign(Analysis):
     balance: Names = Field(default_factory=list)
     """The variables whose totals and quantiles Table B.1 compares."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_the_paper(cls, values: Any) -> Any:
+        """The variance is plain unless said."""
+        if not isinstance(values, dict) or not isinstance(
+            given := values.get("statistics") or {}, dict
+        ):
+            return values
+        return {**values, "statistics": {"variance": "plain", **given}}
+
 
 class Simulation(StudyDesign):
     title: str = "Simulation study"
@@ -69,9 +79,12 @@ class Simulation(StudyDesign):
 
     def problems(self) -> list[str]:
         found = super().problems()
-        if self.statistics != Statistics(confidence=self.statistics.confidence):
+        if self.statistics != Statistics(
+            confidence=self.statistics.confidence, variance=self.statistics.variance
+        ):
             found.append(
-                "statistics: a simulation compares overall means; only `confidence` applies"
+                "statistics: a simulation compares overall means; only `confidence` and "
+                "`variance` apply"
             )
         if "categorical" in self.outcomes.values():
             found.append("outcomes: a simulation needs numeric outcomes")

@@ -63,6 +63,10 @@ def plan_paper(config_path: Path, replicates: int | None, population: Path | Non
     if config.application:
         path_of_run = locate(config.application, config_path)
         values = read_yaml(path_of_run)
+        values["statistics"] = {
+            "variance": config.statistics.variance,
+            **_section(values, "statistics"),
+        }
         if replicates is not None:
             values["bootstrap"] = {**_section(values, "bootstrap"), "replicates": replicates}
         if application := add_run(builder, validate(Config, values), path_of_run, "application/"):

@@ -52,7 +52,13 @@ def add_run(builder: Builder, config: Config, config_path: Path, under: str = ""
 
     replicates = _add_bootstrap(builder, config, options, units | fits, under)
     settings = {"confidence": config.statistics.confidence, "synthetic": config.is_synthetic}
-    earlier["tables"] = builder.add("tables", "", "Making tables", settings, earlier | replicates)
+    earlier["tables"] = builder.add(
+        "tables",
+        "",
+        "Making tables",
+        {**settings, "bounded": config.bounded_outcomes},
+        earlier | replicates,
+    )
     published = ["estimates.parquet", "estimates.csv", "attrition.parquet", "dropped.parquet"]
     builder.publish(
         earlier["tables"], *published, *["replicates.parquet"] * bool(replicates), under=under

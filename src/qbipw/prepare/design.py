@@ -108,11 +108,6 @@ def _describe(stages: list[Stratified], source: str, design: Design, notes: Note
     first = stages[0]
     used = np.unique(first.unit)
     strata = len(np.unique(first.stratum[used]))
-    if (freedom := len(used) - strata) < 30 and first.sampled_share.min() < 1:
-        notes.warn(
-            f"The {source}'s design has only {counted(freedom, 'degree')} of freedom, so "
-            "its variance is uncertain and the intervals, which assume a normal law, are too short."
-        )
     text = (
         f"The {source}'s design: {counted(len(used), 'cluster' if design.cluster else 'unit')} in "
         f"{strata:,} {'stratum' if strata == 1 else 'strata'}, "

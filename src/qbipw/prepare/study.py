@@ -94,7 +94,7 @@ def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
                     f"{_MOST_OUTCOME_LEVELS}."
                 )
             parts = {
-                level: Outcome(name, (values.codes == i).astype(float))
+                level: Outcome(name, (values.codes == i).astype(float), True)
                 for i, level in enumerate(values.categories)
             }
             every = tuple(parts.values())
@@ -102,7 +102,9 @@ def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
             if name in wanted.totals:
                 own += [Target(name, "total", (y,), level) for level, y in parts.items()]
         else:
-            outcome = numeric[name] = Outcome(name, np.nan_to_num(values) if subset else values)
+            outcome = numeric[name] = Outcome(
+                name, np.nan_to_num(values) if subset else values, analysis.is_proportion(name)
+            )
             own = [Target(name, "mean", (outcome,))]
             if name in wanted.totals:
                 own.append(Target(name, "total", (outcome,)))

@@ -10,7 +10,12 @@ from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, decimals_for, fixed, significant
 
 MOST_ROWS = 2000
-_FLAGS = {"few_units": "few units", "high_cv": "high CV", "not_estimable": "not estimable"}
+_FLAGS = {
+    "few_units": "few units",
+    "high_cv": "high CV",
+    "not_estimable": "not estimable",
+    "thin_support": "thin support",
+}
 _METHODS = {
     "naive": "the sample as it is, with no adjustment",
     "ipw": "inverse probability weighting",
@@ -90,7 +95,7 @@ def uncertainty_table(estimates: pd.DataFrame) -> Table:
         "", ["Estimator", "Sample", "Reference"], groups=[("", 1), ("Standard error from the", 2)]
     )
     if has_bootstrap:
-        table.header += ["Normal", "Percentile", "Used", "Relaxed", "Failed"]
+        table.header += ["From the error", "Percentile", "Used", "Relaxed", "Failed"]
         table.groups += [("Bootstrap interval", 2), ("Replicates", 3)]
     for row, decimals in _by_statistic(table, estimates[estimates["se"].notna()]):
         cells = [row.estimator, fixed(row.se_sample, decimals), fixed(row.se_reference, decimals)]

@@ -9,14 +9,14 @@ import pandas as pd
 from qbipw.config.analysis import Statistics
 from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.notes import Notes
-from qbipw.stats.arrays import Floats
-from qbipw.stats.sources import Variance, sample_sums
-from qbipw.stats.specs import Domains
-from qbipw.stats.statistics import estimates
+from qbipw.stats.inference import estimates
+from qbipw.stats.linearisation import Variance
+from qbipw.stats.sources import Scope
 from qbipw.stats.study import Analysis, Study
 
 KEYS = ["estimator", "outcome", "statistic", "level", "domain"]
 _TEXT = [*KEYS, "status", "flag", "domain_variable", "domain_level"]
+_FEW_DEGREES = 30
 _UNKNOWN = Variance(np.nan, np.nan)
 
 
@@ -28,28 +28,15 @@ def naming(estimator: str) -> Iterator[None]:
         raise NoSolutionError(f"Estimator '{estimator}': {error}") from None
 
 
-def _unit_counts(study: Study, domains: Domains | None) -> Floats:
-    weights = study.sources.case_weights
-    return sample_sums(
-        domains, weights if study.sources.sample_design is None else 1.0 * (weights > 0)
-    )
-
-
 def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataFrame:
-    study = analysis.study
-    spec = study.estimators[name]
+    spec = analysis.study.estimators[name]
     with naming(name):
-        found = list(estimates(analysis, spec, wanted.confidence))
-    counts = {
-        (subset, domains): _unit_counts(analysis.on(subset).study, domains)
-        for subset in study.subsets
-        for domains in (None, *study.domains)
-    }
+        found = list(estimates(analysis, spec, wanted.confidence, wanted.is_corrected))
     rows = []
     for one in found:
         domains, level = one.scope
-        variance, units = one.variance or _UNKNOWN, counts[one.target.subset, domains][level]
-        se = float(np.sqrt(sum(variance)))
+        variance, units = one.variance or _UNKNOWN, one.units
+        se = float(np.sqrt(variance.total))
         # An error that is only rounding noise around an estimate of zero is no high CV.
         cv = se / abs(one.value) if one.value else np.inf if se > 1e-12 else np.nan
         flags = {
@@ -72,7 +59,9 @@ def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataF
                 "flag": ", ".join(flag for flag, is_set in flags.items() if is_set) or None,
                 "cv": cv,
                 "units": units,
-                **{f"se_{part}": np.sqrt(value) for part, value in variance._asdict().items()},
+                "df": one.freedom,
+                "se_sample": np.sqrt(variance.sample),
+                "se_reference": np.sqrt(variance.reference),
                 "domain_variable": domains and domains.variable,
                 "domain_level": domains and domains.levels[level],
             }
@@ -80,7 +69,7 @@ def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataF
     return pd.DataFrame(rows).astype(dict.fromkeys(_TEXT, "str"))
 
 
-def review_study(study: Study, notes: Notes) -> None:
+def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
     """Warns of data on which the estimates, though computable, could mislead."""
     sources = study.sources
     for target in study.targets:
@@ -88,6 +77,20 @@ def review_study(study: Study, notes: Notes) -> None:
         if target.statistic == "mean" and np.ptp(target.outcomes[0].values[rows]) == 0:
             notes.warn(
                 f"'{target.name}' is the same for every unit, so weighting cannot change it."
+            )
+    effect = "The intervals widen to allow for it."
+    if not wanted.is_corrected:
+        effect = "With `variance: plain` the intervals assume a normal law, and are too short."
+    of_sample = np.inf
+    if sources.sample_design is not None:
+        of_sample = sources.sample_freedom(Scope())
+    elif sources.clusters is not None:
+        of_sample = sources.cluster_count - 1
+    for role, freedom in (("sample", of_sample), ("reference", sources.reference_freedom(Scope()))):
+        if freedom < _FEW_DEGREES:
+            notes.warn(
+                f"The {role}'s design has only {counted(int(freedom), 'degree')} of freedom, so its "
+                f"variance is uncertain. {effect}"
             )
     share = sources.case_weights.sum() / sources.design_weights.sum()
     if sources.sample_design is None and study.terms and share > 0.9:

@@ -63,7 +63,7 @@ def findings(
     solutions: Mapping[WeightingSpec, Solution],
     notes: Notes,
 ) -> Findings:
-    review_study(study, notes)
+    review_study(study, options.statistics, notes)
     models = options.models_in_use.values()
     factors = [f for model in models for term in formula_terms(model.formula) for f in term]
     if unused := Figures(data.published).unused(factors, [v for m in models for v in m.quantiles]):

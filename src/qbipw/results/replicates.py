@@ -1,15 +1,16 @@
 """Bootstrap replicates as a table, and the errors and intervals they give."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from qbipw.errors import counted
 from qbipw.notes import Notes
 from qbipw.results.estimates import KEYS
 from qbipw.stats.bootstrap import Replicate
-from qbipw.stats.statistics import critical_value
+from qbipw.stats.intervals import critical_value, korn_graubard
 
 BOOTSTRAP_COLUMNS = [
     "se_bootstrap",
@@ -19,6 +20,7 @@ BOOTSTRAP_COLUMNS = [
     "ci_high_percentile",
 ]
 COUNT_COLUMNS = ["replicates_used", "replicates_relaxed", "replicates_failed"]
+_SHORTFALL = 0.95
 
 
 def replicate_table(replicates: Iterable[Replicate]) -> pd.DataFrame:
@@ -45,20 +47,46 @@ def long_form(replicates: pd.DataFrame, estimates: pd.DataFrame, damping: float)
 
 
 def with_bootstrap(
-    estimates: pd.DataFrame, draws: pd.DataFrame | None, confidence: float
+    estimates: pd.DataFrame,
+    draws: pd.DataFrame | None,
+    confidence: float,
+    proportions: Collection[str] = (),
 ) -> pd.DataFrame:
-    """`draws` is the long form, whose index points to the rows of `estimates`."""
+    """`draws` is the long form, whose index points to the rows of `estimates`.
+
+    The replicates rest on the same few units as the analytic error does, so both intervals take
+    its degrees of freedom. Those of the `proportions`' means and shares are Korn and Graubard's.
+    """
     added = pd.DataFrame(np.nan, estimates.index, [*BOOTSTRAP_COLUMNS, *COUNT_COLUMNS])
     if draws is not None and len(draws):
         values = draws["estimate"].groupby(level=0)
-        se = values.std().where(estimates["estimate"].notna())
-        margin, tail = critical_value(confidence) * se, (1 - confidence) / 2
+        se = values.std().reindex(estimates.index).where(estimates["se"].notna())
+        critical = critical_value(confidence, estimates["df"].to_numpy())
+        limits = estimates["estimate"].to_numpy() + np.outer([-1, 1], critical * se)
+        is_share = estimates["outcome"].isin(proportions) & estimates["statistic"].isin(
+            ["mean", "share"]
+        )
+        for i, row in enumerate(estimates.assign(resampled=se, is_share=is_share).itertuples()):
+            if row.is_share and row.resampled > 1e-9:
+                variance = row.resampled**2
+                limits[:, i] = korn_graubard(
+                    row.estimate, variance, row.df, row.units, row.units, confidence
+                )
+            elif row.is_share and row.resampled >= 0:
+                limits[:, i] = row.ci_low, row.ci_high
+        tails = pd.Series(ndtr(-critical), estimates.index)
+        percentiles = {
+            i: own.quantile([tails[i], 1 - tails[i]]).to_numpy()
+            for i, own in values
+            if pd.notna(se[i])
+        }
         columns = (
             se,
-            estimates["estimate"] - margin,
-            estimates["estimate"] + margin,
-            values.quantile(tail).where(se.notna()),
-            values.quantile(1 - tail).where(se.notna()),
+            *limits,
+            *(
+                pd.Series({i: pair[end] for i, pair in percentiles.items()}, dtype=float)
+                for end in (0, 1)
+            ),
             values.count(),
             (draws["status"] == "relaxed").groupby(level=0).sum(),
             values.size() - values.count(),
@@ -90,4 +118,14 @@ def review_replicates(replicates: pd.DataFrame, table: pd.DataFrame, notes: Note
                 f"{name}: for {counted(short, 'estimate')}, some replicates had no unit in the "
                 "domain, a zero denominator, or no fit on the outcome's own rows; "
                 "`replicates_failed` counts them."
+            )
+        is_thin = rows["flag"].fillna("").str.contains("thin_support")
+        # Four Monte Carlo errors of a standard deviation lie between chance and a real shortfall.
+        least = rows["se"] * (_SHORTFALL - 4 / np.sqrt(2 * len(own)))
+        is_short = (rows["se_bootstrap"] < least) & (rows["statistic"] != "quantile")
+        if doubtful := int(((is_thin | is_short) & rows["se_bootstrap"].notna()).sum()):
+            notes.warn(
+                f"{name}: do not rely on the bootstrap for {counted(doubtful, 'estimate')} with "
+                "thin support, or with an error well below the analytic one. Resampling cannot "
+                "show the noise of the few units that they rest on."
             )

@@ -10,7 +10,9 @@ from qbipw.config.analysis import Model
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.units import ROW, Units
 from qbipw.stats.arrays import Floats
+from qbipw.stats.designs import Known
 from qbipw.stats.glm import fit_outcome_model
+from qbipw.stats.sources import Sources
 from qbipw.stats.specs import Family, Outcome
 
 _SIZE = 1000
@@ -33,7 +35,11 @@ def _fits(x: Floats, y: Floats, family: Family) -> dict[str, Floats]:
         terms = build_terms(title, model, units, units)
         matrices = terms.matrices(terms.cut_points(units.weights))
         fitted = fit_outcome_model(
-            matrices, units.weights, matrices.distinct, Outcome("y", y), family
+            matrices,
+            Sources(units.weights, np.ones(1), None, Known()),
+            matrices.distinct,
+            Outcome("y", y),
+            family,
         )
         fits[title] = fitted.on_sample[0]
     return fits

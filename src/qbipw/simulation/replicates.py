@@ -14,10 +14,10 @@ from qbipw.prepare.units import Units
 from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
 from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.designs import Stratified
+from qbipw.stats.inference import estimates
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import Outcome, Target
-from qbipw.stats.statistics import estimates
 from qbipw.stats.study import Analysis, Study
 
 # Table B.1 compares the quartiles and deciles together.
@@ -82,7 +82,17 @@ class Simulator:
             raise ConfigError(f"selection.{pm}: a replicate's sample has {len(sample)} units.")
         weights = np.full(len(survey), size / len(survey))
         targets = tuple(
-            Target(s.outcome, "mean", (Outcome(s.outcome, self._values[s.outcome].take(sample)),))
+            Target(
+                s.outcome,
+                "mean",
+                (
+                    Outcome(
+                        s.outcome,
+                        self._values[s.outcome].take(sample),
+                        config.is_proportion(s.outcome),
+                    ),
+                ),
+            )
             for s in config.scenarios
             if s.pm == pm
         )
@@ -91,16 +101,16 @@ class Simulator:
         return Study(sources, terms, self._specs, targets), sample, survey
 
     def _estimates(self, analysis: Analysis, name: str) -> list[tuple[object, ...]]:
-        study, spec = analysis.study, self._specs[name]
+        study, spec, wanted = analysis.study, self._specs[name], self._config.statistics
         try:
-            found = list(estimates(analysis, spec, self._config.statistics.confidence))
+            found = list(estimates(analysis, spec, wanted.confidence, wanted.is_corrected))
         except NoSolutionError:
             return [(target.name, *[np.nan] * 4, "failed") for target in study.targets]
         return [
             (
                 one.target.name,
                 one.value,
-                sum(one.variance) ** 0.5 if one.variance else np.nan,
+                one.variance.total**0.5 if one.variance else np.nan,
                 *one.interval,
                 analysis.status(spec),
             )

@@ -51,7 +51,9 @@ def tables(context: Context) -> None:
         replicates = _gathered(context, chunks, "replicates.parquet")
         draws = long_form(replicates, points, context.facts(chunks[0])["damping"])
         write_frame(context.folder / "replicates.parquet", draws)
-    estimates = with_bootstrap(points, draws, context.settings["confidence"])
+    estimates = with_bootstrap(
+        points, draws, context.settings["confidence"], context.settings["bounded"]
+    )
     if chunks:
         review_replicates(replicates, estimates, context.notes)
     estimates["synthetic"] = context.settings["synthetic"]

@@ -9,7 +9,7 @@ from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import EstimatorSpec, WeightingSpec
-from qbipw.stats.statistics import cases, point_estimates
+from qbipw.stats.statistics import PointEstimates, cases
 from qbipw.stats.study import Analysis, Study
 from qbipw.stats.weighting import Solution
 
@@ -73,9 +73,9 @@ def replicates(
                         raise NoSolutionError(
                             "The resample holds no unit of the target population."
                         )
-                    estimator = analysis.estimator(spec, subset)
+                    points = PointEstimates(study, analysis.estimator(spec, subset))
                     found = {
-                        i: point_estimates(study, estimator, target, domains)
+                        i: points.of(target, domains)
                         for i, (target, domains) in enumerate(wanted)
                         if target.subset is subset
                     }

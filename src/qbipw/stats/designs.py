@@ -9,6 +9,7 @@ import numpy as np
 from qbipw.stats.arrays import Floats, Ints, add_up
 
 Lonely = Literal["adjust", "average", "certainty", "error"]
+_RANK_TOLERANCE = 1e-5
 
 
 class Resampler(Protocol):
@@ -28,6 +29,9 @@ class Design(Resampler, Protocol):
     def variance(self, contributions: Floats) -> float:
         """The variance of Σ contributions, each already multiplied by its design weight."""
 
+    def freedom(self, rows: Ints) -> float:
+        """The degrees of freedom of a variance that rests on these rows."""
+
 
 @dataclass(frozen=True)
 class Known:
@@ -38,6 +42,9 @@ class Known:
 
     def variance(self, contributions: Floats) -> float:
         return 0.0
+
+    def freedom(self, rows: Ints) -> float:
+        return np.inf
 
     def draw(self, rng: np.random.Generator, replicate: int) -> float:
         return 0.0
@@ -70,7 +77,7 @@ class Stratified:
         spread = len(scale) / max((~lonely).sum(), 1) if self.lonely == "average" else 1
         return np.where(lonely, 0, scale * spread)
 
-    @property
+    @cached_property
     def own_share(self) -> Floats:
         return self._scale[self.stratum[self.unit]]
 
@@ -85,6 +92,16 @@ class Stratified:
         centres = add_up(self.stratum, totals, len(sizes)) / sizes * (sizes > 1)
         squares = add_up(self.stratum, (totals - centres[self.stratum]) ** 2, len(sizes))
         return float(self._scale * sizes / np.maximum(sizes - 1, 1) @ squares)
+
+    def freedom(self, rows: Ints) -> float:
+        """Units less strata, as in R's `degf`. Strata that were taken whole count for nothing."""
+        units = np.unique(self.unit[rows])
+        strata = self.stratum[units]
+        strata = strata[self._scale[strata] > 0]
+        if not len(strata):
+            return np.inf if len(units) else 0.0
+        # A domain with one unit in each of many strata still has the other units to differ from.
+        return float(max(len(strata) - len(np.unique(strata)), len(strata) // 2))
 
     @cached_property
     def _plan(self) -> tuple[Floats, Ints, Floats, Floats]:
@@ -129,6 +146,15 @@ class Staged:
     def variance(self, contributions: Floats) -> float:
         return sum(stage.variance(contributions) for stage in self.stages)
 
+    def freedom(self, rows: Ints) -> float:
+        """Each row counts at the first stage at which it could have been left out."""
+        found = []
+        for stage in self.stages:
+            is_random = stage.own_share[rows] > 0
+            found += [stage.freedom(rows[is_random])] if is_random.any() else []
+            rows = rows[~is_random]
+        return sum(found) if found else np.inf if len(rows) else 0.0
+
     def draw(self, rng: np.random.Generator, replicate: int) -> Floats:
         """The stages' draws are independent, so their variances add up."""
         return np.sum([stage.draw(rng, replicate) for stage in self.stages], axis=0)
@@ -142,7 +168,7 @@ class Replicated:
     changes: Floats
     is_jackknife: bool
 
-    @property
+    @cached_property
     def own_share(self) -> Floats:
         return np.einsum("ri,ri->i", self.changes, self.changes)
 
@@ -155,6 +181,19 @@ class Replicated:
     def variance(self, contributions: Floats) -> float:
         deviations = self.changes @ contributions
         return float(deviations @ deviations)
+
+    def freedom(self, rows: Ints) -> float:
+        """The rank of the rows' weights less one, as in R's `degf`, allowing for their rounding."""
+        if not len(rows):
+            return 0.0
+        changes = self.changes[:, rows]
+        if np.abs(changes).max() < _RANK_TOLERANCE**0.5:
+            return np.inf
+        changes -= changes.mean(axis=1, keepdims=True)
+        gram = changes @ changes.T if len(rows) > len(changes) else changes.T @ changes
+        return float(
+            np.count_nonzero(np.linalg.eigvalsh(gram) > min(_RANK_TOLERANCE * len(rows), 0.01))
+        )
 
     def draw(self, rng: np.random.Generator, replicate: int) -> Floats:
         """Takes the survey's replicates in turn. A jackknife's are added up with random signs."""

@@ -1,5 +1,6 @@
 """Outcome models with a canonical link. The binomial one also serves for shares."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from qbipw.errors import NoSolutionError, listing
 from qbipw.stats.arrays import Bools, Curve, Floats
+from qbipw.stats.leverage import ScaledRows, inflation, residual_form
 from qbipw.stats.links import logistic, odds_against
-from qbipw.stats.matrix import has_full_rank, independent_columns, solve
+from qbipw.stats.matrix import has_full_rank, independent_columns, solver
 from qbipw.stats.newton import Part, System, find_root
+from qbipw.stats.sources import Sources
 from qbipw.stats.specs import Family, Outcome
 from qbipw.stats.terms import Matrices
 
@@ -29,7 +32,7 @@ _MEANS: dict[Family, Curve] = {"gaussian": _identity, "binomial": logistic, "poi
 @dataclass(frozen=True)
 class OutcomeModel:
     matrices: Matrices
-    case_weights: Floats
+    sources: Sources
     outcome: Outcome
     family: Family
     coefficients: Floats
@@ -49,15 +52,38 @@ class OutcomeModel:
         return self.outcome.values - self.on_sample[0]
 
     @cached_property
-    def _information(self) -> Floats:
-        return self.matrices.sample.gram(self.case_weights * self.on_sample[1])
+    def _solve(self) -> Callable[[Floats], Floats]:
+        """By the information matrix."""
+        weights = self.sources.case_weights * self.on_sample[1]
+        return solver(self.matrices.sample.gram(weights), self.active)
 
-    def leverage(self, reference_weights: Floats, sample_weights: Floats | None = None) -> Floats:
+    @cached_property
+    def inflation(self) -> Floats:
+        """1 / (1 − leverage) for each row, or for its cluster; zero where no residual is left."""
+        matrix, sources = self.matrices.sample, self.sources
+        inverse, counts = self._solve(np.eye(matrix.columns)), sources.case_weights
+        if (clusters := sources.clusters) is None:
+            return inflation(1 - self.on_sample[1] * matrix.quadratic(inverse), counts)
+        rows = ScaledRows(matrix, self.on_sample[1], np.ones(len(counts)), counts)
+        merged = rows.by_cluster(clusters, sources.cluster_count, counts, counts)
+        ones = np.ones(sources.cluster_count)
+        kept = 1 + merged.quadratic(residual_form(merged, np.pad(inverse, (0, 1)), ones))
+        return inflation(kept[clusters], counts)
+
+    @cached_property
+    def corrected_residuals(self) -> Floats:
+        """Those that are lacking are as large as the others on average."""
+        residuals = self.residuals * np.sqrt(self.inflation)
+        lenders = self.sources.case_weights * (self.inflation > 0)
+        pooled = lenders @ residuals**2 / lenders.sum() if lenders.any() else self.outcome.spread**2
+        return np.where(self.inflation > 0, residuals, np.sqrt(pooled))
+
+    def influence(self, reference_weights: Floats, sample_weights: Floats | None = None) -> Floats:
         """How Σ_reference u m̂ − Σ_sample v m̂ moves with each sample unit's outcome."""
         gradient = self.matrices.reference.totals(reference_weights * self.on_reference[1])
         if sample_weights is not None:
             gradient -= self.matrices.sample.totals(sample_weights * self.on_sample[1])
-        return self.matrices.sample.dot(solve(self._information, gradient, self.active))
+        return self.matrices.sample.dot(self._solve(gradient))
 
 
 def estimable_columns(matrices: Matrices, case_weights: Floats, design_weights: Floats) -> Bools:
@@ -78,8 +104,9 @@ def estimable_columns(matrices: Matrices, case_weights: Floats, design_weights: 
 
 
 def fit_outcome_model(
-    matrices: Matrices, case_weights: Floats, active: Bools, outcome: Outcome, family: Family
+    matrices: Matrices, sources: Sources, active: Bools, outcome: Outcome, family: Family
 ) -> OutcomeModel:
+    case_weights = sources.case_weights
     weighted = case_weights * outcome.values
     totals = matrices.sample.totals(weighted)
     count = case_weights.sum()
@@ -98,4 +125,4 @@ def fit_outcome_model(
         raise NoSolutionError(
             f"The {family} model for '{outcome.name}' did not converge. Simplify its formula."
         )
-    return OutcomeModel(matrices, case_weights, outcome, family, root.coefficients, active)
+    return OutcomeModel(matrices, sources, outcome, family, root.coefficients, active)

@@ -5,22 +5,32 @@ the error in predicting the finite population's own total.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats, divide
-from qbipw.stats.estimators import Combination, Estimator, OutcomeModels
+from qbipw.stats.arrays import Floats, add_up, divide
+from qbipw.stats.estimators import Estimator, OutcomeModels, kish_size
+from qbipw.stats.glm import OutcomeModel
+from qbipw.stats.leverage import rough_freedom
+from qbipw.stats.linearisation import Focus, Linearised, Variance
 from qbipw.stats.neighbours import Match
-from qbipw.stats.sources import Scope, Sources, Variance
+from qbipw.stats.sources import Scope, Sources
 from qbipw.stats.specs import Domains, Outcome
 
 
 @dataclass(frozen=True)
 class _Imputing:
+    """The first of its linearised arrays is the reference's, and two for the sample follow."""
+
     sources: Sources
+    averages_over_reference = True
 
     def imputed(self, outcome: Outcome) -> Floats:
+        raise NotImplementedError
+
+    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+        """For the total of the imputed values under the reference's `weights`."""
         raise NotImplementedError
 
     def means(self, outcome: Outcome, domains: Domains | None) -> Floats:
@@ -30,25 +40,60 @@ class _Imputing:
     def sizes(self, domains: Domains | None) -> Floats:
         return self.sources.reference_sums(domains)
 
-    def _on_totals(self, means: Combination, scope: Scope) -> Combination:
-        population = self.sizes(scope.domains)[scope.level]
-        return [(coefficient / population, outcome) for coefficient, outcome in means]
+    def linearise(self, outcome: Outcome | None, focus: Focus) -> Linearised:
+        inside = focus.scope.in_reference(np.ones(len(self.sources.design_weights)))
+        if outcome is None:
+            return Linearised((inside, 0.0, 0.0))
+        weights, imputed = inside * self.sources.design_weights, self.imputed(outcome)
+        size, terms = float(weights.sum()), self._on_sample(outcome, weights, focus)
+        reference = inside * (imputed - weights @ imputed / size)
+        return (1 / size) * replace(terms, arrays=(reference, *terms.arrays))
 
-    def _design_variance(self, means: Combination, size: float, scope: Scope) -> float:
-        values = np.full(len(self.sources.design_weights), size)
-        for coefficient, outcome in self._on_totals(means, scope):
-            mean = self.means(outcome, scope.domains)[scope.level]
-            values += coefficient * (self.imputed(outcome) - mean)
-        return self.sources.reference_variance(scope.in_reference(values))
+    def effective_size(self, focus: Focus) -> float:
+        """By the scope's own units, under the weights that the last outcome implied."""
+        rows = focus.scope.rows
+        implied = focus.memo.get("implied")
+        return kish_size(self.sources, 1.0 if implied is None else np.abs(implied[rows]), rows)
 
-    def _prediction_variance(self, used: Floats, own: Floats) -> float:
-        """From Σ coefficient × g e and Σ coefficient × e; never below the sample's own noise."""
-        excess = self.sources.case_weights * (used - own)
-        return float(max(excess @ used, excess @ (used - own)))
+    def _by_cluster(self, values: Floats) -> Floats:
+        sources = self.sources
+        assert sources.clusters is not None
+        return add_up(sources.clusters, sources.case_weights * values, sources.cluster_count)
 
-    def _donor_noise(self, match: Match, variances: Floats, scope: Scope) -> float:
+    def _freedom(self, implied: Floats, inflation: Floats | None = None) -> float:
+        sources, factors = self.sources, 1.0 if inflation is None else inflation
+        if sources.clusters is None:
+            return rough_freedom(implied**2, sources.case_weights, factors)
+        sums, counts = self._by_cluster(implied), self._by_cluster(np.ones(1))
+        factors = self._by_cluster(np.asarray(factors)) / np.maximum(counts, 1e-300)
+        return rough_freedom(sums**2, 1.0 * (counts > 0), factors)
+
+    def _through_residuals(self, model: OutcomeModel, implied: Floats, focus: Focus) -> Linearised:
+        """g e, and e within the scope."""
+        residuals = model.corrected_residuals if focus.is_corrected else model.residuals
+        arrays = implied * residuals, focus.scope.in_sample(residuals)
+        focus.memo["implied"] = implied
+        if not focus.is_corrected:
+            return Linearised(arrays)
+        freedom = self._freedom(implied, model.inflation)
+        return Linearised(arrays, inflation=model.inflation, freedom=freedom)
+
+    def _prediction_variance(self, terms: Linearised) -> Variance:
+        """Never below the sample's own noise."""
+        used, excess = terms[1], terms[1] - terms[2]
+        counts, borrowed = self.sources.case_weights, 0.0
+        if terms.inflation is not None and not terms.inflation.all():
+            squares = counts * used**2
+            borrowed = squares @ (terms.inflation == 0) / max(squares.sum(), 1e-300)
+        if self.sources.clusters is not None:
+            used, excess = self._by_cluster(used), self._by_cluster(excess)
+            counts = np.ones_like(used)
+        weighted = counts * excess
+        sample = float(max(weighted @ used, weighted @ excess))
+        return Variance(sample, self.sources.reference_variance(terms[0]), terms.freedom, borrowed)
+
+    def _donor_noise(self, match: Match, variances: Floats, weights: Floats) -> float:
         """What the donors' noise adds to the design variance of imputed values."""
-        weights = scope.in_reference(self.sources.design_weights)
         own_share = self.sources.reference_design.own_share
         return float((weights**2 * own_share) @ (match.concentration * variances))
 
@@ -60,15 +105,12 @@ class ModelImputation(_Imputing):
     def imputed(self, outcome: Outcome) -> Floats:
         return self.models(outcome).on_reference[0]
 
-    def variance(self, means: Combination, size: float, scope: Scope) -> Variance:
-        weights = scope.in_reference(self.sources.design_weights)
-        used, own = np.zeros((2, len(self.sources.case_weights)))
-        for coefficient, outcome in self._on_totals(means, scope):
-            model = self.models(outcome)
-            used += model.residuals * model.leverage(coefficient * weights)
-            own += coefficient * model.residuals
-        sample = self._prediction_variance(used, scope.in_sample(own))
-        return Variance(sample, self._design_variance(means, size, scope))
+    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+        model = self.models(outcome)
+        return self._through_residuals(model, model.influence(weights), focus)
+
+    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+        return self._prediction_variance(terms)
 
     def distribution(self, outcome: Outcome, scope: Scope) -> None:
         return None
@@ -79,21 +121,34 @@ class NeighbourImputation(_Imputing):
     match: Match
     # At least two donors a recipient, from whose spread the residual variance is read.
     wider_match: Callable[[], Match]
+    linear_models: OutcomeModels  # their residuals show how alike a cluster's units are
 
     def imputed(self, outcome: Outcome) -> Floats:
         return self.match.impute(outcome.values)
 
-    def variance(self, means: Combination, size: float, scope: Scope) -> Variance:
-        values = np.sum([c * y.values for c, y in self._on_totals(means, scope)], axis=0)
-        values -= values.mean()
-        wider = self.wider_match()
+    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+        """The outcome itself and, for a clustered sample, its residuals."""
+        if self.sources.clusters is None:
+            return Linearised((outcome.values, 0.0))
+        model = self.linear_models(outcome)
+        residuals = model.corrected_residuals if focus.is_corrected else model.residuals
+        return Linearised((outcome.values, residuals))
+
+    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+        values, wider = terms[1] - terms[1].mean(), self.wider_match()
         spread = np.maximum(wider.impute(values**2) - wider.impute(values) ** 2, 0)
         variances = spread / np.maximum(1 - wider.concentration, 1e-12)
-        weights = scope.in_reference(self.sources.design_weights)
-        reuse = self.match.impute(self.match.usage(weights))
+        weights = focus.scope.in_reference(self.sources.design_weights)
+        usage = focus.memo["implied"] = focus.memo.once(id(self), lambda: self.match.usage(weights))
+        reuse = self.match.impute(usage)
         sample = max(float((weights * variances) @ (reuse - 1)), 0.0)
-        noise = self._donor_noise(self.match, variances, scope)
-        return _split(sample, self._design_variance(means, size, scope) - noise)
+        if self.sources.clusters is not None:
+            used = usage * terms[2]
+            alone = self.sources.case_weights @ used**2
+            sample += max(float(np.sum(self._by_cluster(used) ** 2) - alone), 0.0)
+        freedom = self._freedom(usage) if focus.is_corrected else np.inf
+        variance = Variance(sample, self.sources.reference_variance(terms[0]), freedom)
+        return _without(self._donor_noise(self.match, variances, weights), variance)
 
     def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:
         usage = self.match.usage(scope.in_reference(self.sources.design_weights))
@@ -110,26 +165,23 @@ class PredictiveMatching(_Imputing):
     def imputed(self, outcome: Outcome) -> Floats:
         return self.matching(outcome).imputed(outcome)
 
-    def variance(self, means: Combination, size: float, scope: Scope) -> Variance:
-        weights = scope.in_reference(self.sources.design_weights)
-        used, own = np.zeros((2, len(self.sources.case_weights)))
-        noise = 0.0
-        for coefficient, outcome in self._on_totals(means, scope):
-            model, match = self.models(outcome), self.matching(outcome).match
-            residuals = coefficient * model.residuals
-            usage = match.usage(weights)
-            # Donors agree with recipients in the fitted prediction, not in the true one.
-            refit = model.leverage(weights, self.sources.case_weights * usage)
-            used += residuals * (usage + refit)
-            own += residuals
-            noise += self._donor_noise(match, match.impute(residuals**2), scope)
-        sample = self._prediction_variance(used, scope.in_sample(own))
-        return _split(sample, self._design_variance(means, size, scope) - noise)
+    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+        model, match = self.models(outcome), self.matching(outcome).match
+        usage = match.usage(weights)
+        # Donors agree with recipients in the fitted prediction, not in the true one.
+        refit = model.influence(weights, self.sources.case_weights * usage)
+        noise = self._donor_noise(match, match.impute(model.residuals**2), weights)
+        return replace(self._through_residuals(model, usage + refit, focus), donor_noise=noise)
+
+    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+        return _without(terms.donor_noise, self._prediction_variance(terms))
 
     def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:
         return self.matching(outcome).distribution(outcome, scope)
 
 
-def _split(sample: float, reference: float) -> Variance:
+def _without(noise: float, variance: Variance) -> Variance:
     """The reference's part is a difference, and may come out negative though the sum cannot."""
-    return Variance(max(sample + min(reference, 0.0), 0.0), max(reference, 0.0))
+    reference = variance.reference - noise
+    sample = max(variance.sample + min(reference, 0.0), 0.0)
+    return replace(variance, sample=sample, reference=max(reference, 0.0))

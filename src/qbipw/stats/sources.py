@@ -6,14 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats, add_up
+from qbipw.stats.arrays import Floats, Ints, add_up
 from qbipw.stats.designs import Design, Known
 from qbipw.stats.specs import Domains, Subset
-
-
-class Variance(NamedTuple):
-    sample: float
-    reference: float
 
 
 class Scope(NamedTuple):
@@ -22,12 +17,32 @@ class Scope(NamedTuple):
     domains: Domains | None = None
     level: int = 0
 
+    @property
+    def rows(self) -> Ints | slice:
+        """The sample's."""
+        return slice(None) if self.domains is None else self.domains.sample_rows[self.level]
+
+    @property
+    def reference_rows(self) -> Ints | slice:
+        """All of them, if the reference lacks the variable."""
+        if self.domains is None or self.domains.reference is None:
+            return slice(None)
+        return self.domains.reference_rows[self.level]
+
     def in_sample(self, values: Floats) -> Floats:
         """The values inside the scope, and zero outside."""
         return values if self.domains is None else values * (self.domains.sample == self.level)
 
     def in_reference(self, values: Floats) -> Floats:
         return values if self.domains is None else values * (self.domains.reference == self.level)
+
+    def widened(self, values: Floats) -> Floats:
+        """Values for the scope's rows, as values for all rows."""
+        if self.domains is None:
+            return values
+        every = np.zeros(len(self.domains.sample))
+        every[self.rows] = values
+        return every
 
 
 def sample_sums(domains: Domains | None, weights: Floats, values: Floats | None = None) -> Floats:
@@ -45,6 +60,7 @@ class Sources:
     sample_design: Design | None  # None for a non-probability sample
     reference_design: Design
     size_is_known: bool = False  # the design weights are scaled to a known population size
+    clusters: Ints | None = None  # of a non-probability sample whose units came in groups
 
     @cached_property
     def noise(self) -> float:
@@ -57,6 +73,10 @@ class Sources:
         return sample + (
             0 if isinstance(self.reference_design, Known) else kish(self.design_weights)
         )
+
+    @cached_property
+    def cluster_count(self) -> int:
+        return 0 if self.clusters is None else int(self.clusters.max()) + 1
 
     def on(self, subset: Subset) -> "Sources":
         return replace(self, case_weights=self.case_weights * subset.rows)
@@ -73,3 +93,18 @@ class Sources:
         if self.size_is_known:
             values = values - np.average(values, weights=self.design_weights)
         return self.reference_design.variance(self.design_weights * values)
+
+    def reference_freedom(self, scope: Scope) -> float:
+        if isinstance(self.reference_design, Known):
+            return np.inf
+        return _freedom(self.reference_design, self.design_weights, scope.reference_rows)
+
+    def sample_freedom(self, scope: Scope) -> float:
+        """That of a probability sample's design."""
+        assert self.sample_design is not None
+        return _freedom(self.sample_design, self.case_weights, scope.rows)
+
+
+def _freedom(design: Design, weights: Floats, rows: Ints | slice) -> float:
+    positions = np.arange(len(weights)) if isinstance(rows, slice) else rows
+    return design.freedom(positions[weights[rows] > 0])

@@ -1,9 +1,10 @@
 """What to estimate and how, as plain hashable values."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
-from qbipw.stats.arrays import Bools, Floats, Ints
+from qbipw.stats.arrays import Bools, Floats, Ints, rows_by_code
 
 Family = Literal["gaussian", "binomial", "poisson"]
 
@@ -41,6 +42,11 @@ class Outcome:
 
     name: str
     values: Floats
+    is_proportion: bool = False  # its values lie from 0 to 1
+
+    @cached_property
+    def spread(self) -> float:
+        return float(self.values.std())
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,15 @@ class Domains:
     levels: tuple[str, ...]
     sample: Ints
     reference: Ints | None
+
+    @cached_property
+    def sample_rows(self) -> list[Ints]:
+        return rows_by_code(self.sample, len(self.levels))
+
+    @cached_property
+    def reference_rows(self) -> list[Ints]:
+        assert self.reference is not None
+        return rows_by_code(self.reference, len(self.levels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +86,7 @@ class Target:
     level: str | None = None
     order: float | None = None
     subset: Subset | None = None
+
+    @property
+    def is_proportion(self) -> bool:
+        return self.statistic in ("mean", "share") and self.outcomes[0].is_proportion

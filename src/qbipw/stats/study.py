@@ -4,10 +4,9 @@ The main fit, each bootstrap replicate, each simulation replicate and the Python
 interface all go through `Analysis`.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any, TypeVar
 
 from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
@@ -16,6 +15,7 @@ from qbipw.stats.equations import calibration_equations, propensity_equations
 from qbipw.stats.estimators import Augmented, Estimator, Naive, OutcomeModels, Weighted
 from qbipw.stats.glm import OutcomeModel, estimable_columns, fit_outcome_model
 from qbipw.stats.imputation import ModelImputation, NeighbourImputation, PredictiveMatching
+from qbipw.stats.memo import Memo
 from qbipw.stats.neighbours import Candidates, Points
 from qbipw.stats.problem import Problem
 from qbipw.stats.quantiles import Ranked
@@ -24,15 +24,6 @@ from qbipw.stats.specs import Domains, EstimatorSpec, Family, Outcome, Subset, T
 from qbipw.stats.terms import CutPoints, Matrices, Terms
 from qbipw.stats.weighting import Solution, fit_weights
 from qbipw.stats.weights import FittedWeights
-
-T = TypeVar("T")
-
-
-class Memo(dict[Hashable, Any]):
-    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key not in self:
-            self[key] = compute()
-        return self[key]
 
 
 @dataclass(frozen=True)
@@ -127,7 +118,7 @@ class Analysis:
         )
         return self._memo.once(
             (model, outcome, family),
-            lambda: fit_outcome_model(matrices, case_weights, active, outcome, family),
+            lambda: fit_outcome_model(matrices, self.sources, active, outcome, family),
         )
 
     def _models(self, spec: EstimatorSpec) -> OutcomeModels:
@@ -143,14 +134,14 @@ class Analysis:
                 raise NoSolutionError(f"On the rows that have {subset.name}: {error}") from None
         hajek = spec.denominator == "hajek"
         if spec.weighting is not None:
-            weights = self.weights(spec.weighting)
+            weighted = Weighted(self.weights(spec.weighting))
             if spec.method == "dr":
-                return Augmented(weights, self._models(spec), hajek)
-            return Weighted(weights) if hajek else Augmented(weights, None, hajek)
+                return Augmented(weighted, self._models(spec), hajek)
+            return weighted if hajek else Augmented(weighted, None, hajek)
         if spec.method == "glm":
             return ModelImputation(self.sources, self._models(spec))
         if spec.method == "nn":
-            return self._neighbours(self._candidates(spec), spec.neighbours)
+            return self._neighbours(self._candidates(spec), spec)
         if spec.method == "pmm":
             matching = cache(partial(self._match_predictions, spec))
             return PredictiveMatching(self.sources, self._models(spec), matching)
@@ -177,11 +168,15 @@ class Analysis:
         donors, recipients = (Points.distinct(values[:, None]) for values in predictions)
         depth = max(spec.neighbours, 2)
         candidates = Candidates.search(donors, recipients, self.sources.case_weights, depth)
-        return self._neighbours(candidates, spec.neighbours)
+        return self._neighbours(candidates, spec)
 
-    def _neighbours(self, candidates: Candidates, k: int) -> NeighbourImputation:
+    def _neighbours(self, candidates: Candidates, spec: EstimatorSpec) -> NeighbourImputation:
+        k, linear = (
+            spec.neighbours,
+            partial(self.outcome_model, spec.outcome_model or "", family="gaussian"),
+        )
         match = cache(partial(candidates.match, self.sources.case_weights))
-        return NeighbourImputation(self.sources, match(k), lambda: match(max(k, 2)))
+        return NeighbourImputation(self.sources, match(k), lambda: match(max(k, 2)), linear)
 
     def status(self, spec: EstimatorSpec) -> str:
         return "solved" if spec.weighting is None else self.weights(spec.weighting).solution.status

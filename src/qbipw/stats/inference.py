@@ -1,0 +1,217 @@
+"""Analytic errors and intervals, and the reasons to doubt them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import Literal
+
+import numpy as np
+
+from qbipw.stats.estimators import Estimator, Naive
+from qbipw.stats.intervals import Interval, critical_value, korn_graubard
+from qbipw.stats.linearisation import Focus, Linearised, Variance
+from qbipw.stats.sources import Scope, Sources
+from qbipw.stats.specs import EstimatorSpec, Outcome, Target
+from qbipw.stats.statistics import PointEstimates, cases
+from qbipw.stats.study import Analysis
+
+Doubt = Literal["sample units", "reference units", "heavy units", "constant", "quantile"]
+# With fewer degrees of freedom, the sample's variance rests on a handful of heavy units.
+FEWEST_DEGREES = 4.0
+_MOST_BORROWED = 0.05
+
+
+@dataclass(frozen=True)
+class Estimate:
+    target: Target
+    scope: Scope
+    value: float
+    units: float
+    variance: Variance | None = None
+    interval: Interval = (np.nan, np.nan)
+    freedom: float = np.nan
+    doubt: Doubt | None = None
+
+
+def estimates(
+    analysis: Analysis, spec: EstimatorSpec, confidence: float, is_corrected: bool
+) -> Iterator[Estimate]:
+    """In the order of `cases`, but worked out by scope, whose statistics share much."""
+    study, found = analysis.study, {}
+    for subset in study.subsets:
+        points = PointEstimates(study, analysis.estimator(spec, subset))
+        sources = analysis.on(subset).sources
+        for domains in (None, *study.domains):
+            values = {t: points.of(t, domains) for t in study.targets if t.subset is subset}
+            for level in range(1 if domains is None else len(domains.levels)):
+                focus = Focus(Scope(domains, level), is_corrected)
+                inference = _Inference(points, sources, focus, confidence)
+                for target, own in values.items():
+                    found[target, domains, level] = inference.estimate(target, float(own[level]))
+    for target, domains in cases(study):
+        for level in range(1 if domains is None else len(domains.levels)):
+            yield found[target, domains, level]
+
+
+@dataclass(frozen=True)
+class _Inference:
+    """One estimator in one scope."""
+
+    points: PointEstimates
+    sources: Sources
+    focus: Focus
+    confidence: float
+
+    @cached_property
+    def _units(self) -> float:
+        weights = self.sources.case_weights[self.focus.scope.rows]
+        return float(
+            weights.sum() if self.sources.sample_design is None else np.count_nonzero(weights)
+        )
+
+    @cached_property
+    def _reference_freedom(self) -> float:
+        scope, memo = self.focus.scope, self.points.study.memo
+        known = scope if scope.domains and scope.domains.reference is not None else Scope()
+        return memo.once(("freedom", known), lambda: self.sources.reference_freedom(known))
+
+    @cached_property
+    def _sample_freedom(self) -> float:
+        """By counting, whatever the weights."""
+        sources, rows = self.sources, self.focus.scope.rows
+        if sources.sample_design is not None:
+            return sources.sample_freedom(self.focus.scope)
+        if sources.clusters is None:
+            return self._units - 1
+        return len(np.unique(sources.clusters[rows][sources.case_weights[rows] > 0])) - 1.0
+
+    def estimate(self, target: Target, value: float) -> Estimate:
+        point = Estimate(target, self.focus.scope, value, self._units)
+        if np.isnan(value):
+            return point
+        full = self._quantile(point) if target.statistic == "quantile" else self._smooth(point)
+        if full.variance is None:
+            return full
+        full = replace(full, doubt=self._doubt(full))
+        if self.focus.is_corrected and self._has_no_interval(full):
+            return replace(point, doubt=full.doubt)
+        return full
+
+    def _freedom(self, variance: Variance) -> float:
+        return variance.freedom(self._reference_freedom) if self.focus.is_corrected else np.inf
+
+    def _terms(self, target: Target, value: float) -> Linearised:
+        estimator, focus, (domains, level) = self.points.estimator, self.focus, self.focus.scope
+        first, *others = target.outcomes
+        if target.statistic in ("mean", "total"):
+            terms = estimator.linearise(first, focus)
+            if target.statistic == "mean":
+                return terms
+            size = float(self.points.sizes(domains)[level])
+            return size * terms + (value / size) * estimator.linearise(None, focus)
+        bottom = float(self.points.denominators(target, domains)[level])
+        below = focus.memo.once(
+            tuple(others), lambda: reduce(add, (estimator.linearise(y, focus) for y in others))
+        )
+        return (1 / bottom) * estimator.linearise(first, focus) + (-value / bottom) * below
+
+    def _smooth(self, point: Estimate) -> Estimate:
+        estimator, target, value = self.points.estimator, point.target, point.value
+        is_total = target.statistic == "total"
+        variance = estimator.variance(self._terms(target, value), self.focus, is_total)
+        if variance is None:
+            return point
+        freedom = self._freedom(variance)
+        margin = float(critical_value(self.confidence, freedom)) * variance.total**0.5
+        low, high = value - margin, value + margin
+        if self.focus.is_corrected and target.is_proportion:
+            low, high = self._proportion(estimator, value, variance.total, freedom)
+        elif self.focus.is_corrected and is_total and target.outcomes[0].is_proportion:
+            size = float(self.points.sizes(point.scope.domains)[point.scope.level])
+            if abs(value) <= 1e-9 * size:  # no unit has it, which does not show that none exists
+                high = max(high, size * self._proportion(estimator, 0.0, 0.0, freedom)[1])
+            low = max(low, 0.0)
+        return replace(point, variance=variance, interval=(low, high), freedom=freedom)
+
+    def _proportion(
+        self, estimator: Estimator, share: float, variance: float, freedom: float
+    ) -> Interval:
+        effective = estimator.effective_size(self.focus)
+        if not variance > 1e-18 and self.sources.clusters is not None:
+            effective = min(effective, self._sample_freedom + 1)  # its clusters may be all alike
+        return korn_graubard(share, variance, freedom, self._units, effective, self.confidence)
+
+    def _quantile(self, point: Estimate) -> Estimate:
+        """Woodruff's: takes an interval for the CDF at the quantile, and reads it back."""
+        outcome, order, focus = point.target.outcomes[0], point.target.order, self.focus
+        found = self.points.estimator.distribution(outcome, point.scope)
+        assert found is not None and order is not None
+        weights, of_shares = found
+        below = Outcome(outcome.name, (outcome.values <= point.value).astype(float))
+        share = of_shares.variance(of_shares.linearise(below, focus), focus)
+        if share is None:
+            return point
+        freedom = self._freedom(share)
+        critical, effective = (
+            float(critical_value(self.confidence, freedom)),
+            of_shares.effective_size(focus),
+        )
+        # All units could lie on one side of the true quantile, so they cannot bound it.
+        is_beyond = max(order, 1 - order) ** effective > (1 - self.confidence) / 2
+        margin = critical * share.total**0.5
+        orders = order + np.array([-margin, margin])
+        if focus.is_corrected and (is_beyond or not share.total > 1e-18):
+            share = replace(
+                share, sample=max(share.sample, order * (1 - order) / max(effective, 1))
+            )
+            orders = np.array(self._proportion(of_shares, order, share.total, freedom))
+            margin = critical * share.total**0.5
+        low, high = self.points.study.ranked(outcome).quantiles(weights, orders)
+        slope = ((high - low) / (2 * margin)) ** 2 if margin else 0.0
+        variance = replace(share, sample=share.sample * slope, reference=share.reference * slope)
+        doubt: Doubt | None = "quantile" if is_beyond else None
+        return Estimate(
+            point.target,
+            point.scope,
+            point.value,
+            self._units,
+            variance,
+            (low, high),
+            freedom,
+            doubt,
+        )
+
+    def _doubt(self, estimate: Estimate) -> Doubt | None:
+        variance, estimator = estimate.variance, self.points.estimator
+        assert variance is not None
+        if self._sample_freedom <= 1:
+            return "sample units"
+        if self._reference_freedom <= 1 and not isinstance(estimator, Naive):
+            return "reference units"
+        if estimate.doubt is None and self._is_constant(estimate):
+            return "constant"
+        is_heavy = variance.sample_freedom < FEWEST_DEGREES or variance.borrowed > _MOST_BORROWED
+        return estimate.doubt or ("heavy units" if is_heavy else None)
+
+    def _is_constant(self, estimate: Estimate) -> bool:
+        """Whether an outcome that varies elsewhere leaves this domain's estimate with no error."""
+        outcome, rows = estimate.target.outcomes[0], self.focus.scope.rows
+        if isinstance(rows, slice) or outcome.is_proportion or not outcome.spread:
+            return False
+        values = outcome.values[rows][self.sources.case_weights[rows] > 0]
+        return bool(len(values) and values.min() == values.max() and self._is_exact(estimate))
+
+    def _is_exact(self, estimate: Estimate) -> bool:
+        assert estimate.variance is not None
+        scale = max(abs(estimate.value), estimate.target.outcomes[0].spread)
+        return estimate.variance.total <= (1e-8 * scale) ** 2
+
+    def _has_no_interval(self, estimate: Estimate) -> bool:
+        """A mean over one unit or cluster has nothing to be compared with."""
+        estimator = self.points.estimator
+        rests_on_reference = estimator.averages_over_reference or self._is_exact(estimate)
+        if self._reference_freedom == 0 and rests_on_reference and not isinstance(estimator, Naive):
+            return True
+        is_grouped = self.sources.sample_design is not None or self.sources.clusters is not None
+        return estimate.doubt == "constant" or (is_grouped and self._sample_freedom == 0)
