@@ -219,7 +219,10 @@ class Sample(ReadOptions, Design):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.weight is None:
-            self.refuse(DESIGN_KEYS, "without `weight`, which marks a probability sample")
+            keys = tuple(key for key in DESIGN_KEYS if key != "cluster")
+            self.refuse(keys, "without `weight`, which marks a probability sample")
+            if len(self.cluster) > 1:
+                raise ValueError("without `weight`, give only the largest units in `cluster`")
         else:
             self.refuse(("case_weight",), "beside `weight`; multiply the two instead")
         if self.is_register:

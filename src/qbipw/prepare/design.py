@@ -38,7 +38,7 @@ def canonical_rank(frame: pd.DataFrame) -> Ints:
     return rank
 
 
-def _grouping(lookup: SourceColumns, names: list[str], notes: Notes) -> pd.Categorical:
+def grouping(lookup: SourceColumns, names: list[str], notes: Notes) -> pd.Categorical:
     factors = []
     for name in names:
         column = lookup(name)
@@ -55,7 +55,7 @@ def stratified_design(
     lookup: SourceColumns, design: Design, kept: Ints, rank: Ints, notes: Notes
 ) -> Stratified | Staged:
     """`lookup` has every row drawn; `kept` are those in use, and `rank` their canonical order."""
-    strata = _grouping(lookup, design.strata, notes)
+    strata = grouping(lookup, design.strata, notes)
     stratum, reach = strata.codes.astype(np.intp), np.ones(len(strata.categories))
     rows = np.arange(len(stratum)) + len(kept)
     rows[kept] = rank
@@ -63,7 +63,7 @@ def stratified_design(
     # Once a stage has no fpc, its variance holds that of all later ones.
     for number in range(max(min(len(design.cluster), len(design.fpc) + 1), len(design.fpc), 1)):
         cluster = design.cluster[number : number + 1]
-        within = _grouping(lookup, cluster, notes).codes.astype(np.intp) if cluster else rows
+        within = grouping(lookup, cluster, notes).codes.astype(np.intp) if cluster else rows
         span = within.max() + 1
         units, unit = np.unique(stratum * span + within, return_inverse=True)
         if cluster and not number and len(units) > span:
@@ -154,3 +154,14 @@ def _sampled_share(column: Column, stratum: Ints, sizes: Ints, is_later: bool) -
     if (small := (by_stratum < sizes * (1 - 1e-9))[stratum]).any():
         raise column.error("is the fpc, but counts fewer than were sampled from the stratum", small)
     return np.minimum(sizes / by_stratum, 1)
+
+
+def self_selected_clusters(lookup: SourceColumns, names: list[str], notes: Notes) -> Ints:
+    """`lookup` has the rows in use."""
+    levels = grouping(lookup, names, notes)
+    if len(levels.categories) < 2:
+        raise DataError(f"The sample has one '{names[0]}' only, so no variance can be estimated.")
+    notes.remark(
+        f"The sample's units come in {len(levels.categories):,} clusters, by '{names[0]}'."
+    )
+    return levels.codes.astype(np.intp)

@@ -14,7 +14,13 @@ from qbipw.files.numbers import DOUBTFUL, evidence
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare import levels
-from qbipw.prepare.design import canonical_rank, read_weights, review_stages, stratified_design
+from qbipw.prepare.design import (
+    canonical_rank,
+    read_weights,
+    review_stages,
+    self_selected_clusters,
+    stratified_design,
+)
 from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.lookup import SourceColumns
@@ -29,7 +35,7 @@ from qbipw.prepare.selection import (
     handle_missing,
 )
 from qbipw.prepare.spelling import settle_encodings
-from qbipw.prepare.units import ROW, Harmonised, Units
+from qbipw.prepare.units import CLUSTER, ROW, Harmonised, Units
 from qbipw.prepare.variables import former_codes, harmonised
 from qbipw.stats.arrays import Floats
 
@@ -204,10 +210,12 @@ def _finish(source: Selection, notes: Notes) -> Units:
             review_stages(stages, rows.design, weights, source.name, notes)
         if source.name == "reference" and source.whole.plan.published.population_size is None:
             _check_weight_scale(source.weights, rows, table, notes)
+    elif rows.design.cluster:
+        columns[CLUSTER] = self_selected_clusters(source.current(), rows.design.cluster, notes)
     if source.name == "reference":
         _review_cells(source, notes)
-    frame[ROW] = table.rows[kept]
-    return units
+    columns[ROW] = table.rows[kept]
+    return replace(units, frame=pd.DataFrame(columns, index=frame.index, copy=False))
 
 
 def _review_cells(source: Selection, notes: Notes) -> None:

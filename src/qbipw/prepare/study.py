@@ -16,7 +16,7 @@ from qbipw.prepare.levels import cross, unify, with_missing_level
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
-from qbipw.stats.designs import Known, Resampler, SelfSelected
+from qbipw.stats.designs import Known, Resampler, SelfSelected, Stratified
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import Domains, Outcome, Subset, Target
 from qbipw.stats.study import Study
@@ -26,12 +26,12 @@ _MOST_OUTCOME_LEVELS = 200
 
 def build_sources(data: Harmonised) -> Sources:
     sample, reference, published = data.sample, data.reference, data.published
-    if reference is None:
-        return Sources(sample.weights, np.array([Figures(published).size]), sample.design, Known())
-    weights, size = reference.weights, published.population_size
+    size = published.population_size if reference else None
+    weights = reference.weights if reference else np.array([Figures(published).size])
     if size is not None:
         weights = weights * (size / weights.sum())
-    return Sources(sample.weights, weights, sample.design, reference.design or Known(), bool(size))
+    design = (reference and reference.design) or Known()
+    return Sources(sample.weights, weights, sample.design, design, bool(size), sample.clusters)
 
 
 def check_sizes(sources: Sources) -> None:
@@ -67,6 +67,8 @@ def build_study(analysis: Analysis, data: Harmonised, resampled: bool = False) -
 def _resampler(sample: Units) -> Resampler:
     if sample.design is not None:
         return sample.design
+    if (clusters := sample.clusters) is not None:
+        return Stratified(clusters, np.zeros(clusters.max() + 1, np.intp), np.zeros(1))
     by_id = sample.id is not None and sample.frame[sample.id].notna().all()
     rank = canonical_rank(sample.ids() if by_id else sample.frame.drop(columns=ROW))
     return SelfSelected(rank, sample.weights if sample.weight else None)

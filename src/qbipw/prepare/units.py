@@ -14,10 +14,10 @@ from qbipw.errors import counted, listing
 from qbipw.files.arrays import read_arrays, read_frame, write_arrays, write_frame
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
-from qbipw.stats.arrays import Floats
+from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.designs import Replicated, Staged, Stratified, SurveyDesign
 
-ROW = "source_row"
+ROW, CLUSTER = "source_row", "qbipw:cluster"
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,11 @@ class Units:
     @cached_property
     def weights(self) -> Floats:
         return np.ones(len(self)) if self.weight is None else self.frame[self.weight].to_numpy()
+
+    @property
+    def clusters(self) -> Ints | None:
+        """Of a non-probability sample."""
+        return self.frame[CLUSTER].to_numpy() if CLUSTER in self.frame else None
 
     def values(self, name: str) -> Floats | pd.Categorical:
         series = self.frame[name]
