@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from qbipw.frames import texts
 from qbipw.stats.arrays import Bools, Ints
 
 _STEPS = {"source": "str", "step": "str", "input": "int64", "kept": "int64", "dropped": "int64"}
@@ -45,5 +46,9 @@ class Ledger:
 
 
 def _stacked(frames: list[pd.DataFrame], types: dict[str, str]) -> pd.DataFrame:
-    empty = pd.DataFrame(columns=list(types)).astype(types)
-    return pd.concat([empty, *frames], ignore_index=True).astype(types)
+    if frames:
+        return pd.concat(frames, ignore_index=True)
+    empty = {
+        name: texts([]) if kind == "str" else np.zeros(0, kind) for name, kind in types.items()
+    }
+    return pd.DataFrame(empty, copy=False)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qbipw.frames import texts
 from qbipw.stats.arrays import Floats, divide
 from qbipw.stats.matrix import SplitMatrix
 from qbipw.stats.quantiles import Ranked
@@ -105,10 +106,9 @@ class Distribution:
             shares = _cdf(
                 self._sample, self._case_weights if weights is None else weights, self._grid
             )
-        columns = {"variable": self.name, "source": source, "estimator": estimator}
-        return pd.DataFrame({**columns, "value": self._grid, "cdf": shares}).astype(
-            {"estimator": "str"}
-        )
+        labels = {"variable": self.name, "source": source, "estimator": estimator}
+        columns = {name: texts([label] * len(shares)) for name, label in labels.items()}
+        return pd.DataFrame({**columns, "value": self._grid, "cdf": shares}, copy=False)
 
     def quantiles(self, orders: Floats, points: Floats, weights: Floats) -> pd.DataFrame:
         reference = _cdf(*self._reference, points) if self._reference else orders

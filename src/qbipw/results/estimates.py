@@ -8,7 +8,9 @@ import pandas as pd
 
 from qbipw.config.analysis import Statistics
 from qbipw.errors import NoSolutionError, counted, listing
+from qbipw.frames import from_rows
 from qbipw.notes import Notes
+from qbipw.results.support import Support
 from qbipw.stats.inference import estimates
 from qbipw.stats.linearisation import Variance
 from qbipw.stats.sources import Scope
@@ -28,12 +30,14 @@ def naming(estimator: str) -> Iterator[None]:
         raise NoSolutionError(f"Estimator '{estimator}': {error}") from None
 
 
-def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataFrame:
+def estimate_rows(
+    analysis: Analysis, name: str, wanted: Statistics, support: Support
+) -> pd.DataFrame:
     spec = analysis.study.estimators[name]
     with naming(name):
         found = list(estimates(analysis, spec, wanted.confidence, wanted.is_corrected))
     rows = []
-    for one in found:
+    for one, is_thin in zip(found, support.flags(analysis, name, found), strict=True):
         domains, level = one.scope
         variance, units = one.variance or _UNKNOWN, one.units
         se = float(np.sqrt(variance.total))
@@ -43,6 +47,7 @@ def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataF
             "not_estimable": np.isnan(one.value),
             "few_units": units < wanted.min_units,
             "high_cv": cv > wanted.max_cv,
+            "thin_support": is_thin,
         }
         rows.append(
             {
@@ -66,7 +71,7 @@ def estimate_rows(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataF
                 "domain_level": domains and domains.levels[level],
             }
         )
-    return pd.DataFrame(rows).astype(dict.fromkeys(_TEXT, "str"))
+    return from_rows(rows, _TEXT)
 
 
 def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
@@ -89,8 +94,8 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
     for role, freedom in (("sample", of_sample), ("reference", sources.reference_freedom(Scope()))):
         if freedom < _FEW_DEGREES:
             notes.warn(
-                f"The {role}'s design has only {counted(int(freedom), 'degree')} of freedom, so its "
-                f"variance is uncertain. {effect}"
+                f"The {role}'s design has only {counted(int(freedom), 'degree')} of freedom, so "
+                f"its variance is uncertain. {effect}"
             )
     share = sources.case_weights.sum() / sources.design_weights.sum()
     if sources.sample_design is None and study.terms and share > 0.9:
@@ -121,6 +126,8 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
 
 
 def review_estimates(table: pd.DataFrame, wanted: Statistics, notes: Notes) -> None:
+    if table["flag"].isna().all():
+        return
     flags = table["flag"].fillna("")
     absent = table[flags.str.contains("not_estimable")]
     whole = absent[absent["domain"].isna()]

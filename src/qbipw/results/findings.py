@@ -15,6 +15,7 @@ from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, term_balance
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
+from qbipw.results.support import Support
 from qbipw.results.weights import review_columns, review_weights, summarise_weights
 from qbipw.stats.arrays import Floats
 from qbipw.stats.glm import estimable_columns
@@ -69,14 +70,14 @@ def findings(
     if unused := Figures(data.published).unused(factors, [v for m in models for v in m.quantiles]):
         notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
     estimates, balance, quantiles, summaries = [], [], [], {}
-    own_weights = {}
+    own_weights, support = {}, Support(options, data)
     distributions = _distributions(options, study, data)
     unweighted = ("sample",) if data.reference is None else ("reference", "sample")
     curves = [one.curve(source) for one in distributions.values() for source in unweighted]
     for name, spec in study.estimators.items():
         # One estimator's arrays at a time: with millions of rows, all of them would not fit.
         analysis = Analysis(study, solutions)
-        estimates.append(estimate_rows(analysis, name, options.statistics))
+        estimates.append(estimate_rows(analysis, name, options.statistics, support))
         if spec.method in ("glm", "pmm", "dr") and spec.outcome_model:
             matrices, sources = analysis.matrices(spec.outcome_model), study.sources
             active = estimable_columns(matrices, sources.case_weights, sources.design_weights)
@@ -101,6 +102,7 @@ def findings(
             quantiles.append(table.assign(estimator=name))
         del fitted
     table = pd.concat(estimates, ignore_index=True)
+    support.review(notes)
     review_estimates(table, options.statistics, notes)
     return Findings(
         table, _stacked(balance), _stacked(quantiles), _stacked(curves), summaries, own_weights

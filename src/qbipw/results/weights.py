@@ -70,7 +70,8 @@ def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], no
     review_columns(fitted.spec.model, problem.matrices, solution.active, notes)
     if solution.status == "relaxed":
         kept = "The population size and the formula's totals are still met; the balance table "
-        kept += "shows the gaps that remain, and the standard error allows for them."
+        kept += "shows the gaps that remain. The standard error allows for chance in the survey, "
+        kept += "but not for the bias of a band in which the sample has no unit."
         shrunk = "They are shrunk as with `penalty: auto`."
         notes.warn(
             f"{name}: the equations have no solution, because {solution.cause}. The quantile terms "

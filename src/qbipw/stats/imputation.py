@@ -80,7 +80,8 @@ class _Imputing:
 
     def _prediction_variance(self, terms: Linearised) -> Variance:
         """Never below the sample's own noise."""
-        used, excess = terms[1], terms[1] - terms[2]
+        used = terms[1]
+        excess: Floats = used - terms[2]
         counts, borrowed = self.sources.case_weights, 0.0
         if terms.inflation is not None and not terms.inflation.all():
             squares = counts * used**2

@@ -6,6 +6,7 @@ from scipy.special import betaincinv, stdtrit
 from qbipw.stats.arrays import Floats
 
 Interval = tuple[float, float]
+_FEW_EVENTS = 10
 
 
 def critical_value(confidence: float, freedom: Floats | float = np.inf) -> Floats:
@@ -23,6 +24,9 @@ def korn_graubard(
     share, tail = min(max(share, 0.0), 1.0), (1 - confidence) / 2
     binomial = share * (1 - share)
     size = binomial / variance if binomial > 1e-9 and variance > 1e-18 else max(effective, 1.0)
+    # A rare event that happens to spare the heavy units makes the variance look too small.
+    if min(share, 1 - share) * effective < _FEW_EVENTS:
+        size = min(size, max(effective, 1.0))
     ratio = critical_value(confidence, max(units - 1, 1)) / critical_value(confidence, freedom)
     size *= min(float(ratio), 1.0) ** 2
     yes, no = size * share, size * (1 - share)

@@ -1,0 +1,167 @@
+"""Flags the estimates that have thin support, and says why and what to do."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qbipw.config.analysis import Analysis as Options
+from qbipw.config.formulas import formula_variables
+from qbipw.errors import counted, listing
+from qbipw.notes import Notes
+from qbipw.prepare.units import Harmonised
+from qbipw.stats.arrays import Bools
+from qbipw.stats.inference import Doubt, Estimate
+from qbipw.stats.memo import Memo
+from qbipw.stats.sources import Scope, sample_sums
+from qbipw.stats.specs import Domains, Subset
+from qbipw.stats.study import Analysis
+from qbipw.stats.support import Gap, cell_gaps, range_gaps, tail_gaps, unit_counts
+
+_MOST_GAPS = 8
+_MERGE = "Merge it with another domain, or leave it unpublished."
+_DOUBTS: dict[Doubt, str] = {
+    "sample units": f"rests on at most two units or clusters of the sample. {_MERGE}",
+    "reference units": f"rests on at most two units or clusters of the reference. {_MERGE}",
+    "heavy units": (
+        "rests on a handful of heavily weighted units or clusters, so that even its error is "
+        "uncertain. Look at the largest weights; then use fewer terms, merge levels, or limit the "
+        "population with `domain`."
+    ),
+    "constant": f"has the same outcome in every unit, from which no error can be told. {_MERGE}",
+    "quantile": (
+        "is a quantile beyond what so few units can tell: all of them could lie on one side of "
+        "it, and the interval ends at the last one. Ask for an order nearer to 0.5."
+    ),
+}
+
+
+@dataclass
+class Support:
+    options: Options
+    data: Harmonised
+    _gaps: Memo = field(default_factory=Memo)
+    # By what to say: the estimators, or the estimators and their estimates.
+    _met: dict[tuple[float, str], dict[str, None]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    _doubted: dict[Doubt, dict[str, dict[str, None]]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    _without_interval: int = 0
+
+    def flags(self, analysis: Analysis, name: str, found: Sequence[Estimate]) -> list[bool]:
+        thin, flags = Memo(), []
+        for one in found:
+            key = one.target.subset, one.scope.domains
+            if key not in thin:
+                thin[key] = self._thin_domains(analysis, name, *key)
+            is_in_gap = bool(thin[key][one.scope.level]) and not np.isnan(one.value)
+            if one.doubt and not (is_in_gap and one.doubt == "heavy units"):
+                self._doubted[one.doubt].setdefault(_label(one), {})[name] = None
+            self._without_interval += bool(one.doubt and one.variance is None)
+            flags.append(is_in_gap or one.doubt is not None)
+        return flags
+
+    def _thin_domains(
+        self, analysis: Analysis, name: str, subset: Subset | None, domains: Domains | None
+    ) -> Bools:
+        part, spec = analysis.on(subset), analysis.study.estimators[name]
+        units = sample_sums(domains, unit_counts(part.sources))
+        thin = np.zeros(len(units), dtype=bool)
+        for model in self.options.models_of(self.options.estimators[name]):
+            for gap, level in self._candidates(part, model, subset, domains):
+                sizes = part.estimator(spec).sizes(domains)
+                here = gap.weighs_in(domains, part.sources, sizes, units)
+                if level is not None:
+                    here &= np.arange(len(here)) == level
+                if here.any() and not (level is not None and thin[level]):
+                    self._met[gap.share, _describe(gap)][name] = None
+                thin |= here
+        return thin
+
+    def _candidates(
+        self, analysis: Analysis, model: str, subset: Subset | None, domains: Domains | None
+    ) -> Iterator[tuple[Gap, int | None]]:
+        """The model's gaps, each with the one domain that it was found in, if any."""
+        sample, reference, sources = self.data.sample, self.data.reference, analysis.sources
+        declared = self.options.models[model]
+
+        def ranges(name: str, scope: Scope) -> list[Gap]:
+            def find() -> list[Gap]:
+                values = sample.values(name)
+                if reference is None or not isinstance(values, np.ndarray):
+                    return []
+                return list(range_gaps(name, values, reference.values(name), sources, scope))
+
+            return self._gaps.once((name, subset, scope), find)
+
+        names = dict.fromkeys([*formula_variables(declared.formula), *declared.quantiles])
+        gaps = [gap for name in names if self._is_continuous(name) for gap in ranges(name, Scope())]
+        for variable in analysis.study.terms[model].quantiles:
+            if variable.published:
+                values = sample.values(variable.name)
+                gaps += tail_gaps(variable.name, values, variable.orders, variable.published)
+        gaps += self._gaps.once(
+            (model, subset), lambda: list(cell_gaps(analysis.matrices(model), sources))
+        )
+        yield from ((gap, None) for gap in gaps)
+        if domains is not None and domains.reference is not None:
+            for name in filter(self._is_continuous, names):
+                for level in range(len(domains.levels)):
+                    yield from ((gap, level) for gap in ranges(name, Scope(domains, level)))
+
+    def _is_continuous(self, name: str) -> bool:
+        values = self.data.sample.values(name)
+        return isinstance(values, np.ndarray) and self._gaps.once(
+            name, lambda: bool(((values > 0) & (values != 1)).any() or (values < 0).any())
+        )
+
+    def review(self, notes: Notes) -> None:
+        gaps = sorted(self._met.items(), reverse=True)
+        for (_, text), names in gaps[:_MOST_GAPS]:
+            notes.warn(f"Thin support for {listing(names)}: {text}")
+        if len(gaps) > _MOST_GAPS:
+            notes.warn(f"Support is thin in {len(gaps) - _MOST_GAPS:,} more, smaller places.")
+        for doubt, estimates in self._doubted.items():
+            names = dict.fromkeys(name for own in estimates.values() for name in own)
+            notes.warn(f"Thin support for {listing(names)}: {_each(estimates)} {_DOUBTS[doubt]}")
+        if self._without_interval:
+            notes.warn(
+                f"No error or interval is given for {counted(self._without_interval, 'estimate')} "
+                "with thin support, since the data cannot give an honest one."
+            )
+
+
+def _label(one: Estimate) -> str:
+    domains, level = one.scope
+    where = "" if domains is None else f"{domains.variable}={domains.levels[level]}"
+    if one.doubt == "quantile":
+        return (
+            f"quantile {one.target.level} of '{one.target.name}' {where and f'in {where}'}".strip()
+        )
+    return f"the estimate for {where or 'the whole population'}"
+
+
+def _each(labels: dict[str, dict[str, None]]) -> str:
+    first, *others = labels
+    rest = (label.removeprefix("the estimate for ") for label in others)
+    return f"{first} (like those for {listing(rest)})" if others else first
+
+
+def _describe(gap: Gap) -> str:
+    found = f"{gap.share:.1%} of the population {gap.where}"
+    if gap.source == "reference":
+        return (
+            f"{found}, as told by only {counted(round(gap.units), 'unit')} of the reference. Merge "
+            "levels with `pool`, or use fewer quantiles."
+        )
+    advice = "Limit the population with `reference.domain` and `sample.domain`, or add such units"
+    if not gap.is_range:
+        advice = (
+            "Merge levels with `pool`, use fewer quantiles, or limit the population with `domain`"
+        )
+    if gap.units < 0.5:
+        return f"{found}, where the sample has no unit. No interval allows for the bias. {advice}."
+    return f"{found}, where the sample has only {counted(round(gap.units), 'unit')}. {advice}."
