@@ -83,6 +83,7 @@ def test_values_stay_what_was_typed(load, encoding):
         ("variables: {v: {derive: 'x[0]'}}", "may hold only"),
         ("variables: {v: {derive: 'x = 1'}}", "Compare with =="),
         ("sample: {path: s, strata: g}", "`strata` does not apply without `weight`"),
+        ("sample: {path: s, cluster: [a, b]}", "only the largest units"),
         ("sample: {path: s, weight: w}", "for non-probability samples"),
         ("sample: {path: s, format: cbop}", "needs `reference_date`"),
         ("sample: {path: s, format: cbop, reference_date: 03/04/2022}", "day or the month first"),

@@ -4,7 +4,7 @@ import cases
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import figures, run
+from support import figures, plain
 
 ANSWERS = pd.read_csv(cases.HERE / "answers.csv", comment="#").set_index("case")
 ROWS = cases.survey()
@@ -25,7 +25,7 @@ def everything(estimator, model, **options):
         "domains": "g",
     }
     outcomes = {"y": "continuous", "z": "count"}
-    table = run(
+    table = plain(
         DESIGN, PUBLISHED, estimator, model, outcomes, statistics=statistics, **options
     ).estimates
     return table[table["outcome"] != "z"]
@@ -43,7 +43,7 @@ def test_calibration(target, distance):
     estimator |= {"bounds": [0.5, 1.8]} if distance == "logit" else {}
     table = everything(estimator, MODELS[target])
     assert_allclose(table[["estimate", "se"]], ANSWERS.loc[f"{target} {distance}"], rtol=1e-7)
-    unweighted = figures(run(ROWS, PUBLISHED, estimator, MODELS[target]))[0, 0]
+    unweighted = figures(plain(ROWS, PUBLISHED, estimator, MODELS[target]))[0, 0]
     assert unweighted == pytest.approx(
         ANSWERS.loc[f"non-probability {target} {distance}", "estimate"], rel=1e-8
     )
@@ -56,7 +56,7 @@ def test_a_calibrated_survey_is_resampled_by_its_design():
 
 def as_reference(design, **options):
     """Calibrating on the outcome itself leaves the survey's own estimates and errors."""
-    return run(
+    return plain(
         ROWS[["y"]].head(60),
         design,
         {"method": "calibration"},
@@ -86,7 +86,7 @@ def test_replicate_weights_in(kind, mse):
     mean, total = ANSWERS.loc[f"{kind} {str(mse).upper()}"].to_numpy()
     for result in (
         as_reference(design, bootstrap=400),
-        run(design, PUBLISHED, {"method": "naive"}, **TOTAL, bootstrap=400),
+        plain(design, PUBLISHED, {"method": "naive"}, **TOTAL, bootstrap=400),
     ):
         assert_allclose(figures(result)[1], total, rtol=1e-8)
         # We linearise a mean. R's svymean does not, so R is given the linearised values too.

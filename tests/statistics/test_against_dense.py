@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import expit
 from scipy.stats import norm
-from support import PLAIN, figures, run, small_sources
+from support import PLAIN, figures, plain, run, small_sources
 
 from qbipw.stats.matrix import SplitMatrix, pair_products
 from qbipw.stats.quantiles import Ranked
@@ -41,7 +41,7 @@ def test_weights_mean_and_sandwich(fit, basis):
     z = columns(SAMPLE, basis), columns(SURVEY, basis)
     eta = dense.fit(fit, *z, D)
     model = {**PLAIN, "quantiles": {"x": "quartiles"}, "basis": basis}
-    result = run(SAMPLE, SURVEY, {"method": "ipw", "fit": fit}, model)
+    result = plain(SAMPLE, SURVEY, {"method": "ipw", "fit": fit}, model)
     assert_allclose(result.weights["E"], 1 + np.exp(-z[0] @ eta), rtol=1e-7)
     expected = dense.mean_and_error(fit, eta, *z, D, SAMPLE["y"].to_numpy(), design_variance)
     assert_allclose(figures(result)[0], expected, rtol=1e-7)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import MODEL, PLAIN, figures, run, small_sources
+from support import MODEL, PLAIN, figures, plain, run, small_sources
 
 SAMPLE, SURVEY = small_sources()
 EVERY = {
@@ -174,7 +174,7 @@ def test_thresholds_flag_domains():
 
 
 def test_bootstrap_intervals_come_from_the_replicates():
-    result = run(SAMPLE, SURVEY, bootstrap=60, statistics={"confidence": 0.9})
+    result = plain(SAMPLE, SURVEY, bootstrap=60, statistics={"confidence": 0.9})
     row, draws = result.estimates.iloc[0], result.replicates["estimate"]
     assert row["se_bootstrap"] == pytest.approx(draws.std())
     assert row["ci_high_bootstrap"] - row["estimate"] == pytest.approx(1.6448536 * draws.std())

@@ -22,6 +22,7 @@ def jvs(reference_data):
     def estimate(estimators, suffix="csv", strata="size", **options):
         files = (reference_data / f"data/jvs-cbop/{name}.{suffix}" for name in ("admin", "jvs"))
         options = {"weight": "weight", "strata": strata, "models": JVS_MODEL, "id": "id", **options}
+        options["statistics"] = {"variance": "plain"}
         return qbipw.estimate(
             *files, outcomes={"single_shift": "binary"}, estimators=estimators, **options
         )
@@ -77,6 +78,7 @@ def school_estimates(schools, quantiles, **estimator):
         outcomes={"api00": "continuous", "met_target": "binary"},
         models={"m": {"formula": SCHOOLS, "quantiles": SCHOOL_QUANTILES[quantiles]}},
         estimators={"E": {"method": "ipw", **estimator}},
+        statistics={"variance": "plain"},
     )
 
 
@@ -119,7 +121,7 @@ def test_survey_quantiles_and_design_errors(schools, name, design):
                 }
             },
             estimators={"E": {"method": "calibration"}},
-            statistics={"totals": variable},
+            statistics={"totals": variable, "variance": "plain"},
         )
         assert list(result.quantiles["reference"]) == list(quantiles)
         assert_allclose(

@@ -18,6 +18,7 @@ def test_every_estimators_variance_and_coverage():
     assert by_estimator["se_ratio"].mean().between(0.9, 1.1).all()
     assert by_estimator["coverage"].mean().between(92, 98).all()
     assert cells.groupby("statistic")["coverage"].mean().between(92, 98).all()
+    assert cells["flagged"].max() < 0.05
 
 
 def designs():
