@@ -1,15 +1,34 @@
-"""Coverage of the analytic intervals, and their errors against the true ones, on synthetic data.
+"""Coverage of the intervals in repeated samples with known truth. The outcomes are synthetic.
 
-python benchmarks/intervals.py [REPLICATES]
+python benchmarks/intervals.py [REPLICATES]                     the easy design, every statistic
+python benchmarks/intervals.py [REPLICATES] --designs NAME ...  those of hard_designs.py, or `all`
+
+The design `mturk` needs QBIPW_REFERENCE_DATA.
 """
 
-import sys
+import argparse
+from contextlib import suppress
+from functools import partial
+from multiprocessing import Pool
 
 import numpy as np
 import pandas as pd
+from hard_designs import DESIGNS
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 import qbipw
+from qbipw.config.loading import validate
+from qbipw.config.run import Config
+from qbipw.in_memory import prepare
+from qbipw.notes import Notes
+from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.study import build_study
+from qbipw.results.estimates import estimate_rows
+from qbipw.results.replicates import long_form, replicate_table, with_bootstrap
+from qbipw.results.support import Support
+from qbipw.stats import bootstrap as resampling
+from qbipw.stats.study import Analysis
 
 FORMULA = "g + x + log(size)"
 MODELS = {
@@ -73,7 +92,11 @@ def true_values(population):
     return truths
 
 
-def study(replicates):
+def is_thin(table):
+    return table["flag"].fillna("").str.contains("thin_support")
+
+
+def study(replicates, variance="corrected"):
     """For each estimator and estimate: its coverage, and its mean variance over the true one."""
     population, rng = make_population(), np.random.RandomState(7)
     statistics = {
@@ -81,6 +104,7 @@ def study(replicates):
         "quantiles": {"y": 0.5},
         "ratios": {"yes per y": {"numerator": "yes", "denominator": "y"}},
         "domains": "g",
+        "variance": variance,
     }
     table = pd.concat(
         qbipw.estimate(
@@ -99,20 +123,101 @@ def study(replicates):
     keys, truths = ["outcome", "statistic", "domain"], true_values(population)
     truth = [truths[key] for key in table[keys].itertuples(index=False, name=None)]
     table = table.assign(
-        covers=(table["ci_low"] <= truth) & (table["ci_high"] >= truth), variance=table["se"] ** 2
+        covers=(table["ci_low"] <= truth) & (table["ci_high"] >= truth),
+        variance=table["se"] ** 2,
+        length=table["ci_high"] - table["ci_low"],
+        flagged=is_thin(table),
     )
     cells = table.groupby(["estimator", *keys], sort=False)
     ratio = np.sqrt(cells["variance"].mean() / cells["estimate"].var())
-    return pd.DataFrame({"coverage": 100 * cells["covers"].mean(), "se_ratio": ratio}).reset_index()
+    means = cells[["covers", "length", "flagged"]].mean()
+    return means.assign(coverage=100 * means["covers"], se_ratio=ratio).reset_index()
+
+
+def hard_sample(name, bootstrap, variance, number):
+    """One sample's estimates with their truth. An estimator without a solution has no rows."""
+    arguments, truths = DESIGNS[name](np.random.default_rng([number, len(name)]))
+    sources = {role: arguments[role] for role in ("sample", "reference")}
+    sources = {role: s if isinstance(s, dict) else {"data": s} for role, s in sources.items()}
+    frames = {role: source.pop("data") for role, source in sources.items()}
+    arguments |= {role: {"path": role, **source} for role, source in sources.items()}
+    arguments["statistics"] = {**arguments.get("statistics", {}), "variance": variance}
+    config, tables = validate(Config, arguments), []
+    # The steps of `qbipw.estimate` that lead to the estimates, which halves the time.
+    with suppress(qbipw.DataError), threadpool_limits(1):
+        data = prepare(config, frames, Ledger(), Notes())
+        study = build_study(config, data, resampled=bootstrap > 0)
+        analysis, support = Analysis(study), Support(config, data)
+        for estimator in config.estimators:
+            with suppress(qbipw.NoSolutionError):
+                tables.append(estimate_rows(analysis, estimator, config.statistics, support))
+        table = pd.concat(tables, ignore_index=True)
+        if bootstrap:
+            drawn = replicate_table(resampling.replicates(study, {}, number, range(bootstrap)))
+            draws = long_form(
+                drawn[drawn["estimator"].isin(table["estimator"])], table, resampling.damping(study)
+            )
+            table = with_bootstrap(table, draws, 0.95, config.bounded_outcomes)
+        keys = zip(table["outcome"], table["domain_level"].fillna("all"), strict=True)
+        return table.assign(truth=[truths[key] for key in keys], number=number)
+    return None
+
+
+def hard_study(name, replicates, bootstrap=0, variance="corrected", apply=map):
+    """In per cent. `trusted` is the coverage among the estimates that are not flagged."""
+    work = partial(hard_sample, name, bootstrap, variance)
+    table = pd.concat(apply(work, range(replicates)), ignore_index=True).dropna(subset="estimate")
+    flagged = is_thin(table)
+
+    def covers(kind):
+        low, high = table[f"ci_low{kind}"], table[f"ci_high{kind}"]
+        return (100.0 * table["truth"].between(low, high)).where(low.notna())
+
+    columns = {
+        "covers": covers(""),
+        "flagged": 100.0 * flagged,
+        "trusted": covers("").mask(flagged),
+    }
+    if bootstrap:
+        columns |= {"bootstrap": covers("_bootstrap"), "percentile": covers("_percentile")}
+        columns["bootstrap trusted"] = columns["bootstrap"].mask(flagged)
+    outcome = table["outcome"] + np.where(table["domain"].isna(), "", " by domain")
+    keys = [outcome.rename("outcome"), table["estimator"]]
+    cells = pd.DataFrame(columns).groupby(keys, sort=False).mean()
+    return cells.assign(samples=table.groupby(keys)["number"].nunique()).sort_index(
+        level=0, sort_remaining=False
+    )
+
+
+def show_easy(replicates):
+    cells = study(replicates)
+    # Lengths vary little, so a twentieth of the samples shows their growth.
+    corrected, plain = (
+        study(max(replicates // 20, 2), v)["length"] for v in ("corrected", "plain")
+    )
+    kinds = cells["statistic"].where(cells["domain"] == "all", "domain " + cells["statistic"])
+    cells = cells.assign(kind=kinds, growth=100 * (corrected / plain - 1))
+    for column in ("coverage", "growth"):
+        print(cells.pivot_table(column, "estimator", "kind", sort=False).round(1).to_string())
+    print(cells.groupby("estimator", sort=False)["se_ratio"].agg(["min", "median", "max"]).round(2))
+    print(f"Flagged: {cells['flagged'].mean():.2%}, and at most {cells['flagged'].max():.2%}")
+    print(cells.groupby("outcome")["growth"].agg(["mean", "max"]).round(1))
 
 
 if __name__ == "__main__":
-    cells = study(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
-    kinds = cells["statistic"].where(cells["domain"] == "all", "domain " + cells["statistic"])
-    print(
-        cells.assign(kind=kinds)
-        .pivot_table("coverage", "estimator", "kind", sort=False)
-        .round(1)
-        .to_string()
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    print(cells.groupby("estimator", sort=False)["se_ratio"].agg(["min", "median", "max"]).round(2))
+    parser.add_argument("replicates", type=int, nargs="?", default=1000)
+    parser.add_argument("--designs", nargs="+", choices=["all", *DESIGNS], default=[])
+    parser.add_argument("--bootstrap", type=int, default=0)
+    parser.add_argument("--variance", choices=["corrected", "plain"], default="corrected")
+    options = parser.parse_args()
+    if not options.designs:
+        show_easy(options.replicates)
+    for design in DESIGNS if "all" in options.designs else options.designs:
+        with Pool() as pool:
+            found = hard_study(
+                design, options.replicates, options.bootstrap, options.variance, pool.map
+            )
+        print(f"{design}\n{found.round(1).to_string()}", flush=True)

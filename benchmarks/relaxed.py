@@ -17,8 +17,7 @@ from qbipw.config.loading import read_yaml, validate
 from qbipw.config.simulation import Simulation
 from qbipw.simulation.population import draw_population, population_frame
 from qbipw.simulation.replicates import Simulator
-from qbipw.stats.estimators import Weighted
-from qbipw.stats.statistics import estimates
+from qbipw.stats.inference import estimates
 from qbipw.stats.study import Analysis
 
 PAPER = read_yaml(assets.CONFIGS / "paper.yaml")
@@ -58,10 +57,10 @@ def coverage(changes, seed, replicates, estimators=ESTIMATORS):
             for name, spec in study.estimators.items():
                 ours = analysis.weights(spec.weighting)
                 # Taken as solved, the same fit gives the sandwich at its own solution.
-                plain = replace(ours, solution=replace(ours.solution, status="solved"))
+                plain = Analysis(study, {spec.weighting: replace(ours.solution, status="solved")})
                 status = ours.solution.status
-                for variance, weights in (("plain", plain), ("ours", ours)):
-                    for one in estimates(study, Weighted(weights), 0.95):
+                for variance, fitted in (("plain", plain), ("ours", analysis)):
+                    for one in estimates(fitted, spec, 0.95, is_corrected=False):
                         covers = one.interval[0] <= truths[one.target.name] <= one.interval[1]
                         rows.append((name, pm, one.target.name, status, variance, 100 * covers))
     keys = ["estimator", "pm", "outcome"]

@@ -7,6 +7,7 @@ python benchmarks/scale.py offers 500000 [--format json.gz]
 import argparse
 import gzip
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -123,6 +124,7 @@ def measure(folder, cores):
     """Memory is sampled every 20 ms, for each rule's largest job and for all processes together."""
     words = [sys.executable, "-m", "qbipw", "run", "config.yaml", "--out", "out", "--cores", cores]
     start, peaks = time.perf_counter(), {}
+    before = sum(os.times()[2:4])
     run = psutil.Popen(words, cwd=folder, stderr=subprocess.DEVNULL)
     while run.poll() is None:
         with suppress(psutil.Error):
@@ -133,7 +135,8 @@ def measure(folder, cores):
             for name, size in (("all processes", sum(size for _, size in sizes)), *found):
                 peaks[name] = max(peaks.get(name, 0), size)
         time.sleep(0.02)
-    print(f"Exit status {run.returncode}, {time.perf_counter() - start:.1f} s. Peak memory in GB:")
+    wall, work = time.perf_counter() - start, sum(os.times()[2:4]) - before
+    print(f"Exit status {run.returncode}, {wall:.1f} s, CPU {work:.1f} s. Peak memory in GB:")
     print(", ".join(f"{name} {size / 1e9:.2f}" for name, size in peaks.items()))
 
 
