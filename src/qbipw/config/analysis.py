@@ -1,6 +1,6 @@
 """The sections that say what to estimate: outcomes, models, estimators and statistics."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -14,22 +14,17 @@ from pydantic import (
 from qbipw.config.base import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
 from qbipw.config.formulas import formula_terms
 from qbipw.errors import suggestion
+from qbipw.stats.methods import METHODS, Method
 
 OutcomeType = Annotated[Literal["continuous", "binary", "share", "count", "categorical"], AnyCase]
 Family = Annotated[Literal["gaussian", "binomial", "poisson"], AnyCase]
 OnNoSolution = Annotated[Literal["relax", "error"], AnyCase]
 ALL_OUTCOMES = "*"
+if TYPE_CHECKING:
+    MethodName = str
+else:
+    MethodName = Literal[tuple(METHODS)]
 
-_WEIGHTING = ("model", "denominator", "penalty", "on_no_solution", "trim")
-_OPTIONS = {
-    "naive": (),
-    "ipw": (*_WEIGHTING, "fit", "link", "h"),
-    "dr": (*_WEIGHTING, "fit", "link", "h", "outcome_model", "family"),
-    "calibration": (*_WEIGHTING, "distance", "bounds"),
-    "glm": ("model", "family"),
-    "nn": ("model", "k", "standardise"),
-    "pmm": ("model", "family", "k"),
-}
 # The first is the default.
 _FAMILIES = {
     "continuous": ("gaussian", "poisson"),
@@ -81,7 +76,7 @@ def _penalty(value: Any) -> Any:
 
 
 class Estimator(Section):
-    method: Annotated[Literal["naive", "ipw", "dr", "calibration", "glm", "nn", "pmm"], AnyCase]
+    method: Annotated[MethodName, AnyCase]
     model: Name | None = None
     """May be left out if there is only one."""
     fit: Annotated[Literal["gee", "mle"], AnyCase] = "gee"
@@ -102,16 +97,20 @@ class Estimator(Section):
     standardise: bool = False
 
     @property
-    def options(self) -> list[str]:
-        return [key for key in _OPTIONS[self.method] if key != "h" or self.fit == "gee"]
+    def kind(self) -> Method:
+        return METHODS[self.method]
 
     @property
-    def weights(self) -> bool:
-        return "trim" in self.options
+    def description(self) -> str:
+        return self.kind.description.format_map({**dict(self), "fit": self.fit.upper()})
+
+    @property
+    def options(self) -> list[str]:
+        return [key for key in self.kind.options if key != "h" or self.fit == "gee"]
 
     @property
     def averages_over_reference(self) -> bool:
-        return self.method in ("glm", "nn", "pmm", "dr") or self.denominator == "population"
+        return self.kind.imputes or self.denominator == "population"
 
     def family_for(self, outcome: str, kind: str) -> Any:
         return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or _FAMILIES[kind][0]
@@ -119,7 +118,7 @@ class Estimator(Section):
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
         if stray := sorted(self.model_fields_set - {"method", *self.options}):
-            what = f"`fit: {self.fit}`" if "h" in _OPTIONS[self.method] and stray == ["h"] else None
+            what = f"`fit: {self.fit}`" if "h" in self.kind.options and stray == ["h"] else None
             raise ValueError(
                 f"`{'`, `'.join(stray)}` does not apply to {what or f'`method: {self.method}`'}"
             )
@@ -179,7 +178,7 @@ class Analysis(Section):
         return estimator.model or next(iter(self.models))
 
     def models_of(self, estimator: Estimator) -> list[str]:
-        if estimator.method == "naive":
+        if not estimator.kind.adjusts:
             return []
         return list(
             filter(None, dict.fromkeys([self.model_of(estimator), estimator.outcome_model]))
@@ -211,7 +210,7 @@ class Analysis(Section):
         return found
 
     def _estimator_problems(self, estimator: Estimator) -> list[str]:
-        if estimator.method == "naive":
+        if not estimator.kind.adjusts:
             return []
         if estimator.model is None and len(self.models) != 1:
             return ["name one of `models` in `model`"]
@@ -223,9 +222,10 @@ class Analysis(Section):
         model = self.models[self.model_of(estimator)]
         if estimator.penalty and not model.quantiles:
             found.append("`penalty` shrinks quantile terms, and its model has none")
-        if estimator.method == "nn" and model.quantiles:
+        if model.quantiles and not estimator.kind.takes_quantiles:
             found.append(
-                "quantile terms do not apply to `method: nn`; give it a model without them"
+                f"quantile terms do not apply to `method: {estimator.method}`; give it a model "
+                "without them"
             )
         found += [
             f"`family` names '{name}', which is no outcome. {suggestion(name, self.outcomes)}"

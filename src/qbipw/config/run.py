@@ -9,7 +9,6 @@ from qbipw.config.base import Name, Names, Section
 from qbipw.config.formulas import formula_variables
 from qbipw.config.register import register_problems
 from qbipw.config.sources import Frame, Reference, Sample
-from qbipw.config.specs import EXPORTED_METHODS
 from qbipw.config.variables import Gaps, Variable
 
 SYNTHETIC = "synthetic:"
@@ -89,7 +88,7 @@ class Config(Analysis):
                 found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
         if self.bootstrap.replicates == 1:
             found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
-        exportable = any(e.method in EXPORTED_METHODS for e in self.estimators.values())
+        exportable = any(e.kind.exports_weights for e in self.estimators.values())
         if self.bootstrap.export_weights and not (self.bootstrap.replicates and exportable):
             found.append("bootstrap: `export_weights` needs replicates, and ipw or calibration")
         if self.application:
@@ -126,21 +125,21 @@ class Config(Analysis):
         return found
 
     def _source_problems(self, estimator: Estimator) -> list[str]:
-        method = estimator.method
-        if self.sample.weight and method not in ("naive", "calibration"):
+        method, kind = estimator.method, estimator.kind
+        if self.sample.weight and not kind.takes_probability_samples:
             return [
                 f"`method: {method}` is for non-probability samples, but `sample.weight` marks a "
                 "probability sample. Use `calibration`, or `case_weight` for frequency weights"
             ]
-        if self.reference.path is not None or method == "naive":
+        if self.reference.path is not None or not kind.adjusts:
             return []
         needs = []
-        if method in ("nn", "pmm"):
+        if kind.matches:
             needs.append(f"`method: {method}`")
         if estimator.fit == "mle" or estimator.h == "z":
             needs.append("`fit: mle`" if estimator.fit == "mle" else "`h: z`")
-        families = {estimator.family_for(name, kind) for name, kind in self.outcomes.items()}
-        if method in ("glm", "dr") and families != {"gaussian"}:
+        families = {estimator.family_for(*outcome) for outcome in self.outcomes.items()}
+        if kind.regresses and not kind.matches and families != {"gaussian"}:
             needs.append("any outcome model but `family: gaussian`")
         if estimator.averages_over_reference and self.statistics.domains:
             needs.append("this estimator's breakdown by domain")

@@ -3,17 +3,14 @@
 from qbipw.config.analysis import Analysis, Estimator
 from qbipw.stats.specs import EstimatorSpec, WeightingSpec
 
-# A doubly robust estimate needs its outcome model too, so its weights alone would mislead.
-EXPORTED_METHODS = ("ipw", "calibration")
-
 
 def estimator_spec(analysis: Analysis, estimator: Estimator) -> EstimatorSpec:
-    if estimator.method == "naive":
-        return EstimatorSpec("naive")
+    if not estimator.kind.adjusts:
+        return EstimatorSpec(estimator.method)
     model, trim = analysis.model_of(estimator), estimator.trim
     weighting = WeightingSpec(
         model,
-        "calibration" if estimator.method == "calibration" else estimator.fit,
+        estimator.fit if "fit" in estimator.options else "calibration",
         estimator.link,
         estimator.h,
         estimator.distance,
@@ -25,7 +22,7 @@ def estimator_spec(analysis: Analysis, estimator: Estimator) -> EstimatorSpec:
     )
     return EstimatorSpec(
         estimator.method,
-        weighting if estimator.weights else None,
+        weighting if estimator.kind.weights else None,
         estimator.denominator,
         estimator.outcome_model or model,
         tuple((name, estimator.family_for(name, kind)) for name, kind in analysis.outcomes.items()),

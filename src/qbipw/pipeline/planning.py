@@ -9,7 +9,7 @@ from qbipw.config.analysis import Analysis
 from qbipw.config.base import Section
 from qbipw.config.needs import harmonisation
 from qbipw.config.run import SYNTHETIC, SYNTHETIC_FILES, Config
-from qbipw.config.specs import EXPORTED_METHODS, estimator_spec
+from qbipw.config.specs import estimator_spec
 from qbipw.errors import Problems
 from qbipw.pipeline.builder import Builder, chunks, slug
 from qbipw.pipeline.plan import Plan
@@ -153,7 +153,7 @@ def _add_bootstrap(
         job = builder.add("bootstrap", f"{start + 1}", label, settings, needs, passes=passes)
         jobs[f"bootstrap {start}"] = job
     if bootstrap.export_weights:
-        names = [n for n, e in config.estimators.items() if e.method in EXPORTED_METHODS]
+        names = [n for n, e in config.estimators.items() if e.kind.exports_weights]
         files = {name: f"{i}-{slug(name)}".rstrip("-") for i, name in enumerate(names, 1)}
         label, passes = "Exporting replicate weights", bootstrap.replicates * len(names)
         job = builder.add("export", "", label, {"files": files}, needs | jobs, passes=passes)

@@ -16,15 +16,6 @@ _FLAGS = {
     "not_estimable": "not estimable",
     "thin_support": "thin support",
 }
-_METHODS = {
-    "naive": "the sample as it is, with no adjustment",
-    "ipw": "inverse probability weighting",
-    "dr": "doubly robust: weighting together with an outcome model",
-    "calibration": "calibration weighting",
-    "glm": "imputation from a regression model",
-    "nn": "imputation from nearest neighbours",
-    "pmm": "imputation by predictive mean matching",
-}
 
 
 def statistic_title(row: pd.Series) -> str:
@@ -148,16 +139,11 @@ def weights_table(summaries: dict[str, dict[str, Any]]) -> Table:
 def estimators_table(config: Config) -> Table:
     table = Table("", ["Estimator", "Method", "Adjusts for"], text_columns=3)
     for name, estimator in config.estimators.items():
-        method = _METHODS[estimator.method]
-        if "fit" in estimator.options:
-            method += f" ({estimator.fit.upper()}, {estimator.link})"
-        elif estimator.method == "calibration":
-            method += f" ({estimator.distance})"
         terms = []
         for model in (config.models[key] for key in config.models_of(estimator)):
             terms += [model.formula] * (model.formula != "1")
             terms += [f"{len(orders)} quantiles of {v}" for v, orders in model.quantiles.items()]
-        table.add(name, method, "; ".join(terms) or EMPTY)
+        table.add(name, estimator.description, "; ".join(terms) or EMPTY)
     return table
 
 

@@ -104,7 +104,7 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
             "may then exceed the bias that weighting removes."
         )
     for name, spec in study.estimators.items():
-        if spec.method not in ("glm", "nn", "pmm") or spec.outcome_model is None:
+        if spec.weighting or spec.outcome_model is None:
             continue
         columns = study.terms[spec.outcome_model].names
         for domains in study.domains:

@@ -78,7 +78,7 @@ def findings(
         # One estimator's arrays at a time: with millions of rows, all of them would not fit.
         analysis = Analysis(study, solutions)
         estimates.append(estimate_rows(analysis, name, options.statistics, support))
-        if spec.method in ("glm", "pmm", "dr") and spec.outcome_model:
+        if options.estimators[name].kind.regresses and spec.outcome_model:
             matrices, sources = analysis.matrices(spec.outcome_model), study.sources
             active = estimable_columns(matrices, sources.case_weights, sources.design_weights)
             review_columns(spec.outcome_model, matrices, active, notes)

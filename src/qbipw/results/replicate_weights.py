@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
-from qbipw.config.specs import EXPORTED_METHODS
 from qbipw.errors import DataError
 from qbipw.prepare.units import Units
 from qbipw.stats.arrays import Floats
 from qbipw.stats.bootstrap import Replicate
+from qbipw.stats.methods import METHODS
 from qbipw.stats.study import Study
 
 
@@ -30,7 +30,7 @@ class ReplicateWeights:
         self.columns: dict[str, dict[str, Floats]] = {
             name: {}
             for name, spec in study.estimators.items()
-            if is_wanted and spec.method in EXPORTED_METHODS
+            if is_wanted and METHODS[spec.method].exports_weights
         }
 
     def noting(self, replicates: Iterable[Replicate]) -> Iterator[Replicate]:

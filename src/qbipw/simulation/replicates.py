@@ -15,6 +15,7 @@ from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
 from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.designs import Stratified
 from qbipw.stats.inference import estimates
+from qbipw.stats.methods import METHODS
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import Outcome, Target
@@ -64,7 +65,7 @@ class Simulator:
                 for name, spec in self._specs.items():
                     key = number, pm, name
                     rows += [(*key, *row) for row in self._estimates(analysis, name)]
-                    if spec.method in ("naive", "ipw", "calibration") and rows[-1][-1] != "failed":
+                    if not METHODS[spec.method].imputes and rows[-1][-1] != "failed":
                         weights = (
                             analysis.weights(spec.weighting).per_row if spec.weighting else None
                         )

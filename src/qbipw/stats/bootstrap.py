@@ -7,6 +7,7 @@ import numpy as np
 
 from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
+from qbipw.stats.methods import METHODS
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import EstimatorSpec, WeightingSpec
 from qbipw.stats.statistics import PointEstimates, cases
@@ -52,7 +53,7 @@ def resample(study: Study, seed: int, number: int) -> Sources:
 
 def has_bootstrap(study: Study, spec: EstimatorSpec) -> bool:
     """The naive mean of a non-probability sample gets no error: its bias would not be in it."""
-    return spec.method != "naive" or study.sources.sample_design is not None
+    return METHODS[spec.method].adjusts or study.sources.sample_design is not None
 
 
 def replicates(

@@ -6,17 +6,14 @@ interface all go through `Analysis`.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
 
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Floats
 from qbipw.stats.designs import Resampler
 from qbipw.stats.equations import calibration_equations, propensity_equations
-from qbipw.stats.estimators import Augmented, Estimator, Naive, OutcomeModels, Weighted
+from qbipw.stats.estimators import Estimator, OutcomeModels
 from qbipw.stats.glm import OutcomeModel, estimable_columns, fit_outcome_model
-from qbipw.stats.imputation import ModelImputation, NeighbourImputation, PredictiveMatching
 from qbipw.stats.memo import Memo
-from qbipw.stats.neighbours import Candidates, Points
+from qbipw.stats.methods import METHODS
 from qbipw.stats.problem import Problem
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.sources import Sources
@@ -61,7 +58,7 @@ class Analysis:
     ) -> None:
         self.study = study
         self.sources = sources or study.sources
-        self._is_replicate = sources is not None
+        self.is_replicate = sources is not None
         self._solutions = solutions or {}
         self._cut_points = cut_points or {}
         self._memo = Memo()
@@ -76,7 +73,7 @@ class Analysis:
             study = whole.memo.once(
                 subset, lambda: replace(whole, sources=whole.sources.on(subset), memo=Memo())
             )
-            if self._is_replicate:
+            if self.is_replicate:
                 return Analysis(study, self._solutions, sources=self.sources.on(subset))
             return Analysis(study, cut_points=self._cut_points)
 
@@ -106,7 +103,7 @@ class Analysis:
 
     def _fit(self, spec: WeightingSpec) -> FittedWeights:
         problem, solution = self.problem(spec), self._solutions.get(spec)
-        if solution is None or self._is_replicate:
+        if solution is None or self.is_replicate:
             solution = fit_weights(problem, spec, self.study.sources.noise, solution)
         return FittedWeights(problem, solution, spec, self.sources)
 
@@ -121,7 +118,7 @@ class Analysis:
             lambda: fit_outcome_model(matrices, self.sources, active, outcome, family),
         )
 
-    def _models(self, spec: EstimatorSpec) -> OutcomeModels:
+    def outcome_models(self, spec: EstimatorSpec) -> OutcomeModels:
         model, families = spec.outcome_model, dict(spec.families)
         assert model is not None
         return lambda outcome: self.outcome_model(model, outcome, families[outcome.name])
@@ -132,51 +129,7 @@ class Analysis:
                 return self.on(subset).estimator(spec)
             except NoSolutionError as error:
                 raise NoSolutionError(f"On the rows that have {subset.name}: {error}") from None
-        hajek = spec.denominator == "hajek"
-        if spec.weighting is not None:
-            weighted = Weighted(self.weights(spec.weighting))
-            if spec.method == "dr":
-                return Augmented(weighted, self._models(spec), hajek)
-            return weighted if hajek else Augmented(weighted, None, hajek)
-        if spec.method == "glm":
-            return ModelImputation(self.sources, self._models(spec))
-        if spec.method == "nn":
-            return self._neighbours(self._candidates(spec), spec)
-        if spec.method == "pmm":
-            matching = cache(partial(self._match_predictions, spec))
-            return PredictiveMatching(self.sources, self._models(spec), matching)
-        return Naive(self.sources)
-
-    def _candidates(self, spec: EstimatorSpec) -> Candidates:
-        assert spec.outcome_model is not None
-        terms = self.study.terms[spec.outcome_model]
-        # A resample leaves fewer than k of 2k + 18 units about once in 10⁸ lists.
-        depth = 2 * spec.neighbours + 18 if self._is_replicate else max(spec.neighbours, 2)
-
-        def search() -> Candidates:
-            donors, recipients = (
-                Points.of_model(terms, side, spec.standardise)
-                for side in (terms.sample, terms.reference)
-            )
-            return Candidates.search(donors, recipients, self.study.sources.case_weights, depth)
-
-        return self.study.memo.once((spec.outcome_model, spec.standardise, depth), search)
-
-    def _match_predictions(self, spec: EstimatorSpec, outcome: Outcome) -> NeighbourImputation:
-        model = self._models(spec)(outcome)
-        predictions: tuple[Floats, ...] = model.on_sample[0], model.on_reference[0]
-        donors, recipients = (Points.distinct(values[:, None]) for values in predictions)
-        depth = max(spec.neighbours, 2)
-        candidates = Candidates.search(donors, recipients, self.sources.case_weights, depth)
-        return self._neighbours(candidates, spec)
-
-    def _neighbours(self, candidates: Candidates, spec: EstimatorSpec) -> NeighbourImputation:
-        k, linear = (
-            spec.neighbours,
-            partial(self.outcome_model, spec.outcome_model or "", family="gaussian"),
-        )
-        match = cache(partial(candidates.match, self.sources.case_weights))
-        return NeighbourImputation(self.sources, match(k), lambda: match(max(k, 2)), linear)
+        return METHODS[spec.method].build(self, spec)
 
     def status(self, spec: EstimatorSpec) -> str:
         return "solved" if spec.weighting is None else self.weights(spec.weighting).solution.status

@@ -1,0 +1,134 @@
+"""Every method: its options, its estimator and what the report says of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+from qbipw.stats.estimators import Augmented, Estimator, Naive, Weighted
+from qbipw.stats.imputation import ModelImputation, NeighbourImputation, PredictiveMatching
+from qbipw.stats.neighbours import Candidates, Points
+from qbipw.stats.specs import EstimatorSpec, Outcome
+
+if TYPE_CHECKING:
+    from qbipw.stats.study import Analysis
+
+_WEIGHTING = ("model", "denominator", "penalty", "on_no_solution", "trim")
+_PROPENSITY = (*_WEIGHTING, "fit", "link", "h")
+
+
+@dataclass(frozen=True)
+class Method:
+    description: str  # may name options, as in {fit}
+    options: tuple[str, ...]  # keys of `config.estimation.Estimator`
+    build: Callable[["Analysis", EstimatorSpec], Estimator]
+    imputes: bool = False  # it averages predictions over the reference
+    matches: bool = False  # it seeks neighbours, so needs the reference's rows
+    takes_quantiles: bool = True
+    takes_probability_samples: bool = False
+
+    @property
+    def adjusts(self) -> bool:
+        return "model" in self.options
+
+    @property
+    def weights(self) -> bool:
+        return "trim" in self.options
+
+    @property
+    def regresses(self) -> bool:
+        return "family" in self.options
+
+    @property
+    def exports_weights(self) -> bool:
+        """A doubly robust estimate needs its outcome model too, so its weights mislead."""
+        return self.weights and not self.imputes
+
+
+def _weighted(analysis: "Analysis", spec: EstimatorSpec) -> Estimator:
+    assert spec.weighting is not None
+    weighted, hajek = Weighted(analysis.weights(spec.weighting)), spec.denominator == "hajek"
+    models = analysis.outcome_models(spec) if METHODS[spec.method].imputes else None
+    return weighted if hajek and models is None else Augmented(weighted, models, hajek)
+
+
+def _nearest(analysis: "Analysis", spec: EstimatorSpec) -> NeighbourImputation:
+    study = analysis.study
+    terms = study.terms[spec.outcome_model or ""]
+    # A resample leaves fewer than k of 2k + 18 units about once in 10⁸ lists.
+    depth = 2 * spec.neighbours + 18 if analysis.is_replicate else max(spec.neighbours, 2)
+
+    def search() -> Candidates:
+        sides = terms.sample, terms.reference
+        donors, recipients = (Points.of_model(terms, side, spec.standardise) for side in sides)
+        return Candidates.search(donors, recipients, study.sources.case_weights, depth)
+
+    candidates = study.memo.once((spec.outcome_model, spec.standardise, depth), search)
+    return _from_donors(analysis, spec, candidates)
+
+
+def _predictive(analysis: "Analysis", spec: EstimatorSpec) -> PredictiveMatching:
+    models, sources = analysis.outcome_models(spec), analysis.sources
+
+    @cache
+    def matching(outcome: Outcome) -> NeighbourImputation:
+        predictions = models(outcome).on_sample[0], models(outcome).on_reference[0]
+        donors, recipients = (Points.distinct(values[:, None]) for values in predictions)
+        depth = max(spec.neighbours, 2)
+        return _from_donors(
+            analysis, spec, Candidates.search(donors, recipients, sources.case_weights, depth)
+        )
+
+    return PredictiveMatching(sources, models, matching)
+
+
+def _from_donors(
+    analysis: "Analysis", spec: EstimatorSpec, candidates: Candidates
+) -> NeighbourImputation:
+    k, match = spec.neighbours, cache(partial(candidates.match, analysis.sources.case_weights))
+    linear = partial(analysis.outcome_model, spec.outcome_model or "", family="gaussian")
+    return NeighbourImputation(analysis.sources, match(k), lambda: match(max(k, 2)), linear)
+
+
+METHODS = {
+    "naive": Method(
+        "the sample as it is, with no adjustment",
+        (),
+        lambda analysis, spec: Naive(analysis.sources),
+        takes_probability_samples=True,
+    ),
+    "ipw": Method("inverse probability weighting ({fit}, {link})", _PROPENSITY, _weighted),
+    "dr": Method(
+        "doubly robust: weighting together with an outcome model ({fit}, {link})",
+        (*_PROPENSITY, "outcome_model", "family"),
+        _weighted,
+        imputes=True,
+    ),
+    "calibration": Method(
+        "calibration weighting ({distance})",
+        (*_WEIGHTING, "distance", "bounds"),
+        _weighted,
+        takes_probability_samples=True,
+    ),
+    "glm": Method(
+        "imputation from a regression model",
+        ("model", "family"),
+        lambda analysis, spec: ModelImputation(analysis.sources, analysis.outcome_models(spec)),
+        imputes=True,
+    ),
+    "nn": Method(
+        "imputation from nearest neighbours",
+        ("model", "k", "standardise"),
+        _nearest,
+        imputes=True,
+        matches=True,
+        takes_quantiles=False,
+    ),
+    "pmm": Method(
+        "imputation by predictive mean matching",
+        ("model", "family", "k"),
+        _predictive,
+        imputes=True,
+        matches=True,
+    ),
+}
