@@ -22,11 +22,11 @@ from qbipw.config.loading import validate
 from qbipw.config.run import Config
 from qbipw.in_memory import prepare
 from qbipw.notes import Notes
+from qbipw.prepare.assembly import build_study
 from qbipw.prepare.ledger import Ledger
-from qbipw.prepare.study import build_study
 from qbipw.results.estimates import estimate_rows
 from qbipw.results.replicates import long_form, replicate_table, with_bootstrap
-from qbipw.results.support import Support
+from qbipw.results.thin_support import Support
 from qbipw.stats import bootstrap as resampling
 from qbipw.stats.study import Analysis
 

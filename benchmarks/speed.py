@@ -26,8 +26,8 @@ from qbipw.config.simulation import Simulation
 from qbipw.in_memory import prepare
 from qbipw.notes import Notes
 from qbipw.pipeline.processes import keep_freed_memory
+from qbipw.prepare.assembly import build_study
 from qbipw.prepare.ledger import Ledger
-from qbipw.prepare.study import build_study
 from qbipw.results.replicates import replicate_table
 from qbipw.simulation.population import draw_population, population_frame
 from qbipw.simulation.replicates import Simulator

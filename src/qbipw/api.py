@@ -16,8 +16,8 @@ from qbipw.config.run import Config
 from qbipw.errors import ConfigError
 from qbipw.in_memory import prepare
 from qbipw.notes import Notes
+from qbipw.prepare.assembly import build_study
 from qbipw.prepare.ledger import Ledger
-from qbipw.prepare.study import build_study
 from qbipw.results.estimates import naming
 from qbipw.results.findings import findings
 from qbipw.results.replicate_weights import ReplicateWeights, weights_table

@@ -6,16 +6,16 @@ from tempfile import TemporaryDirectory
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import SYNTHETIC, Config
 from qbipw.errors import NoSolutionError, Problems
+from qbipw.generator.export import write_application
 from qbipw.in_memory import prepare
 from qbipw.notes import Notes
 from qbipw.pipeline.planning import locate
+from qbipw.prepare.assembly import build_study
 from qbipw.prepare.ledger import Ledger
-from qbipw.prepare.study import build_study
 from qbipw.results.estimates import naming, review_study
-from qbipw.results.weights import review_columns
+from qbipw.results.weight_diagnostics import review_columns
+from qbipw.stats.solving import screen
 from qbipw.stats.study import Analysis
-from qbipw.stats.weighting import screen
-from qbipw.synthetic.export import write_application
 
 
 def check_config(path: Path) -> tuple[Notes, str]:

@@ -91,7 +91,7 @@ def _show_table(table: "pd.DataFrame", number: Callable[[float], str]) -> None:
 
 
 def show_estimates(plan: Plan, out: Path) -> None:
-    from qbipw.files.arrays import read_frame
+    from qbipw.files.parquet import read_frame
 
     notes = (
         read_json(out / CACHE / key / FACTS)["notes"]
@@ -109,7 +109,7 @@ def show_estimates(plan: Plan, out: Path) -> None:
 
 
 def show_simulation(plan: Plan, out: Path) -> None:
-    from qbipw.files.arrays import read_frame
+    from qbipw.files.parquet import read_frame
 
     details = read_frame(out / "simulation" / "details.parquet")
     details["column"] = details["scenario"] + ":" + details["outcome"]

@@ -11,8 +11,8 @@ from support import edit, prepared, run_jobs
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
-from qbipw.synthetic.export import SEED
-from qbipw.synthetic.population import make_world
+from qbipw.generator.export import SEED
+from qbipw.generator.population import make_world
 
 pytestmark = pytest.mark.xdist_group("application")
 

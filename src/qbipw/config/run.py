@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import Field
 
-from qbipw.config.analysis import Analysis, Estimator
 from qbipw.config.base import Name, Names, Section
+from qbipw.config.estimation import Estimation, Estimator
 from qbipw.config.formulas import formula_variables
 from qbipw.config.register import register_problems
 from qbipw.config.sources import Frame, Reference, Sample
@@ -33,7 +33,7 @@ class Application(Section):
     reference_label: str = "Survey"
 
 
-class Config(Analysis):
+class Config(Estimation):
     title: str = "Estimates from a non-probability sample"
     seed: int = Field(1, ge=0)
     synthetic: bool = False

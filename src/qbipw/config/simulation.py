@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, model_validator
 
-from qbipw.config.analysis import Analysis, Statistics
 from qbipw.config.base import Expression, Name, Names, Section
+from qbipw.config.estimation import Estimation, Statistics
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_variables
 from qbipw.config.sources import File
@@ -38,7 +38,7 @@ class Scenario(Section):
     outcome: Name
 
 
-class StudyDesign(Analysis):
+class StudyDesign(Estimation):
     """All that a replicate's result depends on, besides the population."""
 
     seed: int = Field(1, ge=0)

@@ -1,13 +1,13 @@
 """An estimator's config as the plain values that the statistics take."""
 
-from qbipw.config.analysis import Analysis, Estimator
+from qbipw.config.estimation import Estimation, Estimator
 from qbipw.stats.specs import EstimatorSpec, WeightingSpec
 
 
-def estimator_spec(analysis: Analysis, estimator: Estimator) -> EstimatorSpec:
+def estimator_spec(estimation: Estimation, estimator: Estimator) -> EstimatorSpec:
     if not estimator.kind.adjusts:
         return EstimatorSpec(estimator.method)
-    model, trim = analysis.model_of(estimator), estimator.trim
+    model, trim = estimation.model_of(estimator), estimator.trim
     weighting = WeightingSpec(
         model,
         estimator.fit if "fit" in estimator.options else "calibration",
@@ -16,7 +16,7 @@ def estimator_spec(analysis: Analysis, estimator: Estimator) -> EstimatorSpec:
         estimator.distance,
         estimator.bounds,
         estimator.penalty,
-        (estimator.on_no_solution or analysis.on_no_solution) == "relax",
+        (estimator.on_no_solution or estimation.on_no_solution) == "relax",
         trim.max_weight if trim else None,
         trim.quantile if trim else None,
     )
@@ -25,7 +25,9 @@ def estimator_spec(analysis: Analysis, estimator: Estimator) -> EstimatorSpec:
         weighting if estimator.kind.weights else None,
         estimator.denominator,
         estimator.outcome_model or model,
-        tuple((name, estimator.family_for(name, kind)) for name, kind in analysis.outcomes.items()),
+        tuple(
+            (name, estimator.family_for(name, kind)) for name, kind in estimation.outcomes.items()
+        ),
         estimator.k,
         estimator.standardise,
     )

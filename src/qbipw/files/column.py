@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 
 from qbipw.errors import DataError, listing
 from qbipw.files import dates, ids, numbers
+from qbipw.files.amounts import BOUND
 from qbipw.files.missing import NO_VALUE, Missing
 from qbipw.files.origin import Origin
 from qbipw.files.text import fold, level_key, tidy
-from qbipw.files.units import BOUND
 from qbipw.stats.arrays import Bools, Floats, Ints
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qbipw.files.units import PER_CENT, split_units, unit_name
+from qbipw.files.amounts import PER_CENT, split_units, unit_name
 
 # Among a file's marks: its kind leaves open whether a point sets off decimals.
 DOUBTFUL = "doubtful"

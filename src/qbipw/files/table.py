@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qbipw.errors import NoColumnError, suggestion
-from qbipw.files.arrays import read_parquet
 from qbipw.files.atomic import replacing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
+from qbipw.files.parquet import read_parquet
 from qbipw.stats.arrays import Ints
 
 _ROW = "qbipw:row"

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from qbipw.config import steps
-from qbipw.config.analysis import Analysis
 from qbipw.config.base import Section
+from qbipw.config.estimation import Estimation
 from qbipw.config.needs import harmonisation
 from qbipw.config.run import SYNTHETIC, SYNTHETIC_FILES, Config
 from qbipw.config.specs import estimator_spec
@@ -38,7 +38,7 @@ def add_run(builder: Builder, config: Config, config_path: Path, under: str = ""
     earlier = _add_preparation(builder, config, config_path, under)
     units = {"harmonise": earlier["harmonise"]}
     fits = _add_fits(builder, config, units)
-    options = {key: value for key, value in dump(config).items() if key in Analysis.model_fields}
+    options = {key: value for key, value in dump(config).items() if key in Estimation.model_fields}
     options["models"] = {name: dump(model) for name, model in config.models_in_use.items()}
     work = len(config.estimators)
     earlier["estimate"] = builder.add(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw import limits
-from qbipw.config.analysis import Model
+from qbipw.config.estimation import Model
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import as_expression, formula_terms
 from qbipw.config.variables import Variable

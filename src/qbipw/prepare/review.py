@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from qbipw.config.expressions import MISSING_WORDS, parse
 from qbipw.errors import DataError, QbipwError, counted, listing
+from qbipw.files.amounts import PER_CENT
 from qbipw.files.column import Column
 from qbipw.files.text import level_key, tidy
-from qbipw.files.units import PER_CENT
 from qbipw.notes import Notes
 from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.suspects import far_codes

@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 
 from qbipw.config.sources import Published
 from qbipw.errors import counted, listing
-from qbipw.files.arrays import read_arrays, read_frame, write_arrays, write_frame
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
+from qbipw.files.parquet import read_arrays, read_frame, write_arrays, write_frame
 from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.designs import Replicated, Staged, Stratified, SurveyDesign
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from qbipw.config.needs import Harmonisation
 from qbipw.errors import DataError, counted, listing
+from qbipw.files.amounts import PER_CENT
 from qbipw.files.column import Column
 from qbipw.files.text import level_key
-from qbipw.files.units import PER_CENT
 from qbipw.notes import Notes
 from qbipw.prepare.levels import code_pairs, unify
 from qbipw.prepare.lookup import SourceColumns, as_kind

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from qbipw.config.analysis import Statistics
+from qbipw.config.estimation import Statistics
 from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
-from qbipw.results.support import Support
+from qbipw.results.thin_support import Support
 from qbipw.stats.inference import estimates
 from qbipw.stats.linearisation import Variance
 from qbipw.stats.sources import Scope

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qbipw.config.analysis import Analysis as Options
+from qbipw.config.estimation import Estimation
 from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.errors import listing
 from qbipw.notes import Notes
@@ -15,13 +15,13 @@ from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, term_balance
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
-from qbipw.results.support import Support
-from qbipw.results.weights import review_columns, review_weights, summarise_weights
+from qbipw.results.thin_support import Support
+from qbipw.results.weight_diagnostics import review_columns, review_weights, summarise_weights
 from qbipw.stats.arrays import Floats
 from qbipw.stats.glm import estimable_columns
+from qbipw.stats.solving import Solution
 from qbipw.stats.specs import WeightingSpec
 from qbipw.stats.study import Analysis, Study
-from qbipw.stats.weighting import Solution
 
 _FEWEST_VALUES = 10
 
@@ -36,7 +36,7 @@ class Findings:
     own_weights: dict[str, Floats]  # for the outcomes that have a fit of their own
 
 
-def _distributions(options: Options, study: Study, data: Harmonised) -> dict[str, Distribution]:
+def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[str, Distribution]:
     """For each variable with quantile terms, and each other continuous predictor."""
     sample, reference = data.sample, data.reference
     models = options.models_in_use.values()
@@ -58,7 +58,7 @@ def _distributions(options: Options, study: Study, data: Harmonised) -> dict[str
 
 
 def findings(
-    options: Options,
+    options: Estimation,
     study: Study,
     data: Harmonised,
     solutions: Mapping[WeightingSpec, Solution],

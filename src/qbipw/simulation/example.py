@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from qbipw.config.analysis import Model
+from qbipw.config.estimation import Model
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.units import ROW, Units
 from qbipw.stats.arrays import Floats

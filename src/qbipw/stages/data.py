@@ -6,7 +6,7 @@ from typing import Any
 from qbipw.config.needs import Harmonisation
 from qbipw.config.steps import Cleaning, Linkage, Reading
 from qbipw.errors import DataError
-from qbipw.files.arrays import write_frame
+from qbipw.files.parquet import write_frame
 from qbipw.files.table import Table
 from qbipw.pipeline.fingerprints import file_hash, stamp
 from qbipw.pipeline.job import Context
@@ -19,7 +19,7 @@ TABLE = "table.parquet"
 
 
 def synthesise(context: Context) -> dict[str, Any]:
-    from qbipw.synthetic.export import write_application
+    from qbipw.generator.export import write_application
 
     return {"truth": write_application(context.folder)}
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qbipw.config.analysis import Analysis as Options
-from qbipw.config.analysis import Model
-from qbipw.files.arrays import read_frame, write_frame
+from qbipw.config.estimation import Estimation, Model
+from qbipw.files.parquet import read_frame, write_frame
 from qbipw.pipeline.job import Context
+from qbipw.prepare.assembly import build_sources, build_study, check_sizes
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.published import Figures
-from qbipw.prepare.study import build_sources, build_study, check_sizes
 from qbipw.prepare.units import Harmonised, Units
 from qbipw.results.estimates import naming
 from qbipw.results.findings import findings
@@ -20,9 +19,9 @@ from qbipw.results.replicate_weights import ReplicateWeights
 from qbipw.results.replicates import replicate_table
 from qbipw.stats.bootstrap import damping, replicates
 from qbipw.stats.quantiles import Ranked
+from qbipw.stats.solving import Solution
 from qbipw.stats.specs import WeightingSpec
 from qbipw.stats.study import Analysis, Study
-from qbipw.stats.weighting import Solution
 
 
 def _units(context: Context, with_id: bool = False) -> Harmonised:
@@ -79,7 +78,7 @@ def _solutions(context: Context, study: Study) -> dict[WeightingSpec, Solution]:
 
 
 def estimate(context: Context) -> dict[str, Any]:
-    options, data = Options(**context.settings), _units(context)
+    options, data = Estimation(**context.settings), _units(context)
     study = build_study(options, data)
     found = findings(options, study, data, _solutions(context, study), context.notes)
     for name in ("estimates", "balance", "quantiles", "distributions"):
@@ -91,7 +90,7 @@ def estimate(context: Context) -> dict[str, Any]:
 def bootstrap(context: Context) -> dict[str, Any]:
     settings = context.settings
     study = build_study(
-        Options(**settings["options"]), _units(context, with_id=True), resampled=True
+        Estimation(**settings["options"]), _units(context, with_id=True), resampled=True
     )
     exported = ReplicateWeights(study, settings["export"])
     drawn = replicates(

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv as arrow_csv
 
-from qbipw.files.arrays import read_frame, write_frame
 from qbipw.files.atomic import replacing
+from qbipw.files.parquet import read_frame, write_frame
 from qbipw.files.spreadsheet import defused, write_csv
 from qbipw.pipeline.job import Context
 from qbipw.prepare.units import ROW, Units

@@ -6,8 +6,8 @@ import pandas as pd
 
 from qbipw.config.needs import review_unused
 from qbipw.config.run import Application, Config
-from qbipw.files.arrays import read_frame
 from qbipw.files.atomic import read_json, write_json, write_text
+from qbipw.files.parquet import read_frame
 from qbipw.notes import Notes
 from qbipw.pipeline.job import Context
 from qbipw.report.exhibits import save_table

@@ -7,7 +7,7 @@ import pandas as pd
 from qbipw.config.simulation import Population, StudyDesign
 from qbipw.config.sources import ReadOptions
 from qbipw.config.steps import Reading
-from qbipw.files.arrays import read_frame, write_frame
+from qbipw.files.parquet import read_frame, write_frame
 from qbipw.pipeline.job import Context
 from qbipw.prepare.ledger import Ledger
 from qbipw.simulation import summary

@@ -8,11 +8,11 @@ import numpy as np
 from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
 from qbipw.stats.methods import METHODS
+from qbipw.stats.solving import Solution
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import EstimatorSpec, WeightingSpec
 from qbipw.stats.statistics import PointEstimates, cases
 from qbipw.stats.study import Analysis, Study
-from qbipw.stats.weighting import Solution
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from qbipw.stats.designs import Known
 from qbipw.stats.leverage import Correction, ScaledRows
 from qbipw.stats.linearisation import Focus, Variance
 from qbipw.stats.matrix import SplitMatrix, solver
-from qbipw.stats.weighting import Solution, formula_solution
+from qbipw.stats.solving import Solution, formula_solution
 from qbipw.stats.weights import FittedWeights
 
 

@@ -16,10 +16,10 @@ from qbipw.stats.memo import Memo
 from qbipw.stats.methods import METHODS
 from qbipw.stats.problem import Problem
 from qbipw.stats.quantiles import Ranked
+from qbipw.stats.solving import Solution, fit_weights
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import Domains, EstimatorSpec, Family, Outcome, Subset, Target, WeightingSpec
 from qbipw.stats.terms import CutPoints, Matrices, Terms
-from qbipw.stats.weighting import Solution, fit_weights
 from qbipw.stats.weights import FittedWeights
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from qbipw.stats.arrays import Floats
 from qbipw.stats.problem import Problem
 from qbipw.stats.quantiles import Ranked
+from qbipw.stats.solving import Solution
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import WeightingSpec
 from qbipw.stats.trimming import Trimmed, trim
-from qbipw.stats.weighting import Solution
 
 
 @dataclass(frozen=True)

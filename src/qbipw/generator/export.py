@@ -14,7 +14,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from qbipw.files.atomic import replacing, write_text
-from qbipw.synthetic.population import ANONYMOUS, World, local_unit, make_world, nips, regons
+from qbipw.generator.population import ANONYMOUS, World, local_unit, make_world, nips, regons
 
 SEED = 2022
 REFERENCE_DATE = date(2022, 6, 30)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw import limits
-from qbipw.config.analysis import Analysis
+from qbipw.config.estimation import Estimation
 from qbipw.config.specs import estimator_spec
 from qbipw.config.variables import Variable
 from qbipw.errors import DataError, Problems, listing
@@ -47,20 +47,22 @@ def check_sizes(sources: Sources) -> None:
         )
 
 
-def build_study(analysis: Analysis, data: Harmonised, resampled: bool = False) -> Study:
+def build_study(estimation: Estimation, data: Harmonised, resampled: bool = False) -> Study:
     problems, terms = Problems(), {}
     sample, reference, sources = data.sample, data.reference, build_sources(data)
-    if analysis.models_in_use:
+    if estimation.models_in_use:
         with problems.collect():
             check_sizes(sources)
-    for name, model in analysis.models_in_use.items():
+    for name, model in estimation.models_in_use.items():
         with problems.collect():
             terms[name] = build_terms(name, model, sample, reference or Figures(data.published))
     with problems.collect():
-        targets = _targets(analysis, sample)
-        domains = tuple(_domains(names, sample, reference) for names in analysis.statistics.domains)
+        targets = _targets(estimation, sample)
+        domains = tuple(
+            _domains(names, sample, reference) for names in estimation.statistics.domains
+        )
     problems.raise_any()
-    specs = {name: estimator_spec(analysis, e) for name, e in analysis.estimators.items()}
+    specs = {name: estimator_spec(estimation, e) for name, e in estimation.estimators.items()}
     return Study(sources, terms, specs, targets, domains, _resampler(sample) if resampled else None)
 
 
@@ -74,8 +76,8 @@ def _resampler(sample: Units) -> Resampler:
     return SelfSelected(rank, sample.weights if sample.weight else None)
 
 
-def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
-    wanted, numeric, targets = analysis.statistics, {}, []
+def _targets(estimation: Estimation, sample: Units) -> tuple[Target, ...]:
+    wanted, numeric, targets = estimation.statistics, {}, []
     subsets: dict[bytes, Subset] = {}
 
     def rows_with(*names: str) -> Subset | None:
@@ -87,7 +89,7 @@ def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
             raise DataError(f"Fewer than two units have {' and '.join(map(repr, names))}.")
         return subsets.setdefault(np.packbits(rows).tobytes(), Subset(" and ".join(names), rows))
 
-    for name in analysis.outcomes:
+    for name in estimation.outcomes:
         values, subset = sample.values(name), rows_with(name)
         if isinstance(values, pd.Categorical):
             if len(values.categories) > _MOST_OUTCOME_LEVELS:
@@ -105,7 +107,7 @@ def _targets(analysis: Analysis, sample: Units) -> tuple[Target, ...]:
                 own += [Target(name, "total", (y,), level) for level, y in parts.items()]
         else:
             outcome = numeric[name] = Outcome(
-                name, np.nan_to_num(values) if subset else values, analysis.is_proportion(name)
+                name, np.nan_to_num(values) if subset else values, estimation.is_proportion(name)
             )
             own = [Target(name, "mean", (outcome,))]
             if name in wanted.totals:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qbipw.config.analysis import Analysis as Options
+from qbipw.config.estimation import Estimation
 from qbipw.config.formulas import formula_variables
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
@@ -39,7 +39,7 @@ _DOUBTS: dict[Doubt, str] = {
 
 @dataclass
 class Support:
-    options: Options
+    options: Estimation
     data: Harmonised
     _gaps: Memo = field(default_factory=Memo)
     # By what to say: the estimators, or the estimators and their estimates.

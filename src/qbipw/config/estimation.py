@@ -157,7 +157,7 @@ class Statistics(Section):
         return self.variance == "corrected"
 
 
-class Analysis(Section):
+class Estimation(Section):
     outcomes: dict[Name, OutcomeType] = Field(min_length=1)
     models: dict[Name, Model] = Field(default_factory=dict)
     estimators: dict[Name, Estimator] = Field(min_length=1)
