@@ -136,7 +136,7 @@ def test_further_stages(name):
 def test_weights_that_show_an_undeclared_stage():
     rows = ROWS.assign(w=50 / 30 * 100 / 12, N1=50, N2=100)
     design = {"data": rows, "weight": "w", "cluster": "cluster"}
-    assert "8.33 times what `fpc` implies" in as_reference({**design, "fpc": "N1"}).warnings[-1]
+    assert "8.33 times what `fpc` implies" in as_reference({**design, "fpc": "N1"}).warnings[0]
     for sound in ({"fpc": ["N1", "N2"]}, {}, {"fpc": "N1", "data": rows.assign(w=50 / 30)}):
         assert "implies" not in str(as_reference(design | sound).warnings)
 

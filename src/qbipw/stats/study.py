@@ -57,7 +57,7 @@ class Analysis:
         sources: Sources | None = None,
     ) -> None:
         self.study = study
-        self.sources = sources or study.sources
+        self.sources: Sources = sources or study.sources
         self.is_replicate = sources is not None
         self._solutions = solutions or {}
         self._cut_points = cut_points or {}
