@@ -1,9 +1,8 @@
-"""Parquet files for data frames, and for arrays of unequal length."""
+"""Parquet files for data frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -30,18 +29,3 @@ def read_frame(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame
     frame = read_parquet(path, columns).to_pandas(self_destruct=True, split_blocks=True)
     pa.default_memory_pool().release_unused()
     return frame
-
-
-def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
-    """One row, with each array as a list."""
-    lists = {
-        name: pa.LargeListArray.from_arrays([0, array.size], array.ravel())
-        for name, array in arrays.items()
-    }
-    with replacing(path) as partial, partial.open("wb") as file:
-        pq.write_table(pa.table(lists), file)
-
-
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    data = read_parquet(path)
-    return {name: data[name][0].values.to_numpy(zero_copy_only=False) for name in data.column_names}
