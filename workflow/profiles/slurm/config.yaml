@@ -7,7 +7,7 @@ rerun-incomplete: true
 # A job that fails or is cancelled is tried twice more, each time with twice the memory and time.
 retries: 2
 latency-wait: 60
-# squeue works with or without accounting. It needs MinJobAge of 120 seconds or more.
+# squeue works with or without accounting. It needs MinJobAge of 300 seconds or more.
 slurm-status-command: squeue
 # The jobs are short, and the plugin would wait 40 seconds after each step.
 slurm-init-seconds-before-status-checks: 5
