@@ -1,0 +1,26 @@
+"""A register's records, deduplicated and in scope."""
+
+from collections.abc import Iterator
+
+from qbipw.config import steps
+from qbipw.config.run import Config
+from qbipw.files.table import Table
+from qbipw.notes import Notes
+from qbipw.prepare.ledger import Ledger
+from qbipw.register.cleaning import clean
+from qbipw.stages._task import Task
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    if config.sample.is_register:
+        yield Task("Cleaning", steps.cleaning(config))
+
+
+def run(
+    settings: steps.Cleaning,
+    records: Table,
+    translations: Table | None,
+    ledger: Ledger,
+    notes: Notes,
+) -> Table:
+    return clean(records, translations, settings, ledger, notes)

@@ -1,0 +1,22 @@
+"""Records linked to the frame, and aggregated to units."""
+
+from collections.abc import Iterator
+
+from qbipw.config import steps
+from qbipw.config.run import Config
+from qbipw.files.table import Table
+from qbipw.notes import Notes
+from qbipw.prepare.ledger import Ledger
+from qbipw.register.linking import Linked, link
+from qbipw.stages._task import Task, as_named
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    if config.sample.is_register:
+        yield Task("Linking", steps.linkage(config), published=as_named("links.parquet"))
+
+
+def run(
+    settings: steps.Linkage, records: Table, frame: Table, ledger: Ledger, notes: Notes
+) -> Linked:
+    return link(records, frame, settings, ledger, notes)
