@@ -1,0 +1,26 @@
+"""Every statistic with its analytic error, and the balance."""
+
+from collections.abc import Iterator, Mapping
+
+from qbipw.config.estimation import Estimation
+from qbipw.config.run import Config
+from qbipw.notes import Notes
+from qbipw.prepare.assembly import build_study
+from qbipw.prepare.units import Harmonised
+from qbipw.results.findings import Findings, findings
+from qbipw.stages._task import Task, as_named
+from qbipw.stats.solving import Solution
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    published = as_named("balance.parquet", "quantiles.parquet")
+    yield Task(
+        "Estimating", config.estimation(), published=published, passes=len(config.estimators)
+    )
+
+
+def run(
+    settings: Estimation, units: Harmonised, solutions: Mapping[str, Solution], notes: Notes
+) -> Findings:
+    study = build_study(settings, units)
+    return findings(settings, study, units, study.by_weighting(solutions), notes)

@@ -1,0 +1,56 @@
+"""One set of weights, shared by every outcome and estimator that uses it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.config.estimation import Model
+from qbipw.config.run import Config
+from qbipw.config.specs import estimator_spec
+from qbipw.prepare.assembly import build_sources, check_sizes
+from qbipw.prepare.model import build_terms
+from qbipw.prepare.published import Figures
+from qbipw.prepare.units import Harmonised
+from qbipw.stages._task import Stored, Task
+from qbipw.stats.solving import Solution
+from qbipw.stats.specs import WeightingSpec
+from qbipw.stats.study import Analysis, Study
+
+
+class Settings(Section):
+    model: str
+    terms: Model
+    spec: WeightingSpec
+
+
+@dataclass(frozen=True)
+class Fit:
+    solution: Solution
+    weights: pd.DataFrame
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    for name, estimator in config.estimators.items():
+        if spec := estimator_spec(config, estimator).weighting:
+            settings = Settings(model=spec.model, terms=config.models[spec.model], spec=spec)
+            yield Task(f"Fitting {name}", settings, name, subject=f"Estimator '{name}'")
+
+
+def run(settings: Settings, units: Stored[Harmonised], quantiles: pd.DataFrame | None) -> Fit:
+    data, model = units(), settings.model
+    sources = build_sources(data)
+    check_sizes(sources)
+    terms = build_terms(
+        model, settings.terms, data.sample, data.reference or Figures(data.published)
+    )
+    del data
+    cut_points = {}
+    if quantiles is not None:
+        by_variable = quantiles.groupby("variable", sort=False)["quantile"]
+        cut_points[model] = tuple(tuple(points.tolist()) for _, points in by_variable)
+    fitted = Analysis(Study(sources, {model: terms}, {}, ()), cut_points=cut_points).weights(
+        settings.spec
+    )
+    return Fit(fitted.solution, pd.DataFrame({"weight": fitted.per_row}, copy=False))
