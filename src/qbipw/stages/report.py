@@ -1,0 +1,41 @@
+"""One HTML file that opens offline."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from qbipw.config.needs import review_unused
+from qbipw.config.run import Config
+from qbipw.files.atomic import write_text
+from qbipw.notes import Notes
+from qbipw.pipeline.fingerprints import versions
+from qbipw.prepare.intake import FileRead
+from qbipw.report.exhibits import Exhibits, RunFigures
+from qbipw.report.pages import run_report
+from qbipw.results.findings import Findings
+from qbipw.stages._task import Account, Task, as_named
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    yield Task("Writing the report", config, published=as_named("report.html"), draws=True)
+
+
+def run(
+    settings: Config,
+    files: Mapping[str, FileRead],
+    truth: float | None,
+    found: Findings,
+    estimates: pd.DataFrame,
+    figures: RunFigures,
+    application: Exhibits | None,
+    earlier: Account,
+    folder: Path,
+    notes: Notes,
+) -> None:
+    review_unused(settings, notes)
+    notes.extend(earlier.notes)
+    page = run_report(
+        settings, notes, files, truth, found, estimates, figures, application, versions()
+    )
+    write_text(folder / "report.html", page)

@@ -1,0 +1,18 @@
+"""The estimates for a spreadsheet."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from qbipw.config.run import Config
+from qbipw.files.spreadsheet import write_csv
+from qbipw.stages._task import Task, as_named
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    yield Task("Writing the spreadsheet", published=as_named("estimates.csv"))
+
+
+def run(estimates: pd.DataFrame, folder: Path) -> None:
+    write_csv(folder / "estimates.csv", estimates)
