@@ -1,0 +1,91 @@
+"""The words in which a rule names its inputs, and the graph that the rule files spell with them.
+
+Snakemake reads the rule files to run them. They are also read here, without it, so that the plan
+and `qbipw.estimate` follow the same graph.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+from qbipw import assets, stages
+from qbipw.stages._task import Task
+
+_INCLUDE = re.compile(r'^include: "(.*)"', re.MULTILINE)
+_RULE = re.compile(r"^rule (\w+):\n((?:(?: .*)?\n)*)", re.MULTILINE)
+_DIRECTIVE = re.compile(r"^ {4}(\w+):\n((?: {8}.*\n)*)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Input:
+    kind: Literal["result", "folder", "account", "file"]
+    rules: tuple[str, ...] = ()
+    field: str | None = None
+    is_many: bool = False
+    job: str | None = None
+    same: str | None = None
+
+
+def result(
+    rule: str, field: str | None = None, job: str | None = None, same: str | None = None
+) -> Input:
+    """What a rule's function returned, or one field of that; None if the rule has no job.
+
+    Among several jobs, `job` picks one by its name, and `same` by a setting that holds its name.
+    """
+    return Input("result", (rule,), field, job=job, same=same)
+
+
+def results(rule: str, field: str | None = None) -> Input:
+    """The same for all of a rule's jobs, by their names."""
+    return Input("result", (rule,), field, is_many=True)
+
+
+def folder(rule: str) -> Input:
+    """Where a job's files are."""
+    return Input("folder", (rule,))
+
+
+def folders(rule: str) -> Input:
+    return Input("folder", (rule,), is_many=True)
+
+
+def account(*rules: str) -> Input:
+    """The notes and dropped rows of all their jobs."""
+    return Input("account", rules, is_many=True)
+
+
+def input_file() -> Input:
+    """The file of the config that the task names."""
+    return Input("file")
+
+
+WORDS: tuple[Callable[..., Input], ...] = (result, results, folder, folders, account, input_file)
+
+
+@dataclass(frozen=True)
+class Rule:
+    inputs: dict[str, Input]
+    tasks: Callable[..., Iterator[Task]]
+    run: Callable[..., Any]
+
+
+@cache
+def stage_rules() -> dict[str, Rule]:
+    """The rules that call a stage, in the order of the files, in which each follows its inputs."""
+    names: dict[str, Any] = {word.__name__: word for word in WORDS}
+    names |= {"stages": stages, "wildcards": None, "sliced_by": lambda tasks: tasks}
+    names["call"] = lambda function, wildcards: function
+    rules = {}
+    for file in _INCLUDE.findall(assets.SNAKEFILE.read_text(encoding="utf-8")):
+        for name, body in _RULE.findall((assets.ROOT / file).read_text(encoding="utf-8")):
+            parts = dict(_DIRECTIVE.findall(body))
+            if "sliced_by" in parts.get("params", ""):
+                # Each directive is Python's list of arguments, and the files are our own.
+                inputs, params = (
+                    eval(f"dict({parts.get(k, '')})", names) for k in ("input", "params")
+                )
+                rules[name] = Rule(inputs, params["settings"], eval(parts["run"].strip(), names))
+    return rules
