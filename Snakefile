@@ -1,19 +1,21 @@
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/estimation.smk"
-include: "workflow/rules/simulation.smk"
 include: "workflow/rules/reporting.smk"
+include: "workflow/rules/simulation.smk"
+include: "workflow/rules/publishing.smk"
 
 
 rule all:
-    """Estimates, weights and a report for config/config.yaml, or for --configfile."""
+    """Estimates, weights and a report for the config, or else for config/config.yaml."""
     localrule: True
+    default_target: True
     input:
-        pipeline.results,
+        rules.publish.output,
 
 
 rule paper:
-    """The paper's simulation and application, for config/paper.yaml or --configfile."""
+    """The paper's simulation and application, for a study's config, or else config/paper.yaml."""
     localrule: True
     input:
-        pipeline.results,
+        pipeline.paper_files,

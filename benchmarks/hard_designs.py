@@ -10,13 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from preparing import prepare
 from scipy.special import expit
 
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
-from qbipw.in_memory import prepare
-from qbipw.notes import Notes
-from qbipw.prepare.ledger import Ledger
 
 ESTIMATORS = {
     "IPW": {"method": "ipw", "model": "plain"},
@@ -66,7 +64,7 @@ def _mturk():
     folder = Path(os.environ["QBIPW_REFERENCE_DATA"], "data/mturk")
     config = validate(Config, values := read_yaml(folder / "config.yaml"))
     inputs = {role: folder / path for role, path in config.files.items()}
-    return prepare(config, inputs, Ledger(), Notes()), values["models"]
+    return prepare(config, inputs)[0], values["models"]
 
 
 def mturk(rng):

@@ -14,16 +14,14 @@ from multiprocessing import Pool
 import numpy as np
 import pandas as pd
 from hard_designs import DESIGNS
+from preparing import prepare
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 import qbipw
 from qbipw.config.loading import validate
 from qbipw.config.run import Config
-from qbipw.in_memory import prepare
-from qbipw.notes import Notes
 from qbipw.prepare.assembly import build_study
-from qbipw.prepare.ledger import Ledger
 from qbipw.results.estimates import estimate_rows
 from qbipw.results.replicates import long_form, replicate_table, with_bootstrap
 from qbipw.results.thin_support import Support
@@ -145,7 +143,7 @@ def hard_sample(name, bootstrap, variance, number):
     config, tables = validate(Config, arguments), []
     # The steps of `qbipw.estimate` that lead to the estimates, which halves the time.
     with suppress(qbipw.DataError), threadpool_limits(1):
-        data = prepare(config, frames, Ledger(), Notes())
+        data = prepare(config, frames)[0]
         study = build_study(config, data, resampled=bootstrap > 0)
         analysis, support = Analysis(study), Support(config, data)
         for estimator in config.estimators:

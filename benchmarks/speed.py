@@ -17,17 +17,15 @@ from pathlib import Path
 import dense
 import numpy as np
 import pandas as pd
+from preparing import prepare
 from threadpoolctl import threadpool_limits
 
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
 from qbipw.config.simulation import Simulation
-from qbipw.in_memory import prepare
-from qbipw.notes import Notes
 from qbipw.pipeline.processes import keep_freed_memory
 from qbipw.prepare.assembly import build_study
-from qbipw.prepare.ledger import Ledger
 from qbipw.results.replicates import replicate_table
 from qbipw.simulation.population import draw_population, population_frame
 from qbipw.simulation.replicates import Simulator
@@ -95,7 +93,7 @@ def bootstrap(folder, method, library):
         "estimators": {"IPW": {"method": "ipw", "fit": method}},
     }
     config = validate(Config, values)
-    data = prepare(config, files, Ledger(), Notes())
+    data = prepare(config, files)[0]
     study = build_study(config, data, resampled=True)
     spec = study.estimators["IPW"].weighting
     solutions = {spec: Analysis(study).weights(spec).solution}

@@ -3,24 +3,23 @@
 import subprocess
 import sys
 from functools import partial
+from textwrap import dedent
 
 import numpy as np
 import pandas as pd
 import yaml
 from intervals import draw, make_population
+from preparing import prepare
 
 import qbipw
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
 from qbipw.config.steps import Reading
 from qbipw.files.inputs import read_input
-from qbipw.in_memory import prepare
-from qbipw.notes import Notes
+from qbipw.pipeline.cache import Cache
 from qbipw.pipeline.directory import RunDirectory
 from qbipw.pipeline.job import run_job
-from qbipw.pipeline.launch import planned
-from qbipw.pipeline.planning import locate
-from qbipw.prepare.ledger import Ledger
+from qbipw.pipeline.planning import locate, plan_paper, plan_run
 
 QBIPW = [sys.executable, "-m", "qbipw"]
 MODEL = {"formula": "g + x + log(size)", "quantiles": {"x": "quartiles"}}
@@ -51,9 +50,10 @@ def figures(result, *columns):
 
 def prepared(config_path):
     """The harmonised units of a config file, with the ledger and notes."""
-    config, ledger, notes = validate(Config, read_yaml(config_path)), Ledger(), Notes()
-    inputs = {role: locate(path, config_path) for role, path in config.files.items()}
-    return prepare(config, inputs, ledger, notes), ledger, notes
+    config = validate(Config, read_yaml(config_path))
+    return prepare(
+        config, {role: locate(p, config_path.parent) for role, p in config.files.items()}
+    )
 
 
 def edit(path, to=None, **changes):
@@ -64,24 +64,40 @@ def edit(path, to=None, **changes):
     return to
 
 
-def command(*arguments, status=0, **options):
+def command(*arguments, status=0, after=None, **options):
+    """`after` is code to run first, in the same process."""
+    start = QBIPW
+    if after:
+        code = f"import os, sys\n{dedent(after)}\nfrom qbipw.cli import main\nmain()"
+        start = [sys.executable, "-c", code]
     done = subprocess.run(
-        [*QBIPW, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+        [*start, *map(str, arguments)], capture_output=True, text=True, check=False, **options
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stdout + done.stderr
     return done
 
 
+def snapshot(folder):
+    files = (file for file in folder.rglob("*") if file.is_file() and file.name != "lock")
+    return {file: (file.stat().st_mtime_ns, file.read_bytes()) for file in files}
+
+
+def planned(config, is_paper=False, **paper):
+    return (plan_paper if is_paper else plan_run)(read_yaml(config), config.parent, **paper)
+
+
 def run_jobs(config, out, **paper):
-    """Runs the pending jobs in this process, which is quicker. Returns their rules."""
-    directory = RunDirectory(out)
+    """Runs the pending jobs without Snakemake, which is quicker. Returns their rules."""
+    directory, cache = RunDirectory(out), Cache(out, planned(config, **paper))
+    directory.check(cache.plan)
+    directory.lock()
     try:
-        plan = planned(config, directory, False, **paper)
-        directory.begin(plan)
-        pending = plan.pending(out)
+        directory.withdraw()
+        pending = cache.pending()
         for key in pending:
-            run_job(out, plan, key)
+            run_job(cache, key)
+        directory.publish(cache)
     finally:
         directory.unlock()
     return [key.split("/")[0] for key in pending]

@@ -14,16 +14,8 @@ from threadpoolctl import threadpool_limits
 from qbipw.config.loading import validate
 from qbipw.config.run import Config
 from qbipw.errors import ConfigError
-from qbipw.in_memory import prepare
-from qbipw.notes import Notes
-from qbipw.prepare.assembly import build_study
-from qbipw.prepare.ledger import Ledger
-from qbipw.results.estimates import naming
-from qbipw.results.findings import findings
-from qbipw.results.replicate_weights import ReplicateWeights, weights_table
-from qbipw.results.replicates import long_form, replicate_table, review_replicates, with_bootstrap
-from qbipw.stats.bootstrap import damping, replicates
-from qbipw.stats.study import Analysis
+from qbipw.pipeline.in_memory import InMemory
+from qbipw.results.replicate_weights import ReplicateWeights
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -101,7 +93,7 @@ def estimate(
     }
     # The products are too small to gain from threads, and one thread gives the pipeline's digits.
     with threadpool_limits(1):
-        return _run(config, inputs)
+        return _result(config, InMemory(config, inputs, "tables", "weights"))
 
 
 def _section(
@@ -119,44 +111,26 @@ def _section(
     return section
 
 
-def _run(config: Config, inputs: Mapping[str, Path | pd.DataFrame]) -> Result:
-    ledger, notes = Ledger(), Notes()
-    data = prepare(config, inputs, ledger, notes)
-    study = build_study(config, data, resampled=config.bootstrap.replicates > 0)
-    analysis, solutions, weights = Analysis(study), {}, {}
-    for name, spec in study.estimators.items():
-        if spec.weighting:
-            with naming(name):
-                fitted = analysis.weights(spec.weighting)
-                solutions[spec.weighting], weights[name] = fitted.solution, fitted.per_row
-    found = findings(config, study, data, solutions, notes)
-
-    draws, exported = None, ReplicateWeights(study, config.bootstrap.export_weights)
-    if config.bootstrap.replicates:
-        numbers = range(config.bootstrap.replicates)
-        table = replicate_table(exported.noting(replicates(study, solutions, config.seed, numbers)))
-        draws = long_form(table, found.estimates, damping(study))
-    estimates = with_bootstrap(
-        found.estimates, draws, config.statistics.confidence, config.bounded_outcomes
-    )
-    if draws is not None:
-        review_replicates(table, estimates, notes)
+def _result(config: Config, run: InMemory) -> Result:
+    (tables,), (found,), (weights,) = map(run.of, ("tables", "estimate", "weights"))
+    chunks, exported, scales = run.of("bootstrap"), {}, {}
+    names = [
+        name for name, estimator in config.estimators.items() if estimator.kind.exports_weights
+    ]
+    for i, name in enumerate(names if config.bootstrap.export_weights else ()):
+        final = weights[[weights.columns[0], name]].set_axis([weights.columns[0], "weight"], axis=1)
+        exported[name] = pd.concat([final, *(chunk.weights[i] for chunk in chunks)], axis=1)
+        scales[name] = ReplicateWeights.scale(exported[name].shape[1] - 2, chunks[0].damping)
     return Result(
-        estimates,
-        weights_table(data.sample, weights | found.own_weights),
+        tables.estimates.drop(columns="synthetic"),
+        weights,
         found.balance,
         found.quantiles,
-        ledger.attrition,
-        ledger.dropped,
-        None if draws is None else draws.reset_index(drop=True),
-        {
-            name: weights_table(data.sample, {"weight": weights[name], **columns})
-            for name, columns in exported.columns.items()
-        },
-        {
-            name: exported.scale(len(columns), damping(study))
-            for name, columns in exported.columns.items()
-        },
-        notes.warnings,
-        notes.remarks,
+        tables.attrition,
+        tables.dropped,
+        tables.replicates,
+        exported,
+        scales,
+        run.told.notes.warnings,
+        run.told.notes.remarks,
     )

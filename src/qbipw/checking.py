@@ -1,17 +1,14 @@
 """`qbipw check`: everything that can be found wrong without fitting."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import SYNTHETIC, Config
+from qbipw.config.run import Config
 from qbipw.errors import NoSolutionError, Problems
-from qbipw.generator.export import write_application
-from qbipw.in_memory import prepare
 from qbipw.notes import Notes
+from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.planning import locate
 from qbipw.prepare.assembly import build_study
-from qbipw.prepare.ledger import Ledger
 from qbipw.results.estimates import naming, review_study
 from qbipw.results.weight_diagnostics import review_columns
 from qbipw.stats.solving import screen
@@ -20,17 +17,13 @@ from qbipw.stats.study import Analysis
 
 def check_config(path: Path) -> tuple[Notes, str]:
     """Raises all the problems of the first step that has any. Returns notes and a summary."""
-    config, notes = validate(Config, read_yaml(path)), Notes()
-    with TemporaryDirectory() as scratch:
-        if any(file.startswith(SYNTHETIC) for file in config.files.values()):
-            write_application(Path(scratch))
-        inputs = {
-            role: Path(scratch, file.removeprefix(SYNTHETIC))
-            if file.startswith(SYNTHETIC)
-            else locate(file, path)
-            for role, file in config.files.items()
-        }
-        data = prepare(config, inputs, Ledger(), notes)
+    config = validate(Config, read_yaml(path))
+    run = InMemory(
+        config,
+        {role: locate(file, path.parent) for role, file in config.files.items()},
+        "harmonise",
+    )
+    (data,), notes = run.of("harmonise"), run.told.notes
     study = build_study(config, data)
     review_study(study, config.statistics, notes)
     analysis, problems = Analysis(study), Problems()

@@ -1,15 +1,21 @@
 """The `qbipw` command."""
 
+import gc
+import os
 import shutil
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from qbipw import __version__, assets, terminal
 from qbipw.errors import QbipwError, RunError, counted, listing
+from qbipw.pipeline.processes import one_thread
+
+if TYPE_CHECKING:
+    from qbipw.pipeline.plan import Plan
 
 app = typer.Typer(
     help="Estimates from a non-probability sample, balanced to a survey's totals and quantiles.",
@@ -40,32 +46,24 @@ def _options(
     """Holds the options that come before a command."""
 
 
-def _carry_out(
-    config: Path,
-    out: Path,
-    cores: int | None,
-    profile: str,
-    dry_run: bool,
-    is_paper: bool = False,
-    replicates: int | None = None,
-    population: Path | None = None,
-) -> None:
+def _carry_out(plan: "Plan", out: Path, cores: int | None, profile: str, dry_run: bool) -> bool:
+    """Returns whether there are results to show."""
     from qbipw.pipeline.directory import RunDirectory
-    from qbipw.pipeline.launch import execute, planned
+    from qbipw.pipeline.launch import execute
 
-    directory = RunDirectory(out)
-    try:
-        plan = planned(config, directory, dry_run, is_paper, replicates, population)
-        if dry_run:
-            terminal.show_pending(plan, directory)
-            return
-        with terminal.progress() as progress:
-            has_worked = execute(plan, directory, cores, profile, progress)
-        if not has_worked:
-            terminal.say(terminal.UP_TO_DATE)
-        (terminal.show_simulation if is_paper else terminal.show_estimates)(plan, out)
-    finally:
-        directory.unlock()
+    directory = RunDirectory(out.absolute())
+    directory.check(plan)
+    if dry_run:
+        terminal.show_pending(plan, directory)
+        return False
+    with terminal.progress() as progress:
+        edited = execute(plan, directory, cores, profile, progress)
+    directory.unlock()
+    if edited is None:
+        terminal.say(terminal.UP_TO_DATE)
+    for file in edited or ():
+        terminal.say(f"{file.name} had been edited. That version is kept as {file}.")
+    return True
 
 
 @app.command()
@@ -77,7 +75,12 @@ def run(
     dry_run: DryRun = False,
 ) -> None:
     """Run the pipeline, or the part of it that is not up to date."""
-    _carry_out(config, out, cores, profile, dry_run)
+    from qbipw.config.loading import read_yaml
+    from qbipw.pipeline.planning import plan_run
+
+    plan = plan_run(read_yaml(config), config.parent)
+    if _carry_out(plan, out, cores, profile, dry_run):
+        terminal.show_estimates(plan, out)
 
 
 @app.command()
@@ -96,8 +99,13 @@ def paper(
     dry_run: DryRun = False,
 ) -> None:
     """Run the paper's simulation and application, and make its tables and figures."""
+    from qbipw.config.loading import read_yaml
+    from qbipw.pipeline.planning import plan_paper
+
     path = config or assets.CONFIGS / "paper.yaml"
-    _carry_out(path, out, cores, profile, dry_run, True, replicates, population)
+    plan = plan_paper(read_yaml(path), path.parent, replicates, population)
+    if _carry_out(plan, out, cores, profile, dry_run):
+        terminal.show_simulation(plan, out)
 
 
 @app.command()
@@ -140,6 +148,17 @@ def verify(
 
 
 @app.command()
+def clean(
+    directory: Annotated[Path, typer.Argument(help="A run's directory.")],
+    everything: Annotated[bool, typer.Option("--all", help="Also what the last run used.")] = False,
+) -> None:
+    """Delete the cached results that the last finished run did not use."""
+    from qbipw.pipeline.cache import clean as clean_cache
+
+    terminal.say(f"Freed {clean_cache(directory, everything) / 1e6:,.1f} MB.")
+
+
+@app.command()
 def schema() -> None:
     """Print the config's JSON Schema, for editors."""
     import json
@@ -158,13 +177,15 @@ def _interrupt(number: int, _frame: object) -> None:
 
 
 def main() -> None:
+    one_thread()
+    gc.set_threshold(50_000)  # loading the libraries makes many objects, and no garbage
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     try:
         app()
     except _Interrupted as stop:
         terminal.say("Stopped. The same command resumes the run.", to_errors=True)
-        sys.exit(stop.args[0])
+        os._exit(stop.args[0])  # a job's thread cannot be stopped in any other way
     except QbipwError as error:
         sys.exit(terminal.show_error(str(error)))
     except MemoryError:

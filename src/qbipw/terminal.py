@@ -6,13 +6,12 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from qbipw.files.atomic import read_json
-from qbipw.pipeline.plan import CACHE, FACTS, Plan
+from qbipw.pipeline.plan import Plan, rule_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,8 +23,8 @@ _MOST_ROWS = 60
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def say(text: str, to_errors: bool = False) -> None:
-    stream = sys.stderr if to_errors else sys.stdout
+def say(text: str, to_errors: bool = False, stream: TextIO | None = None) -> None:
+    stream = stream or (sys.stderr if to_errors else sys.stdout)
     encoding = stream.encoding or "utf-8"
     print(
         _CONTROL.sub(" ", text).encode(encoding, "backslashreplace").decode(encoding),
@@ -54,11 +53,18 @@ def show_notes(warnings: Sequence[str], remarks: Sequence[str] = ()) -> None:
 @contextmanager
 def progress() -> Iterator[Callable[[int, int, list[str]], None]]:
     """A bar on a terminal, and otherwise a line for each job as it starts."""
-    console, seen = Console(stderr=True), set()
+    stream, seen = sys.stderr, set()  # Snakemake's own output is sent to its log meanwhile
+    console = Console(file=stream)
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     label = TextColumn("{task.description}", markup=False)
     with Progress(
-        *columns, label, console=console, transient=True, disable=not console.is_terminal
+        *columns,
+        label,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task("Starting", total=None)
 
@@ -69,18 +75,21 @@ def progress() -> Iterator[Callable[[int, int, list[str]], None]]:
             for text in running:
                 if text not in seen and not console.is_terminal:
                     seen.add(text)
-                    say(f"[{done}/{total}] {text}", to_errors=True)
+                    say(f"[{done}/{total}] {text}", stream=stream)
 
         yield update
 
 
 def show_pending(plan: Plan, directory: "RunDirectory") -> None:
+    from qbipw.pipeline.cache import Cache
+
     if directory.is_current(plan):
         say(UP_TO_DATE)
         return
     say("These jobs would run:")
-    for key in dict.fromkeys([*plan.pending(directory.path), plan.final]):
-        say(f"  {key.split('/')[0]:<15}{plan.jobs[key].label}")
+    for key in Cache(directory.path, plan).pending():
+        say(f"  {rule_of(key):<15}{plan.jobs[key].label}")
+    say(f"  {'publish':<15}Publishing")
 
 
 def _show_table(table: "pd.DataFrame", number: Callable[[float], str]) -> None:
@@ -92,13 +101,12 @@ def _show_table(table: "pd.DataFrame", number: Callable[[float], str]) -> None:
 
 def show_estimates(plan: Plan, out: Path) -> None:
     from qbipw.files.parquet import read_frame
+    from qbipw.pipeline.cache import Cache
 
-    notes = (
-        read_json(out / CACHE / key / FACTS)["notes"]
-        for key in plan.jobs
-        if (out / CACHE / key / FACTS).exists()
-    )
-    show_notes(list(dict.fromkeys(text for note in notes for text in note["warnings"])))
+    cache = Cache(out, plan)
+    for key in plan.jobs:
+        if rule_of(key) == "report" and cache.is_sound(key):
+            show_notes(cache.account(key).notes.warnings)
     estimates = read_frame(out / "estimates.parquet")
     say("\nEstimates from SYNTHETIC data" if plan.synthetic else "\nEstimates")
     _show_table(

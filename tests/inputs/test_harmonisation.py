@@ -4,16 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_equal
+from preparing import prepare
 
 from qbipw import QbipwError
 from qbipw.config.loading import validate
 from qbipw.config.run import Config
 from qbipw.files.header import Wanted
 from qbipw.files.typed import from_frame
-from qbipw.in_memory import prepare
-from qbipw.notes import Notes
 from qbipw.prepare.evaluation import Evaluator
-from qbipw.prepare.ledger import Ledger
 
 
 def harmonised(variable, sample, reference=None, **others):
@@ -29,7 +27,7 @@ def harmonised(variable, sample, reference=None, **others):
         "sample": pd.DataFrame(sample).assign(y=1.0),
         "reference": pd.DataFrame(reference or sample),
     }
-    data = prepare(validate(Config, values), frames, Ledger(), Notes())
+    data = prepare(validate(Config, values), frames)[0]
     return list(data.sample.frame["v"]), list(data.reference.frame["v"])
 
 

@@ -4,7 +4,6 @@ import os
 import resource
 import signal
 import subprocess
-import sys
 import time
 from contextlib import suppress
 
@@ -27,7 +26,7 @@ def start(config, out, stage):
     """A run, once a job of the given rule has begun."""
     began = time.time()
     process = subprocess.Popen(
-        [*QBIPW, "run", config, "--out", out],
+        [*QBIPW, "run", config, "--out", out, "--cores", "2"],
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
@@ -81,21 +80,15 @@ def test_a_run_resumes_after_being_stopped_at_each_stage(config, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_no_job_outlives_its_run(config, tmp_path, number):
-    endless = {"replicates": 1_000_000, "chunk_size": 1_000_000}
+    """D11. One chunk runs in the command's process, and the other in a worker."""
+    endless = {"replicates": 1_000_000, "chunk_size": 500_000}
     process = start(edit(config, bootstrap=endless), tmp_path / "out", "bootstrap")
+    while not any("spawn_main" in str(c.cmdline()) for c in psutil.Process(process.pid).children()):
+        time.sleep(0.02)
     os.kill(process.pid, number)
     process.communicate()
     wait_for_session(process.pid)
     assert not list(tmp_path.glob("out/cache/bootstrap/*/*"))
-
-
-def test_a_job_whose_parent_died_before_it_started_does_nothing():
-    code = "from qbipw.pipeline.processes import *; exit_with_parent(); print('working')"
-    gone = subprocess.Popen([sys.executable, "-c", ""])
-    gone.wait()
-    environment = {**os.environ, "QBIPW_PARENT": str(gone.pid)}
-    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
-    assert (done.returncode, done.stdout, done.stderr) == (1, b"", b"")
 
 
 def test_a_second_run_is_refused_while_the_first_lives(config, tmp_path):

@@ -84,8 +84,10 @@ def test_plots_show_text_literally(out, tool):
         [tool("pdftotext"), out / "figures/figure-2.pdf", "-"], text=True
     )
     assert all(text in shown for text in (*LEVELS.values(), "Synthetic data"))
-    (drawn,) = out.glob("cache/figures/*/figures.json")
-    forest = base64.b64decode(json.loads(drawn.read_text())["forest"].partition(",")[2]).decode()
+    (drawn,) = out.glob("cache/figures/*/result.json")
+    forest = base64.b64decode(
+        json.loads(drawn.read_text())["fields"]["forest"].partition(",")[2]
+    ).decode()
     assert "=1+1" in html.unescape(forest)
 
 

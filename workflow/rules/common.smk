@@ -1,12 +1,18 @@
-# A job's settings, code version and input hashes are in its name, {job}: see docs/architecture.md.
+# A rule's inputs are its function's arguments. qbipw.pipeline.wiring explains the words for them.
+# The wildcard {job} ends in a hash of the job's settings, code and inputs.
+from qbipw import stages
 from qbipw.pipeline.rules import Pipeline
 
-pipeline = Pipeline(workflow, config)
+pipeline = Pipeline(config, workflow.configfiles, workflow.is_main_process)
+result, results, folder, folders, account, input_file = pipeline.input_words
+cached, sliced_by, log_of, call = pipeline.cached, pipeline.sliced_by, pipeline.log, pipeline.call
+memory, minutes = pipeline.memory, pipeline.minutes
 
 
 wildcard_constraints:
+    out=pipeline.directories,
     job="[A-Za-z0-9-]+",
 
 
 onstart:
-    pipeline.begin()
+    pipeline.lock()

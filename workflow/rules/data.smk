@@ -1,84 +1,88 @@
 rule synthesise:
     """The synthetic frame, survey and register export."""
-    input:
-        pipeline.needs("synthesise"),
     output:
-        pipeline.cached("synthesise", "frame.csv", "survey.csv", "offers.zip", "offers_ua.zip"),
+        cached("synthesise", "frame.csv", "survey.csv", "offers.zip", "offers_ua.zip"),
+    params:
+        settings=sliced_by(stages.synthesise.tasks),
     log:
-        pipeline.log("synthesise"),
-    threads: 1
+        log_of("synthesise"),
     resources:
-        mem_mb=pipeline.memory("synthesise"),
-        runtime=pipeline.minutes("synthesise"),
-    shell:
-        pipeline.command("synthesise")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.synthesise.run, wildcards)
 
 
 rule read:
     """One input file, with only the columns that the run uses."""
     input:
-        pipeline.needs("read"),
+        file=input_file(),
+        generated=folder("synthesise"),
     output:
-        pipeline.cached("read", "table.parquet"),
+        cached("read", "table.parquet"),
+    params:
+        settings=sliced_by(stages.read.tasks),
     log:
-        pipeline.log("read"),
-    threads: 1
+        log_of("read"),
     resources:
-        mem_mb=pipeline.memory("read"),
-        runtime=pipeline.minutes("read"),
-    shell:
-        pipeline.command("read")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.read.run, wildcards)
 
 
 rule clean:
     """A register's records, deduplicated and in scope."""
     input:
-        pipeline.needs("clean"),
+        records=result("read", "table", job="sample"),
+        translations=result("read", "table", job="translations"),
     output:
-        pipeline.cached("clean", "table.parquet", "attrition.parquet", "dropped.parquet"),
+        cached("clean", "result.parquet"),
+    params:
+        settings=sliced_by(stages.clean.tasks),
     log:
-        pipeline.log("clean"),
-    threads: 1
+        log_of("clean"),
     resources:
-        mem_mb=pipeline.memory("clean"),
-        runtime=pipeline.minutes("clean"),
-    shell:
-        pipeline.command("clean")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.clean.run, wildcards)
 
 
 rule link:
     """Records linked to the frame, and aggregated to units."""
     input:
-        pipeline.needs("link"),
+        records=result("clean"),
+        frame=result("read", "table", job="frame"),
     output:
-        pipeline.cached(
-            "link",
-            "table.parquet",
-            "links.parquet",
-            "attrition.parquet",
-            "dropped.parquet",
-        ),
+        cached("link", "units.parquet", "links.parquet"),
+    params:
+        settings=sliced_by(stages.link.tasks),
     log:
-        pipeline.log("link"),
-    threads: 1
+        log_of("link"),
     resources:
-        mem_mb=pipeline.memory("link"),
-        runtime=pipeline.minutes("link"),
-    shell:
-        pipeline.command("link")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.link.run, wildcards)
 
 
 rule harmonise:
     """Both sources with the same variables and levels, and their designs."""
     input:
-        pipeline.needs("harmonise"),
+        sample=result("read", "table", job="sample"),
+        linked_units=result("link", "units"),
+        reference=result("read", "table", job="reference"),
+        published=result("read", "table", job="published"),
+        frame=result("read", "table", job="frame"),
     output:
-        pipeline.cached("harmonise", "sample.parquet", "attrition.parquet", "dropped.parquet"),
+        cached("harmonise", "sample.frame.parquet"),
+    params:
+        settings=sliced_by(stages.harmonise.tasks),
     log:
-        pipeline.log("harmonise"),
-    threads: 1
+        log_of("harmonise"),
     resources:
-        mem_mb=pipeline.memory("harmonise"),
-        runtime=pipeline.minutes("harmonise"),
-    shell:
-        pipeline.command("harmonise")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.harmonise.run, wildcards)

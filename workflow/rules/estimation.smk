@@ -2,97 +2,105 @@ rule quantiles:
     """The survey's quantiles, which are a model's cut points."""
     localrule: True
     input:
-        pipeline.needs("quantiles"),
+        reference=result("harmonise", "reference"),
     output:
-        pipeline.cached("quantiles", "cut-points.parquet"),
+        cached("quantiles", "result.parquet"),
+    params:
+        settings=sliced_by(stages.quantiles.tasks),
     log:
-        pipeline.log("quantiles"),
-    threads: 1
-    shell:
-        pipeline.command("quantiles")
+        log_of("quantiles"),
+    run:
+        call(stages.quantiles.run, wildcards)
 
 
 rule fit:
     """One set of weights, shared by every outcome and estimator that uses it."""
     input:
-        pipeline.needs("fit"),
+        units=result("harmonise"),
+        quantiles=result("quantiles", same="model"),
     output:
-        pipeline.cached("fit", "weights.parquet", "coefficients.parquet"),
+        cached("fit", "weights.parquet"),
+    params:
+        settings=sliced_by(stages.fit.tasks),
     log:
-        pipeline.log("fit"),
-    threads: 1
+        log_of("fit"),
     resources:
-        mem_mb=pipeline.memory("fit"),
-        runtime=pipeline.minutes("fit"),
-    shell:
-        pipeline.command("fit")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.fit.run, wildcards)
 
 
 rule estimate:
     """Every statistic with its analytic error, and the balance."""
     input:
-        pipeline.needs("estimate"),
+        units=result("harmonise"),
+        solutions=results("fit", "solution"),
     output:
-        pipeline.cached(
-            "estimate",
-            "estimates.parquet",
-            "balance.parquet",
-            "quantiles.parquet",
-            "distributions.parquet",
-        ),
+        cached("estimate", "estimates.parquet", "balance.parquet", "quantiles.parquet"),
+    params:
+        settings=sliced_by(stages.estimate.tasks),
     log:
-        pipeline.log("estimate"),
-    threads: 1
+        log_of("estimate"),
     resources:
-        mem_mb=pipeline.memory("estimate"),
-        runtime=pipeline.minutes("estimate"),
-    shell:
-        pipeline.command("estimate")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.estimate.run, wildcards)
 
 
 rule bootstrap:
     """One chunk of replicates, for every estimator."""
     input:
-        pipeline.needs("bootstrap"),
+        units=result("harmonise"),
+        solutions=results("fit", "solution"),
     output:
-        pipeline.cached("bootstrap", "replicates.parquet"),
+        cached("bootstrap", "replicates.parquet"),
+    params:
+        settings=sliced_by(stages.bootstrap.tasks),
     log:
-        pipeline.log("bootstrap"),
-    threads: 1
+        log_of("bootstrap"),
     resources:
-        mem_mb=pipeline.memory("bootstrap"),
-        runtime=pipeline.minutes("bootstrap"),
-    shell:
-        pipeline.command("bootstrap")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.bootstrap.run, wildcards)
 
 
 rule weights:
     """Each unit's id and final weights."""
     input:
-        pipeline.needs("weights"),
+        sample=result("harmonise", "sample"),
+        fitted=results("fit", "weights"),
+        own=result("estimate", "own_weights"),
     output:
-        pipeline.cached("weights", "weights.parquet"),
+        cached("weights", "result.parquet"),
+    params:
+        settings=sliced_by(stages.weights.tasks),
     log:
-        pipeline.log("weights"),
-    threads: 1
+        log_of("weights"),
     resources:
-        mem_mb=pipeline.memory("weights"),
-        runtime=pipeline.minutes("weights"),
-    shell:
-        pipeline.command("weights")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.weights.run, wildcards)
 
 
 rule export:
     """Final and replicate weights for other software."""
     input:
-        pipeline.needs("export"),
+        sample=result("harmonise", "sample"),
+        fitted=results("fit", "weights"),
+        replicates=folders("bootstrap"),
+        damping=results("bootstrap", "damping"),
     output:
-        pipeline.cached("export", "index.csv"),
+        cached("export", "index.csv"),
+    params:
+        settings=sliced_by(stages.export.tasks),
     log:
-        pipeline.log("export"),
-    threads: 1
+        log_of("export"),
     resources:
-        mem_mb=pipeline.memory("export"),
-        runtime=pipeline.minutes("export"),
-    shell:
-        pipeline.command("export")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.export.run, wildcards)

@@ -2,101 +2,84 @@ rule tables:
     """The estimates with their bootstrap errors, and the account of all records."""
     localrule: True
     input:
-        pipeline.needs("tables"),
+        estimates=result("estimate", "estimates"),
+        replicates=results("bootstrap", "replicates"),
+        damping=results("bootstrap", "damping"),
+        preparation=account("read", "clean", "link", "harmonise"),
     output:
-        pipeline.cached(
-            "tables",
-            "estimates.parquet",
-            "estimates.csv",
-            "attrition.parquet",
-            "dropped.parquet",
-        ),
+        cached("tables", "estimates.parquet", "attrition.parquet", "dropped.parquet"),
+    params:
+        settings=sliced_by(stages.tables.tasks),
     log:
-        pipeline.log("tables"),
-    threads: 1
-    shell:
-        pipeline.command("tables")
+        log_of("tables"),
+    run:
+        call(stages.tables.run, wildcards)
+
+
+rule spreadsheet:
+    """The estimates for a spreadsheet."""
+    localrule: True
+    input:
+        estimates=result("tables", "estimates"),
+    output:
+        cached("spreadsheet", "estimates.csv"),
+    params:
+        settings=sliced_by(stages.spreadsheet.tasks),
+    log:
+        log_of("spreadsheet"),
+    run:
+        call(stages.spreadsheet.run, wildcards)
 
 
 rule figures:
     """The report's figures."""
     localrule: True
     input:
-        pipeline.needs("figures"),
+        found=result("estimate"),
+        estimates=result("tables", "estimates"),
+        attrition=result("tables", "attrition"),
     output:
-        pipeline.cached("figures", "figures.json"),
+        cached("figures", "result.json"),
+    params:
+        settings=sliced_by(stages.figures.tasks),
     log:
-        pipeline.log("figures"),
-    threads: 1
-    shell:
-        pipeline.command("figures")
+        log_of("figures"),
+    run:
+        call(stages.figures.run, wildcards)
 
 
 rule application:
     """Tables 6.1 and 6.2, and Figures 2 and 3."""
     localrule: True
     input:
-        pipeline.needs("application"),
+        units=result("harmonise"),
+        estimates=result("tables", "estimates"),
     output:
-        pipeline.cached("application", "exhibits.json"),
+        cached("application", "table-6-1.csv", "table-6-2.csv", "figure-2.pdf", "figure-3.pdf"),
+    params:
+        settings=sliced_by(stages.application.tasks),
     log:
-        pipeline.log("application"),
-    threads: 1
-    shell:
-        pipeline.command("application")
+        log_of("application"),
+    run:
+        call(stages.application.run, wildcards)
 
 
 rule report:
     """One HTML file that opens offline."""
     localrule: True
     input:
-        pipeline.needs("report"),
+        files=results("read", "file"),
+        truth=result("synthesise"),
+        found=result("estimate"),
+        estimates=result("tables", "estimates"),
+        figures=result("figures"),
+        application=result("application"),
+        earlier=account("read", "clean", "link", "harmonise", "estimate", "tables"),
     output:
-        pipeline.cached("report", "report.html"),
+        cached("report", "report.html"),
+    params:
+        settings=sliced_by(stages.report.tasks),
     log:
-        pipeline.log("report"),
-    threads: 1
-    shell:
-        pipeline.command("report")
-
-
-rule paper_exhibits:
-    """The simulation's tables and figures."""
-    localrule: True
-    input:
-        pipeline.needs("paper_exhibits"),
-    output:
-        pipeline.cached("paper_exhibits", "exhibits.json"),
-    log:
-        pipeline.log("paper_exhibits"),
-    threads: 1
-    shell:
-        pipeline.command("paper_exhibits")
-
-
-rule paper_report:
-    """Our figures beside the published ones."""
-    localrule: True
-    input:
-        pipeline.needs("paper_report"),
-    output:
-        pipeline.cached("paper_report", "report.html"),
-    log:
-        pipeline.log("paper_report"),
-    threads: 1
-    shell:
-        pipeline.command("paper_report")
-
-
-rule publish:
-    """Copies the results out of the cache, and writes the manifest."""
-    localrule: True
-    input:
-        pipeline.needs("publish"),
-    output:
-        pipeline.results,
-    log:
-        pipeline.log("publish"),
-    threads: 1
-    shell:
-        pipeline.command("publish")
+        log_of("report"),
+    run:
+        call(stages.report.run, wildcards)

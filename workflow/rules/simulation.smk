@@ -1,50 +1,80 @@
 rule population:
     """The finite population, drawn or read."""
     input:
-        pipeline.needs("population"),
+        file=input_file(),
     output:
-        pipeline.cached("population", "population.parquet"),
+        cached("population", "units.parquet"),
+    params:
+        settings=sliced_by(stages.population.tasks),
     log:
-        pipeline.log("population"),
-    threads: 1
+        log_of("population"),
     resources:
-        mem_mb=pipeline.memory("population"),
-        runtime=pipeline.minutes("population"),
-    shell:
-        pipeline.command("population")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.population.run, wildcards)
 
 
 rule simulate:
     """One chunk of replicates, for every scenario and estimator."""
     input:
-        pipeline.needs("simulate"),
+        population=result("population", "units"),
     output:
-        pipeline.cached("simulate", "estimates.parquet", "distances.parquet"),
+        cached("simulate", "estimates.parquet", "distances.parquet"),
+    params:
+        settings=sliced_by(stages.simulate.tasks),
     log:
-        pipeline.log("simulate"),
-    threads: 1
+        log_of("simulate"),
     resources:
-        mem_mb=pipeline.memory("simulate"),
-        runtime=pipeline.minutes("simulate"),
-    shell:
-        pipeline.command("simulate")
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.simulate.run, wildcards)
 
 
 rule summarise:
     """Bias, error and coverage over all replicates."""
     localrule: True
     input:
-        pipeline.needs("summarise"),
+        population=result("population", "units"),
+        simulated=results("simulate"),
     output:
-        pipeline.cached(
-            "summarise",
-            "summary.parquet",
-            "details.parquet",
-            "estimates.parquet",
-            "balance.parquet",
-        ),
+        cached("summarise", "summary.parquet", "details.parquet", "balance.parquet"),
+    params:
+        settings=sliced_by(stages.summarise.tasks),
     log:
-        pipeline.log("summarise"),
-    threads: 1
-    shell:
-        pipeline.command("summarise")
+        log_of("summarise"),
+    run:
+        call(stages.summarise.run, wildcards)
+
+
+rule paper_exhibits:
+    """The simulation's tables and figures."""
+    localrule: True
+    input:
+        found=result("summarise"),
+    output:
+        cached("paper_exhibits", "table-5-2.csv", "figure-1.pdf"),
+    params:
+        settings=sliced_by(stages.paper_exhibits.tasks),
+    log:
+        log_of("paper_exhibits"),
+    run:
+        call(stages.paper_exhibits.run, wildcards)
+
+
+rule paper_report:
+    """Our figures beside the published ones."""
+    localrule: True
+    input:
+        population=result("population", "file"),
+        exhibits=result("paper_exhibits"),
+        application=result("application"),
+    output:
+        cached("paper_report", "report.html"),
+    params:
+        settings=sliced_by(stages.paper_report.tasks),
+    log:
+        log_of("paper_report"),
+    run:
+        call(stages.paper_report.run, wildcards)

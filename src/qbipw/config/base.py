@@ -32,6 +32,10 @@ class Section(BaseModel):
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) not in (None, False, [], {})]
 
+    def resolved(self) -> dict[str, Any]:
+        """With defaults filled in; it loads to the same section."""
+        return self.model_dump(mode="json", exclude_none=True)
+
     def words(self) -> set[str]:
         """Those beyond ASCII, which a file's encoding must be able to give."""
         return foreign_words([json.dumps(self.model_dump(mode="json"), ensure_ascii=False)])

@@ -1,7 +1,5 @@
 """The config of a whole run."""
 
-from typing import Any
-
 from pydantic import Field
 
 from qbipw.config.base import Name, Names, Section
@@ -17,8 +15,8 @@ SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
 
 class Bootstrap(Section):
     replicates: int = Field(500, ge=0, le=1_000_000)
-    chunk_size: int = Field(125, ge=1)
-    """Replicates in one job. It changes no result."""
+    chunk_size: int | None = Field(None, ge=1)
+    """Replicates in one job; by their work unless said. It changes no result."""
     export_weights: bool = False
 
 
@@ -62,9 +60,10 @@ class Config(Estimation):
     def is_synthetic(self) -> bool:
         return self.synthetic or any(path.startswith(SYNTHETIC) for path in self.files.values())
 
-    def resolved(self) -> dict[str, Any]:
-        """With defaults filled in; it loads to the same config."""
-        return self.model_dump(mode="json", exclude_none=True)
+    def estimation(self) -> Estimation:
+        """All that the estimates depend on, beside the harmonised units."""
+        keys = {key: getattr(self, key) for key in Estimation.model_fields}
+        return Estimation(**keys | {"models": self.models_in_use})
 
     def problems(self) -> list[str]:
         found = super().problems()

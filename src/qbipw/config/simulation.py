@@ -70,6 +70,16 @@ class Simulation(StudyDesign):
     application: File | None = None
     """The config of a run whose tables and figures are made as well."""
 
+    @property
+    def files(self) -> dict[str, str]:
+        return {"population": self.population.path} if self.population.path else {}
+
+    def design(self) -> StudyDesign:
+        keys = self.model_dump(
+            mode="json", exclude_none=True, include=set(StudyDesign.model_fields)
+        )
+        return StudyDesign(**keys)
+
     def needed_variables(self) -> list[str]:
         names = [*self.outcomes, *self.balance]
         names += [name for rule in self.selection.values() for name in parse(rule).names]

@@ -8,17 +8,21 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from filelock import BaseFileLock, FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from qbipw.errors import RunError, listing
 from qbipw.files.atomic import PARTIAL, read_json, replacing, write_json
-from qbipw.pipeline.fingerprints import file_hash
-from qbipw.pipeline.plan import CACHE, LOGS, PLAN, Plan
+from qbipw.pipeline.fingerprints import file_hash, versions
+from qbipw.pipeline.plan import CACHE, FACTS, LOGS, Plan
+
+if TYPE_CHECKING:
+    from qbipw.pipeline.cache import Cache
 
 FORMAT_VERSION = 1
 MARKER, MANIFEST, PREVIOUS = "qbipw.json", "manifest.json", "previous"
+EDITED = "edited"
 _FOLDERS = (CACHE, LOGS, PREVIOUS)
 
 
@@ -60,9 +64,10 @@ class RunDirectory:
         ]
 
     def check(self, plan: Plan) -> None:
-        """Refuses a run that would overwrite a user's file."""
+        """Refuses a run that would overwrite a user's file, or move one of its own inputs."""
         if self.path.exists() and not self.path.is_dir():
             raise RunError(f"{self.path} is a file; --out needs a directory.")
+        self._check_inputs(plan)
         owned = self.owned
         wanted = [*plan.outputs, MANIFEST, *(() if owned is not None else (MARKER, *_FOLDERS))]
         taken = [n for n in wanted if os.path.lexists(self.path / n) and n not in (owned or ())]
@@ -74,8 +79,7 @@ class RunDirectory:
                 f"{listing(taken)}. Move them, or choose another directory."
             )
 
-    def check_inputs(self, plan: Plan) -> None:
-        """Refuses a run that would move or delete one of its own inputs."""
+    def _check_inputs(self, plan: Plan) -> None:
         ours = [self.path.resolve() / name for name in (*(self.owned or ()), *_FOLDERS)]
         for source in (Path(source["path"]) for source in plan.inputs.values()):
             if any(source.is_relative_to(place) or place.is_relative_to(source) for place in ours):
@@ -84,20 +88,36 @@ class RunDirectory:
                     "elsewhere, or choose another directory."
                 )
 
-    def lock(self) -> None:
-        """The system frees the lock when its process ends, however it ends."""
+    def claim(self) -> None:
         if self.owned is None:
             self._own([])
-        if self._lock is None:
-            (self.path / CACHE).mkdir(exist_ok=True)
-            lock = FileLock(self.path / CACHE / "lock")
+
+    def lock(self) -> None:
+        """The system frees the lock when its process ends, however it ends."""
+        self.claim()
+        if self._lock is not None:
+            return
+        (self.path / CACHE).mkdir(exist_ok=True)
+        lock: BaseFileLock = FileLock(self.path / CACHE / "lock")
+        try:
             try:
                 lock.acquire(timeout=0)
-            except Timeout:
-                raise RunError(
-                    f"Another run is using {self.path}. Wait for it, or choose another directory."
-                ) from None
-            self._lock = lock
+            except (NotImplementedError, OSError) as error:
+                if isinstance(error, Timeout | PermissionError):
+                    raise
+                # A file system without locks gets a file that names its holder.
+                (lock := SoftFileLock(self.path / CACHE / "soft-lock")).acquire(timeout=0.2)
+        except Timeout:
+            advice = "Wait for it, or choose another directory."
+            if isinstance(lock, SoftFileLock):
+                advice += f" If none is going, delete {lock.lock_file}."
+            raise RunError(f"Another run is using {self.path}. {advice}") from None
+        self._lock = lock
+        for partial in (
+            *self.path.glob(f".*{PARTIAL}"),
+            *self.path.glob(f"{CACHE}/**/.*{PARTIAL}"),
+        ):
+            partial.unlink(missing_ok=True)
 
     def unlock(self) -> None:
         if self._lock is not None:
@@ -109,7 +129,7 @@ class RunDirectory:
 
     def is_current(self, plan: Plan) -> bool:
         manifest = read_record(self.path / MANIFEST)
-        return bool(manifest and manifest["run"] == plan.final and not self.altered(manifest))
+        return bool(manifest and manifest["run"] == plan.run and not self.altered(manifest))
 
     def altered(self, manifest: dict[str, Any]) -> list[str]:
         return [
@@ -118,26 +138,17 @@ class RunDirectory:
             if not (self.path / name).is_file() or file_hash(self.path / name) != digest
         ]
 
-    def begin(self, plan: Plan) -> None:
-        self.check(plan)
-        self.lock()
-        if not self.is_current(plan):
-            self.withdraw()
-        for partial in (
-            *self.path.glob(f".*{PARTIAL}"),
-            *self.path.glob(f"{CACHE}/**/.*{PARTIAL}"),
-        ):
-            partial.unlink(missing_ok=True)
-        plan.save(self.path / CACHE / PLAN)
+    def withdraw(self) -> list[Path]:
+        """Moves the results to `previous`, the report and the estimates first.
 
-    def withdraw(self) -> None:
-        """Moves the results to `previous`, the report and the estimates first."""
-        if (owned := self.owned) is None:
-            return
-        self.lock()
+        Returns where those that somebody has edited went instead.
+        """
+        self.claim()
+        owned, kept = self.owned or [], self._keep_edits(self.path)
         present = [name for name in owned if (self.path / name).exists()]
         previous = self.path / PREVIOUS
-        if MANIFEST in present and "report.html" in present:
+        if MANIFEST in present and ("report.html" in present or kept):
+            kept += self._keep_edits(previous)
             shutil.rmtree(previous, ignore_errors=True)
         for name in sorted(
             present, key=lambda n: (n != "report.html", "estimates" not in n, n == MANIFEST)
@@ -153,32 +164,41 @@ class RunDirectory:
         shutil.rmtree(self.path / CACHE / "publish", ignore_errors=True)
         if owned:
             self._own([])
+        return kept
 
-    def publish(self, plan: Plan) -> None:
+    def _keep_edits(self, folder: Path) -> list[Path]:
+        """No run deletes anything under `edited`."""
+        kept = []
+        for name, digest in (read_record(folder / MANIFEST) or {"outputs": {}})["outputs"].items():
+            file = folder / name
+            is_inside = file.resolve().is_relative_to(folder.resolve())
+            if is_inside and file.is_file() and (now := file_hash(file)) != digest:
+                place = self.path / EDITED / now[:8] / name
+                place.parent.mkdir(parents=True, exist_ok=True)
+                kept.append(file.replace(place))
+        return kept
+
+    def publish(self, cache: "Cache") -> None:
+        plan, hashes = cache.plan, {}
         self.check(plan)
         self._own([*plan.outputs, MANIFEST])
         for name, cached in plan.outputs.items():
+            source = self.path / CACHE / cached
             with replacing(self.path / name) as partial:
-                shutil.copyfile(self.path / CACHE / cached, partial)
+                hashes[name] = file_hash(shutil.copyfile(source, partial))
+                if hashes[name] != read_json(source.with_name(FACTS))["files"][source.name]:
+                    raise RunError(f"{source} was damaged during the run. Start it again.")
         manifest = _record(
-            run=plan.final,
+            run=plan.run,
             synthetic=plan.synthetic,
             config=plan.config,
-            inputs={r: {"path": s["path"], "sha256": s["sha256"]} for r, s in plan.inputs.items()},
-            outputs={name: file_hash(self.path / name) for name in plan.outputs},
-            versions=plan.versions,
+            inputs=plan.inputs,
+            outputs=hashes,
+            versions=versions(),
         )
         write_json(self.path / MANIFEST, manifest)
-        self._prune(plan)
-
-    def _prune(self, plan: Plan) -> None:
-        """Deletes cached results and logs that this run did not use."""
-        for facts in self.path.glob(f"{CACHE}/[a-z]*/*"):
-            if f"{facts.parent.name}/{facts.name}" not in plan.jobs:
-                shutil.rmtree(facts, ignore_errors=True)
-        for log in self.path.glob(f"{LOGS}/*/*.log"):
-            if f"{log.parent.name}/{log.stem}" not in plan.jobs:
-                log.unlink(missing_ok=True)
+        cache.prune({*plan.jobs, plan.run})
+        write_json(cache.folder(plan.run) / FACTS, {"jobs": list(plan.jobs)})
 
 
 def verify(path: Path, with_inputs: bool) -> tuple[dict[str, Any], list[str]]:

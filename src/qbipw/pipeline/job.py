@@ -1,104 +1,64 @@
-"""Runs one job of a plan: `python -m qbipw.pipeline.job OUT RULE/NAME`. Every rule calls this."""
+"""Runs one job of a plan: its inputs from the cache, its result into it, and a log."""
 
 import errno
-import os
-import sys
 import time
-from dataclasses import asdict, dataclass, field
-from importlib import import_module
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
-from qbipw.errors import QbipwError, RunError
-from qbipw.files.atomic import read_json, write_json
-from qbipw.notes import Notes
-from qbipw.pipeline.plan import CACHE, FACTS, PLAN, Job, Plan
-from qbipw.pipeline.processes import exit_with_parent, keep_freed_memory
+from qbipw.errors import DataError, QbipwError, RunError
+from qbipw.pipeline.cache import Cache
+from qbipw.pipeline.calling import call_stage
+from qbipw.pipeline.fingerprints import file_hash
+from qbipw.pipeline.processes import keep_freed_memory, limit_libraries, release_memory
 
-# Each module of `qbipw.stages`, and the rules whose functions it has.
-_MODULES = {
-    "data": ("synthesise", "read", "clean", "link", "harmonise"),
-    "fitting": ("quantiles", "fit", "estimate", "bootstrap"),
-    "outputs": ("weights", "tables", "export"),
-    "simulation": ("population", "simulate", "summarise"),
-    "showing": ("figures", "application", "report", "paper_exhibits", "paper_report"),
-    "publishing": ("publish",),
-}
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 CAUSE = "Failed: "
+DISK_FULL = "The disk is full. Free some space and run the same command again."
+_MANY_PASSES = 100
 
 
-@dataclass
-class Context:
-    """What a stage may use: its settings, the results of the jobs it needs, and its own folder."""
-
-    out: Path
-    plan: Plan
-    key: str
-    notes: Notes = field(default_factory=Notes)
-
-    @property
-    def job(self) -> Job:
-        return self.plan.jobs[self.key]
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self.job.settings
-
-    @property
-    def folder(self) -> Path:
-        return self.out / CACHE / self.key
-
-    def of(self, role: str) -> Path:
-        return self.out / CACHE / self.job.needs[role]
-
-    def facts(self, role: str) -> dict[str, Any]:
-        return read_json(self.of(role) / FACTS)
-
-    def roles(self, kind: str) -> dict[str, str]:
-        """For roles such as 'fit A' and 'fit B', the names and the roles."""
-        return {r.removeprefix(f"{kind} "): r for r in self.job.needs if r.startswith(f"{kind} ")}
-
-
-def run_job(out: Path, plan: Plan, key: str) -> None:
-    if key not in plan.jobs:
-        raise RunError("A later run has taken over the directory.")
-    context, rule = Context(out, plan, key), key.split("/")[0]
-    module = next(name for name, rules in _MODULES.items() if rule in rules)
-    context.folder.mkdir(parents=True, exist_ok=True)
-    facts = getattr(import_module(f"qbipw.stages.{module}"), rule)(context) or {}
-    files = sorted(f for f in context.folder.iterdir() if f.name != FACTS and f.name[0] != ".")
-    sizes = {file.name: file.stat().st_size for file in files}
-    write_json(context.folder / FACTS, {**facts, "notes": asdict(context.notes), "files": sizes})
-    for text in (*context.notes.warnings, *context.notes.remarks):
-        print(text)
-
-
-def main(out: str, key: str) -> int:
-    exit_with_parent()
-    if key.startswith(("bootstrap/", "simulate/")):
-        keep_freed_memory()
-    # Jobs run side by side, and one thread each also keeps the last digits the same everywhere.
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    # Arrow's default allocator keeps freed memory, which doubles the peak on large tables.
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+@contextmanager
+def logged(path: Path) -> Iterator[TextIO]:
+    """A job's log, which ends with the cause if the job fails."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     started = time.perf_counter()
-    try:
-        run_job(Path(out), Plan.load(Path(out) / CACHE / PLAN), key)
-    except QbipwError as error:
-        print(f"{CAUSE}{error}")
-        return 1
-    except MemoryError:
-        print(f"{CAUSE}There was not enough memory. Use fewer cores, or a larger machine.")
-        return 1
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        print(f"{CAUSE}The disk is full. Free some space and run the same command again.")
-        return 1
-    print(f"Done in {time.perf_counter() - started:.1f} s.")
-    return 0
+    with path.open("w", encoding="utf-8", errors="backslashreplace") as log:
+        try:
+            yield log
+        except Exception as error:
+            if isinstance(error, QbipwError):
+                cause = str(error)
+            elif isinstance(error, MemoryError):
+                cause = "There was not enough memory. Use fewer cores, or a larger machine."
+            elif isinstance(error, OSError) and error.errno in (
+                errno.ENOSPC,
+                errno.EDQUOT,
+                errno.EFBIG,
+            ):
+                cause = DISK_FULL
+            else:
+                traceback.print_exc(file=log)
+                raise
+            print(CAUSE + cause, file=log)
+            raise (error if isinstance(error, QbipwError) else RunError(cause)) from None
+        print(f"Done in {time.perf_counter() - started:.1f} s.", file=log)
 
 
-if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+def run_job(cache: Cache, key: str, function: Callable[..., Any] | None = None) -> None:
+    job = cache.plan.jobs[key]
+    limit_libraries()
+    if job.passes >= _MANY_PASSES:
+        keep_freed_memory()
+    with logged(cache.log(key)) as log:
+        cache.folder(key).mkdir(parents=True, exist_ok=True)
+        result, account = call_stage(cache.plan, key, cache, function)
+        source = cache.plan.inputs[job.file] if job.file else None
+        # The job is named after the file's hash, so must have read that very content.
+        if source and file_hash(Path(source["path"])) != source["sha256"]:
+            raise DataError(f"{source['path']} changed while the run was going. Start it again.")
+        cache.save(key, result, account)
+        print(*account.notes.warnings, *account.notes.remarks, sep="\n", file=log)
+    del result
+    release_memory()

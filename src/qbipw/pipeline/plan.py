@@ -1,7 +1,7 @@
-"""A run as a list of jobs. Light to import, since every Snakemake process reads it.
+"""A run as a list of jobs.
 
 A job's id ends in a hash of everything its result depends on: its settings, the code, its
-input files' content and the ids of the jobs before it. So a result that exists is current.
+input file's content and the ids of the jobs before it. So a result that exists is current.
 """
 
 from dataclasses import asdict, dataclass, field
@@ -19,25 +19,29 @@ PLAN = "plan.json"
 class Job:
     label: str
     settings: dict[str, Any]
-    needs: dict[str, str]  # each role, and the id of the job that fills it
+    needs: dict[str, dict[str, str]]  # for each input of its rule, the jobs' ids by their names
     file: str | None = None  # a key of Plan.inputs
-    mem_mb: int = 1000
-    minutes: int = 10
+    subject: str = ""
+    passes: int = 1
+
+    @property
+    def earlier(self) -> list[str]:
+        return list(dict.fromkeys(key for jobs in self.needs.values() for key in jobs.values()))
+
+
+def rule_of(key: str) -> str:
+    return key.partition("/")[0]
 
 
 @dataclass
 class Plan:
     jobs: dict[str, Job] = field(default_factory=dict)  # each after those it needs
     outputs: dict[str, str] = field(default_factory=dict)  # each public file, and its cached one
-    inputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # path, sha256, stamp
+    inputs: dict[str, dict[str, str]] = field(default_factory=dict)  # path and sha256
     config: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=dict)
     synthetic: bool = False
-
-    @property
-    def final(self) -> str:
-        """The id of the job that publishes, which stands for the whole run."""
-        return next(reversed(self.jobs))
+    megabytes: float = 0.0  # of all input, unpacked
+    run: str = ""  # the id of the job that publishes, which stands for the whole run
 
     def save(self, path: Path) -> None:
         write_json(path, asdict(self))
@@ -46,19 +50,3 @@ class Plan:
     def load(cls, path: Path) -> "Plan":
         values = read_json(path)
         return cls(**{**values, "jobs": {key: Job(**job) for key, job in values["jobs"].items()}})
-
-    def pending(self, out: Path) -> list[str]:
-        """The jobs whose results are absent, and those after them."""
-        found: dict[str, None] = {}
-        for key, job in self.jobs.items():
-            if not is_done(out / CACHE / key) or any(need in found for need in job.needs.values()):
-                found[key] = None
-        return list(found)
-
-
-def is_done(folder: Path) -> bool:
-    try:
-        sizes = read_json(folder / FACTS)["files"]
-        return all((folder / name).stat().st_size == size for name, size in sizes.items())
-    except (OSError, ValueError):
-        return False

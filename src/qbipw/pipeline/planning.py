@@ -1,162 +1,138 @@
-"""Turns a run's config into jobs, giving each only the settings that its result depends on."""
+"""Turns a config into jobs, by asking each rule's stage for its tasks."""
 
-from dataclasses import asdict
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from qbipw.config import steps
-from qbipw.config.base import Section
-from qbipw.config.estimation import Estimation
-from qbipw.config.needs import harmonisation
-from qbipw.config.run import SYNTHETIC, SYNTHETIC_FILES, Config
-from qbipw.config.specs import estimator_spec
-from qbipw.errors import Problems
-from qbipw.pipeline.builder import Builder, chunks, slug
-from qbipw.pipeline.plan import Plan
+from qbipw.config.loading import read_yaml, validate
+from qbipw.config.run import SYNTHETIC, Config
+from qbipw.config.simulation import Simulation
+from qbipw.errors import DataError, Problems
+from qbipw.pipeline.fingerprints import code_version, file_hash, files_of, value_hash
+from qbipw.pipeline.plan import Job, Plan
+from qbipw.pipeline.wiring import Input, stage_rules
+from qbipw.stages._task import Task, slug
 
-APPLICATION_TABLES, APPLICATION_FIGURES = ["table-6-1", "table-6-2"], ["figure-2", "figure-3"]
-_SYNTHETIC_MEGABYTES = 50
-
-
-def dump(section: Section) -> dict[str, Any]:
-    return section.model_dump(mode="json", exclude_none=True)
+_PLAIN_TEXT = (".csv", ".tsv", ".txt", ".json", "")
+_ASSUMED_COMPRESSION, _SYNTHETIC_MEGABYTES = 4, 12
 
 
-def locate(path: str, config_path: Path) -> Path:
-    """Paths are relative to the config."""
-    return (config_path.absolute().parent / Path(path).expanduser()).resolve()
+def locate(path: str, folder: Path) -> Path:
+    """Paths are relative to the config's folder."""
+    return (folder.absolute() / Path(path).expanduser()).resolve()
 
 
-def plan_run(config: Config, config_path: Path) -> Plan:
-    builder = Builder(config.resolved(), config.is_synthetic)
-    add_run(builder, config, config_path)
-    return builder.finish()
+class Planner:
+    """Without `is_cached`, ids need only tell the jobs of this plan apart."""
 
+    def __init__(self, config: Config | Simulation, is_cached: bool = True) -> None:
+        is_synthetic = not isinstance(config, Config) or config.is_synthetic
+        self.plan = Plan(config=config.resolved(), synthetic=is_synthetic)
+        self._is_cached = is_cached
+        self.named: dict[str, dict[str, str]] = {}  # by rule: its jobs' ids, by their names
 
-def add_run(builder: Builder, config: Config, config_path: Path, under: str = "") -> str | None:
-    """Returns the job that makes the application's exhibits, if there is one."""
-    earlier = _add_preparation(builder, config, config_path, under)
-    units = {"harmonise": earlier["harmonise"]}
-    fits = _add_fits(builder, config, units)
-    options = {key: value for key, value in dump(config).items() if key in Estimation.model_fields}
-    options["models"] = {name: dump(model) for name, model in config.models_in_use.items()}
-    work = len(config.estimators)
-    earlier["estimate"] = builder.add(
-        "estimate", "", "Estimating", options, units | fits, passes=work
-    )
-    builder.publish(earlier["estimate"], "balance.parquet", "quantiles.parquet", under=under)
-    weights = builder.add(
-        "weights", "", "Writing weights", {}, units | fits | {"estimate": earlier["estimate"]}
-    )
-    builder.publish(weights, "weights.parquet", under=under)
-
-    replicates = _add_bootstrap(builder, config, options, units | fits, under)
-    settings = {"confidence": config.statistics.confidence, "synthetic": config.is_synthetic}
-    earlier["tables"] = builder.add(
-        "tables",
-        "",
-        "Making tables",
-        {**settings, "bounded": config.bounded_outcomes},
-        earlier | replicates,
-    )
-    published = ["estimates.parquet", "estimates.csv", "attrition.parquet", "dropped.parquet"]
-    builder.publish(
-        earlier["tables"], *published, *["replicates.parquet"] * bool(replicates), under=under
-    )
-
-    results = {role: earlier[role] for role in ("estimate", "tables")}
-    earlier["figures"] = builder.add("figures", "", "Drawing figures", settings, results)
-    if config.application:
-        methods = {name: [e.method, e.fit] for name, e in config.estimators.items()}
-        shown = {**settings, "application": dump(config.application), "methods": methods}
-        job = builder.add("application", "", "Making Section 6's exhibits", shown, units | results)
-        builder.publish_exhibits(job, APPLICATION_TABLES, APPLICATION_FIGURES, under)
-        earlier["application"] = job
-    described = {"config": config.resolved()}
-    report = builder.add("report", "", "Writing the report", described, earlier)
-    builder.publish(report, "report.html", under=under)
-    return earlier.get("application")
-
-
-def _add_preparation(
-    builder: Builder, config: Config, config_path: Path, under: str
-) -> dict[str, str]:
-    jobs: dict[str, str] = {}
-    problems = Problems()
-    for role, path in config.files.items():
-        if not path.startswith(SYNTHETIC):
-            with problems.collect():
-                builder.input(under + role, locate(path, config_path))
-        elif "synthesise" not in jobs:
-            builder.megabytes += _SYNTHETIC_MEGABYTES
-            jobs["synthesise"] = builder.add("synthesise", "", "Making synthetic data", {}, {})
-            builder.publish(
-                jobs["synthesise"], *SYNTHETIC_FILES, "README.txt", under=f"{under}synthetic/"
+    def add_files(self, config: Config | Simulation, folder: Path, under: str = "") -> float:
+        """Returns their megabytes."""
+        problems, megabytes = Problems(), 0.0
+        for role, name in config.files.items():
+            if name.startswith(SYNTHETIC):
+                megabytes += _SYNTHETIC_MEGABYTES
+                continue
+            path = locate(name, folder)
+            try:
+                size, digest = sum(f.stat().st_size for f in files_of(path)), file_hash(path)
+            except OSError as error:
+                problems.add(DataError(f"Cannot read the {role} file {path}: {error.strerror}."))
+                continue
+            self.plan.inputs[under + role] = {"path": str(path), "sha256": digest}
+            megabytes += (
+                size / 1e6 * (1 if path.suffix.lower() in _PLAIN_TEXT else _ASSUMED_COMPRESSION)
             )
-    problems.raise_any()
-    tables = {}
-    for role, how in steps.readings(config).items():
-        path, settings = config.files[role], {"role": role, "how": dump(how)}
-        if path.startswith(SYNTHETIC):
-            settings["synthetic"] = path.removeprefix(SYNTHETIC)
-            needs, file = {"synthesise": jobs["synthesise"]}, None
-        else:
-            needs, file = {}, under + role
-        tables[role] = builder.add("read", role, f"Reading the {role}", settings, needs, file)
-        jobs[f"read {role}"] = tables[role]
-    if config.sample.is_register:
-        records: dict[str, str] = {
-            role: tables.pop(role) for role in ("sample", "translations") if role in tables
-        }
-        jobs["clean"] = builder.add("clean", "", "Cleaning", dump(steps.cleaning(config)), records)
-        needs = {"records": jobs["clean"], "frame": tables["frame"]}
-        jobs["link"] = builder.add("link", "", "Linking", dump(steps.linkage(config)), needs)
-        tables["sample"] = jobs["link"]
-        builder.publish(jobs["link"], "links.parquet", under=under)
-    jobs["harmonise"] = builder.add(
-        "harmonise", "", "Harmonising", dump(harmonisation(config)), tables
-    )
-    names = ["sample.parquet", *["reference.parquet"] * bool(config.reference.path)]
-    builder.publish(jobs["harmonise"], *names, under=under)
-    return jobs
+        problems.raise_any()
+        self.plan.megabytes += megabytes
+        return megabytes
 
+    def add_jobs(
+        self, config: Config | Simulation, megabytes: float = 0.0, under: str = ""
+    ) -> None:
+        for name, rule in stage_rules().items():
+            wanted = signature(rule.tasks).parameters
+            if isinstance(config, wanted["config"].annotation):
+                tasks = rule.tasks(config, *[megabytes] * ("megabytes" in wanted))
+                self.named[name] = {task.name: self._add(name, task, under) for task in tasks}
 
-def _add_fits(builder: Builder, config: Config, units: dict[str, str]) -> dict[str, str]:
-    fits = {}
-    for name, estimator in config.estimators.items():
-        if (spec := estimator_spec(config, estimator).weighting) is None:
-            continue
-        model, needs = config.models[spec.model], dict(units)
-        if model.quantiles and config.reference.path:
-            wanted = {"quantiles": model.quantiles}
-            needs["quantiles"] = builder.add("quantiles", "", "Estimating quantiles", wanted, units)
-        settings = {"model": dump(model), "spec": asdict(spec)}
-        fits[f"fit {name}"] = builder.add(
-            "fit", f"{spec.model}-{spec.fit}", f"Fitting {name}", settings, needs
+    def _add(self, rule: str, task: Task, under: str) -> str:
+        inputs, settings = stage_rules()[rule].inputs, task.settings.resolved()
+        needs = {role: self._jobs_for(one, task) for role, one in inputs.items()}
+        file = task.file and under + task.file
+        source = self.plan.inputs.get(file or "")
+        content = source and [Path(source["path"]).name, source["sha256"]]
+        digest = value_hash(
+            [rule, settings, needs, content, self._is_cached and code_version(task.draws)]
         )
-    return fits
-
-
-def _add_bootstrap(
-    builder: Builder, config: Config, options: dict[str, Any], needs: dict[str, str], under: str
-) -> dict[str, str]:
-    bootstrap, jobs = config.bootstrap, {}
-    for start, stop in chunks(bootstrap.replicates, bootstrap.chunk_size):
-        settings = {
-            "options": options,
-            "seed": config.seed,
-            "range": [start, stop],
-            "export": bootstrap.export_weights,
+        # Estimators share a fit, so none of their names may enter its id.
+        name = "" if task.subject else slug(task.name)
+        key = f"{rule}/" + f"{name}-{digest[:16]}".lstrip("-")
+        self.plan.jobs.setdefault(
+            key, Job(task.label, settings, needs, file, task.subject, task.passes)
+        )
+        self.plan.outputs |= {
+            under + public: f"{key}/{own}" for public, own in task.published.items()
         }
-        label = f"Bootstrap replicates {start + 1} to {stop}"
-        passes = (stop - start) * len(config.estimators)
-        job = builder.add("bootstrap", f"{start + 1}", label, settings, needs, passes=passes)
-        jobs[f"bootstrap {start}"] = job
-    if bootstrap.export_weights:
-        names = [n for n, e in config.estimators.items() if e.kind.exports_weights]
-        files = {name: f"{i}-{slug(name)}".rstrip("-") for i, name in enumerate(names, 1)}
-        label, passes = "Exporting replicate weights", bootstrap.replicates * len(names)
-        job = builder.add("export", "", label, {"files": files}, needs | jobs, passes=passes)
-        exported = [f"{file}.{suffix}" for file in files.values() for suffix in ("parquet", "csv")]
-        builder.publish(job, "index.csv", *exported, under=f"{under}replicate-weights/")
-    return jobs
+        return key
+
+    def _jobs_for(self, one: Input, task: Task) -> dict[str, str]:
+        if one.kind == "account":
+            return {key: key for rule in one.rules for key in self.named.get(rule, {}).values()}
+        jobs = self.named.get(one.rules[0], {}) if one.rules else {}
+        chosen = getattr(task.settings, one.same) if one.same else one.job
+        return {name: key for name, key in jobs.items() if chosen in (None, name)}
+
+    def finish(self) -> Plan:
+        plan = self.plan
+        plan.run = (
+            "publish/" + value_hash([list(plan.jobs), plan.outputs, plan.config, plan.inputs])[:16]
+        )
+        return plan
+
+
+def plan_run(values: dict[str, Any], folder: Path) -> Plan:
+    planner = Planner(config := validate(Config, values))
+    planner.add_jobs(config, planner.add_files(config, folder))
+    return planner.finish()
+
+
+def _amended(values: dict[str, Any], key: str, **changes: Any) -> dict[str, Any]:
+    return {
+        **values,
+        key: {**(values[key] if isinstance(values.get(key), dict) else {}), **changes},
+    }
+
+
+def plan_paper(
+    values: dict[str, Any],
+    folder: Path,
+    replicates: int | None = None,
+    population: Path | None = None,
+) -> Plan:
+    if replicates is not None:
+        values = {**values, "replicates": replicates}
+    if population is not None:
+        values = _amended(values, "population", path=str(population.absolute()))
+    planner = Planner(config := validate(Simulation, values))
+    planner.plan.megabytes = config.population.size * len(config.estimators) / 1e5
+    if config.application:
+        path = locate(config.application, folder)
+        values = read_yaml(path)
+        if "variance" not in (values.get("statistics") or ()):
+            values = _amended(values, "statistics", variance=config.statistics.variance)
+        if replicates is not None:
+            values = _amended(values, "bootstrap", replicates=replicates)
+        application, under = validate(Config, values), "application/"
+        planner.add_jobs(application, planner.add_files(application, path.parent, under), under)
+        # The application's exhibits are the paper's too.
+        for public, cached in list(planner.plan.outputs.items()):
+            if cached.startswith("application/"):
+                planner.plan.outputs[public.removeprefix(under)] = cached
+    planner.add_jobs(config, planner.add_files(config, folder))
+    return planner.finish()

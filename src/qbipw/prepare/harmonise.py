@@ -99,10 +99,10 @@ def harmonise(
             units.append(replace(_finish(source, notes), codes=codes))
     problems.raise_any()
     if len(sources) == 1:
-        return Harmonised(units[0], None, plan.published)
+        return Harmonised(units[0], None, plan.published, plan.sample.variables)
     _report_overlap(sources[0], sources[1], plan, notes)
     whole_survey = _whole_survey(sources[0], sources[1], plan) if plan.described else None
-    return Harmonised(units[0], units[1], plan.published, whole_survey)
+    return Harmonised(units[0], units[1], plan.published, plan.sample.variables, whole_survey)
 
 
 def _measured(source: Selection, plan: Harmonisation) -> list[str]:

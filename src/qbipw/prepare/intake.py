@@ -1,5 +1,6 @@
 """Takes in a file: reads it, and accounts for how, and for the rows that were not data."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,14 @@ from qbipw.files.inputs import read_input
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.ledger import Ledger
+
+
+@dataclass(frozen=True)
+class FileRead:
+    name: str
+    description: str
+    rows: int
+    sha256: str
 
 
 def take_in(

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qbipw.files.atomic import replacing
+from qbipw.report.exhibits import Exhibits, Table, save_table
 
 BLUE, ORANGE, GREEN, GREY, INK = "#1f6fb2", "#d9730d", "#2a9d78", "#8a9099", "#1d2733"
 PALETTE = [BLUE, ORANGE, GREEN, "#b0559b", "#56b4e9", "#a68a00", "#7a4fd0", "#b33a3a"]
@@ -91,3 +93,17 @@ def embed(figure: Figure, synthetic: bool, folder: Path | None = None, name: str
         with replacing(folder / f"{name}.{suffix}") as partial:
             figure.savefig(partial, format=suffix, dpi=_RESOLUTION, metadata=metadata)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def save_exhibits(
+    folder: Path,
+    tables: dict[str, tuple[Table, pd.DataFrame]],
+    figures: dict[str, Figure],
+    synthetic: bool,
+) -> Exhibits:
+    saved: Exhibits = {
+        name: save_table(folder, name, *made, synthetic) for name, made in tables.items()
+    }
+    return saved | {
+        name: embed(figure, synthetic, folder, name) for name, figure in figures.items()
+    }

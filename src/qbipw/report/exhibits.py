@@ -1,9 +1,9 @@
 """A table or figure ready to show, and the files it is saved as."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import jinja2
 import pandas as pd
@@ -40,6 +40,21 @@ class Table:
         self.add(text, kind="heading")
 
 
+@dataclass(frozen=True)
+class RunFigures:
+    """Each as a data URL."""
+
+    forest: str
+    flow: str | None
+    weights: str | None
+    love: dict[str, str]  # by estimator
+    cdf: dict[str, str]
+
+
+# Tables, and figures as data URLs, by their names.
+Exhibits: TypeAlias = dict[str, Table | str]
+
+
 @cache
 def _templates(is_latex: bool) -> jinja2.Environment:
     marks: dict[str, Any] = {"autoescape": True}
@@ -63,13 +78,11 @@ def render(template: str, **values: object) -> str:
     return _templates(template.endswith(".tex.j2")).get_template(template).render(values)
 
 
-def save_table(
-    folder: Path, name: str, table: Table, data: pd.DataFrame, synthetic: bool
-) -> dict[str, Any]:
+def save_table(folder: Path, name: str, table: Table, data: pd.DataFrame, synthetic: bool) -> Table:
     """The CSV has the unrounded figures. Returns the table for a report to show."""
     if synthetic:
         table.note = f"{SYNTHETIC_NOTE} {table.note}".strip()
     write_text(folder / f"{name}.html", render("table.html.j2", table=table))
     write_text(folder / f"{name}.tex", render("table.tex.j2", table=table))
     write_csv(folder / f"{name}.csv", data.assign(synthetic=synthetic))
-    return asdict(table)
+    return table

@@ -1,5 +1,6 @@
 """The figures of a run's report."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,37 @@ from qbipw.report.drawing import (
     ORANGE,
     PALETTE,
     add_legend,
+    embed,
     label_rows,
     legend_label,
     panels,
     short,
     wrapped,
 )
+from qbipw.report.exhibits import RunFigures
 from qbipw.report.tables import statistic_title
+from qbipw.results.findings import Findings
 
 MOST_PANELS = 24
 MOST_TERMS = 25
+
+
+def run_figures(
+    found: Findings, estimates: pd.DataFrame, attrition: pd.DataFrame, synthetic: bool
+) -> RunFigures:
+    drawn = partial(embed, synthetic=synthetic)
+    balance, quantiles, curves = found.balance, found.quantiles, found.distributions
+    return RunFigures(
+        drawn(forest(estimates)),
+        drawn(flow(attrition)) if len(attrition) else None,
+        drawn(weight_histograms(found.weights)) if found.weights else None,
+        {name: drawn(love_plot(balance[balance["estimator"] == name])) for name in found.weights},
+        {
+            name: drawn(distribution_plot(curves, quantiles[quantiles["estimator"] == name], name))
+            for name in found.weights
+            if len(curves)
+        },
+    )
 
 
 def forest(estimates: pd.DataFrame) -> Figure:

@@ -1,5 +1,6 @@
 """Assembles the two HTML reports."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -7,8 +8,10 @@ import yaml
 
 from qbipw.config.run import SYNTHETIC, Config
 from qbipw.notes import Notes
+from qbipw.prepare.intake import FileRead
 from qbipw.report import tables
-from qbipw.report.exhibits import render
+from qbipw.report.exhibits import Exhibits, RunFigures, render
+from qbipw.results.findings import Findings
 
 # Keys for which false says something.
 _ON_BY_DEFAULT = ("combined", "day_first")
@@ -35,29 +38,29 @@ def _without_blanks(value: Any) -> Any:
 def run_report(
     config: Config,
     notes: Notes,
-    frames: dict[str, pd.DataFrame],
-    facts: dict[str, dict[str, Any]],
-    exhibits: dict[str, Any],
+    files: Mapping[str, FileRead],
+    truth: float | None,
+    found: Findings,
+    estimates: pd.DataFrame,
+    figures: RunFigures,
+    application: Exhibits | None,
     versions: dict[str, str],
 ) -> str:
-    """`facts` are the earlier jobs', by role."""
-    estimates, confidence = frames["estimates"], config.statistics.confidence
-    overall, summaries = estimates[estimates["domain"].isna()], facts["estimate"]["weights"]
-    balance, quantiles = frames["balance"], frames["quantiles"]
-    files = {
-        role.removeprefix("read "): one for role, one in facts.items() if role.startswith("read ")
-    }
+    """`truth` is that of the generated files, if there are any."""
+    overall, confidence = estimates[estimates["domain"].isna()], config.statistics.confidence
+    balance, quantiles = found.balance, found.quantiles
     is_generated = all(path.startswith(SYNTHETIC) for path in config.files.values())
     return render(
         "report.html.j2",
         title=config.title,
         config=config,
         synthetic=config.is_synthetic,
-        truth=facts["synthesise"]["truth"] if is_generated else None,
+        truth=truth if is_generated else None,
         units=overall["units"].iloc[0],
-        population=facts["estimate"]["population"],
+        population=found.population,
         notes=notes,
-        exhibits=exhibits,
+        figures=figures,
+        application=application,
         estimates=tables.estimates_table(overall, confidence),
         domains={
             name: tables.estimates_table(rows, confidence, str(name))
@@ -73,12 +76,10 @@ def run_report(
             }
             for name, rows in balance.groupby("estimator", sort=False)
         },
-        weights=tables.weights_table(summaries),
+        weights=tables.weights_table(found.weights),
         files=files,
         readings=tables.files_table(files, notes),
-        variables=tables.simple_table(
-            ["Variable", "Taken as"], facts["harmonise"]["variables"].items(), 2
-        ),
+        variables=tables.simple_table(["Variable", "Taken as"], found.variables.items(), 2),
         seed=config.seed,
         settings=_yaml(_without_blanks(config.resolved())),
         versions=versions,
@@ -87,9 +88,9 @@ def run_report(
 
 def paper_report(
     config: dict[str, Any],
-    population: dict[str, Any],
-    exhibits: dict[str, Any],
-    application: dict[str, Any] | None,
+    population: FileRead,
+    exhibits: Exhibits,
+    application: Exhibits | None,
     versions: dict[str, str],
 ) -> str:
     return render(

@@ -1,11 +1,13 @@
 """The tables of a run's report."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from qbipw.config.run import Config
 from qbipw.notes import Notes
+from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, decimals_for, fixed, significant
 
@@ -147,14 +149,14 @@ def estimators_table(config: Config) -> Table:
     return table
 
 
-def files_table(files: dict[str, dict[str, Any]], notes: Notes) -> Table:
+def files_table(files: Mapping[str, FileRead], notes: Notes) -> Table:
     aspects = ("encoding", "separator", "decimal", "left out", "missing")
     header = ["Input", "Read as", "Encoding", "Separator", "Decimal mark", "Rows left out"]
     table = Table("How each file was read", [*header, "Taken as missing", "Rows"], text_columns=7)
     for role, file in files.items():
         found = (notes.readings.get(role, {}).get(aspect, [EMPTY]) for aspect in aspects)
         cells = ("; ".join(texts) for texts in found)
-        table.add(f"{role}: {file['file']}", file["how"], *cells, fixed(file["rows"], 0))
+        table.add(f"{role}: {file.name}", file.description, *cells, fixed(file.rows, 0))
     return table
 
 

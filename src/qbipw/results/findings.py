@@ -34,6 +34,8 @@ class Findings:
     distributions: pd.DataFrame
     weights: dict[str, dict[str, Any]]  # a summary for each weighting estimator
     own_weights: dict[str, Floats]  # for the outcomes that have a fit of their own
+    population: float
+    variables: dict[str, str]  # how each was taken
 
 
 def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[str, Distribution]:
@@ -105,7 +107,14 @@ def findings(
     support.review(notes)
     review_estimates(table, options.statistics, notes)
     return Findings(
-        table, _stacked(balance), _stacked(quantiles), _stacked(curves), summaries, own_weights
+        table,
+        _stacked(balance),
+        _stacked(quantiles),
+        _stacked(curves),
+        summaries,
+        own_weights,
+        float(study.sources.design_weights.sum()),
+        data.describe(),
     )
 
 

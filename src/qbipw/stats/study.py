@@ -38,6 +38,11 @@ class Study:
     def subsets(self) -> list[Subset | None]:
         return list(dict.fromkeys(target.subset for target in self.targets))
 
+    def by_weighting(self, solutions: Mapping[str, Solution]) -> dict[WeightingSpec, Solution]:
+        """From solutions by the estimator's name."""
+        specs = ((self.estimators[name].weighting, found) for name, found in solutions.items())
+        return {spec: found for spec, found in specs if spec}
+
     def ranked(self, outcome: Outcome) -> Ranked:
         return self.memo.once(outcome, lambda: Ranked.of(outcome.values))
 
