@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support import edit
 from threadpoolctl import threadpool_limits
 
 from qbipw import assets
@@ -36,3 +37,8 @@ def tool():
 def starter(tmp_path):
     """The config that `qbipw init` writes, with its data."""
     return shutil.copytree(assets.CONFIGS / "examples/starter", tmp_path / "in") / "config.yaml"
+
+
+@pytest.fixture
+def small(starter):
+    return edit(starter, estimators={"Naive": {"method": "naive"}}, bootstrap={"replicates": 0})

@@ -1,37 +1,39 @@
-"""What a change reruns, and what a run may touch."""
+"""What a change reruns, and what the cache keeps."""
 
-import json
 import os
 import shutil
 
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import edit, run_jobs
+from support import command, edit, planned, run_jobs
 
-from qbipw import ConfigError, assets
-from qbipw.config.loading import read_yaml
-from qbipw.errors import RunError
+from qbipw import DataError, assets
+from qbipw.config.loading import read_yaml, validate
+from qbipw.config.run import Config
 from qbipw.pipeline import fingerprints
-from qbipw.pipeline.directory import RunDirectory, verify
-from qbipw.pipeline.launch import planned
+from qbipw.pipeline.cache import Cache
+from qbipw.pipeline.directory import verify
+from qbipw.pipeline.job import run_job
+from qbipw.pipeline.plan import Plan
+from qbipw.stages import bootstrap
 
-SHOWING = {"report", "publish"}
-AFTER_FITS = {"estimate", "weights", "bootstrap", "tables", "figures", *SHOWING}
+AFTER_FITS = {"estimate", "weights", "bootstrap", "tables", "spreadsheet", "figures", "report"}
+FITTED = {
+    "estimators": {"IPW": {"method": "ipw", "model": "totals"}},
+    "bootstrap": {"replicates": 5},
+}
 
 
 @pytest.fixture
-def reruns(starter, tmp_path):
-    def jobs():
-        return set(planned(starter, RunDirectory(tmp_path / "out"), is_dry=True).jobs)
-
-    before = jobs()
-    return lambda: sorted(key.split("/")[0] for key in jobs() - before)
+def reruns(starter):
+    before = planned(edit(starter, bootstrap={"replicates": 200, "chunk_size": 50})).jobs.keys()
+    return lambda: sorted(key.split("/")[0] for key in planned(starter).jobs.keys() - before)
 
 
 def test_a_title_reruns_the_report_alone(starter, reruns):
     edit(starter, title="Another")
-    assert set(reruns()) == SHOWING
+    assert reruns() == ["report"]
 
 
 def test_a_seed_reruns_the_bootstrap_and_no_fit(starter, reruns):
@@ -40,7 +42,7 @@ def test_a_seed_reruns_the_bootstrap_and_no_fit(starter, reruns):
 
 
 def test_more_replicates_keep_the_finished_chunks(starter, reruns):
-    edit(starter, bootstrap={"replicates": 250})
+    edit(starter, bootstrap={"replicates": 250, "chunk_size": 50})
     assert reruns().count("bootstrap") == 1
 
 
@@ -76,60 +78,65 @@ def test_a_change_of_code(reruns, module, is_refitted, tmp_path, monkeypatch, re
     assert ("fit" in reruns()) == is_refitted
 
 
-@pytest.fixture
-def small(starter):
-    return edit(starter, estimators={"Naive": {"method": "naive"}}, bootstrap={"replicates": 0})
-
-
-@pytest.mark.parametrize(
-    "name", ["report.html", "sample.parquet", "manifest.json", "logs/mine.txt", "cache/a/b"]
-)
-def test_a_users_file_is_never_overwritten(small, tmp_path, name):
-    (file := tmp_path / "out" / name).parent.mkdir(parents=True)
-    file.write_text("mine")
-    with pytest.raises(RunError, match=name.split("/")[0]):
-        run_jobs(small, tmp_path / "out")
-    assert [f for f in (tmp_path / "out").rglob("*") if f.is_file()] == [file]
-    assert file.read_text() == "mine"
-
-
-def test_a_run_can_share_a_folder_with_other_files(small):
-    folder = small.parent
-    (folder / "replicates.parquet").write_text("mine")
-    run_jobs(small, folder)
-    assert verify(folder, with_inputs=True)[1] == []
-    circular = edit(small, folder / "circular.yaml", sample={"path": "sample.parquet"})
-    with pytest.raises(RunError, match="a place that this run writes to"):
-        run_jobs(circular, folder)
-    assert (folder / "sample.parquet").exists()
-    with pytest.raises(RunError, match=r"replicates\.parquet"):
-        run_jobs(edit(small, bootstrap={"replicates": 5}), folder)
-    assert (folder / "replicates.parquet").read_text() == "mine"
-    assert not (folder / "report.html").exists()
-
-
-def test_a_wrong_config_sets_old_results_aside(small, tmp_path):
-    run_jobs(small, out := tmp_path / "out")
-    good = small.read_text()
-    with pytest.raises(ConfigError):
-        run_jobs(edit(small, seed="one"), out)
-    assert not (out / "estimates.parquet").exists()
-    small.write_text(good)
-    assert run_jobs(small, out) == ["publish"]
+def test_an_earlier_config_finds_its_results_again(small, tmp_path):
+    """D4."""
+    out, first = tmp_path / "out", edit(small, small.with_name("a.yaml"), **FITTED)
+    assert "bootstrap" in run_jobs(first, out)
+    assert "bootstrap" in run_jobs(edit(first, small.with_name("b.yaml"), seed=2), out)
+    assert run_jobs(first, out) == []
+    assert "Freed" in command("clean", out).stdout
+    assert len(list(out.glob("cache/bootstrap/*"))) == 1
+    assert run_jobs(first, out) == []
+    command("clean", out, "--all")
+    assert not list(out.glob("cache/*/*/*.parquet"))
     assert verify(out, with_inputs=True)[1] == []
 
 
-def test_a_later_format_is_refused(small, tmp_path):
-    (out := tmp_path / "out").mkdir()
-    (out / "qbipw.json").write_text(
-        json.dumps({"made_by": "qbipw", "format_version": 2, "files": []})
-    )
-    with pytest.raises(RunError, match="format version 2"):
-        run_jobs(small, out)
+def test_unused_results_are_kept_up_to_a_budget_and_the_latest_first(tmp_path):
+    cache = Cache(tmp_path, Plan())
+    for age, name in enumerate(["new", "old", "oldest", "used"]):
+        (folder := cache.folder(f"fit/{name}")).mkdir(parents=True)
+        (folder / "facts.json").write_bytes(bytes(100))
+        os.utime(folder, (1000 - age, 1000 - age))
+    assert cache.prune({"fit/used"}, spare_bytes=250) == 100
+    assert {f.name for f in tmp_path.glob("cache/fit/*")} == {"new", "old", "used"}
+
+
+@pytest.mark.parametrize("name", ["tables/*/estimates.parquet", "fit/*/result.json"])
+def test_a_damaged_result_is_made_again(small, tmp_path, name):
+    """D6."""
+    run_jobs(edit(small, **FITTED), out := tmp_path / "out")
+    before = (out / "estimates.parquet").read_bytes()
+    (file,) = out.glob(f"cache/{name}")
+    file.write_bytes(bytes(file.stat().st_size))
+    assert run_jobs(edit(small, title="Again"), out)[0] == name.split("/")[0]
+    assert (out / "estimates.parquet").read_bytes() == before
+
+
+def test_an_input_swapped_during_a_run_is_noticed(small, tmp_path):
+    """D6."""
+    cache, panel = Cache(tmp_path / "out", planned(small)), small.with_name("panel.csv")
+    before = panel.stat()
+    panel.write_text(panel.read_text().replace("North", "South", 1))
+    os.utime(panel, ns=(before.st_atime_ns, before.st_mtime_ns))
+    key = next(key for key, job in cache.plan.jobs.items() if job.file == "sample")
+    with pytest.raises(DataError, match="changed while the run was going"):
+        run_job(cache, key)
+    assert not cache.is_done(key)
+
+
+def test_chunks_are_sized_by_their_work(starter):
+    def sizes(megabytes):
+        config = validate(Config, read_yaml(edit(starter, bootstrap={"replicates": 20_000})))
+        return [t.settings.stop - t.settings.start for t in bootstrap.tasks(config, megabytes)]
+
+    assert sum(sizes(0.1)) == sum(sizes(300)) == 20_000
+    assert sizes(0.1)[0] >= 1000
+    assert sizes(300)[0] <= 10
 
 
 def test_exported_replicate_weights_give_the_bootstrap_error(starter, tmp_path, monkeypatch):
-    monkeypatch.setattr("qbipw.stages.outputs._BATCH_VALUES", 5000)
+    monkeypatch.setattr("qbipw.stages.export._BATCH_VALUES", 5000)
     edit(starter, bootstrap={"replicates": 12, "chunk_size": 5, "export_weights": True})
     run_jobs(starter, out := tmp_path / "out")
     errors = (

@@ -1,24 +1,16 @@
-"""The commands, through Snakemake, as a user runs them."""
+"""The commands, as a user runs them."""
 
 import json
 import shutil
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
-from support import command, edit, run_jobs
+from support import command, edit, run_jobs, snapshot
 
 import qbipw
-from qbipw import assets
 from qbipw.config.loading import read_yaml
 
 pytestmark = pytest.mark.xdist_group("commands")
-
-
-def snapshot(folder):
-    files = (file for file in folder.rglob("*") if file.is_file() and file.name != "lock")
-    return {file: (file.stat().st_mtime_ns, file.read_bytes()) for file in files}
 
 
 @pytest.fixture(scope="module")
@@ -131,25 +123,3 @@ def test_a_failed_run_gives_its_cause_and_sets_old_results_aside(starter, tmp_pa
         (out / name).exists() for name in ("report.html", "estimates.csv", "manifest.json")
     )
     assert (out / "previous/report.html").exists()
-
-
-def test_plain_snakemake(starter, tmp_path):
-    edit(
-        starter,
-        estimators={"NO": {"method": "ipw", "model": "totals"}},
-        bootstrap={"replicates": 0},
-    )
-    starter.write_text(starter.read_text().replace("'NO'", "NO"))
-
-    def snakemake(*flags):
-        words = [sys.executable, "-m", "snakemake", "-s", assets.SNAKEFILE, "--cores", "2", *flags]
-        done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=False)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout + done.stderr
-
-    snakemake("--configfile", starter)
-    assert set(pd.read_parquet(tmp_path / "results/estimates.parquet")["estimator"]) == {"NO"}
-    assert "Nothing to be done" in snakemake("--configfile", starter)
-    assert "Nothing to be done" in command("run", starter, "--out", tmp_path / "results").stdout
-    assert "rule simulate" in snakemake("paper", "--dry-run")
-    assert not (tmp_path / "results-paper").exists()

@@ -1,0 +1,105 @@
+"""The workflow under plain Snakemake, and the rule files as the graph."""
+
+import shutil
+import subprocess
+import sys
+from inspect import signature
+
+import pandas as pd
+import pytest
+from support import command, edit, run_jobs, snapshot
+
+from qbipw import assets
+from qbipw.errors import RunError
+from qbipw.pipeline import profiles
+from qbipw.pipeline.directory import verify
+from qbipw.pipeline.wiring import stage_rules
+
+RUN = "--cores", 1, "--force-use-threads"
+
+
+@pytest.fixture
+def snakemake(tmp_path):
+    def call(*flags, file=assets.SNAKEFILE, status=0):
+        words = [sys.executable, "-m", "snakemake", "-s", file, *map(str, flags)]
+        done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=False)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    return call
+
+
+def test_each_rule_calls_its_own_module_with_the_inputs_that_it_names():
+    modules = {file.stem for file in (assets.PACKAGE / "stages").glob("[a-z]*.py")}
+    assert stage_rules().keys() == modules
+    earlier = set()
+    for name, rule in stage_rules().items():
+        assert rule.run.__module__ == rule.tasks.__module__ == f"qbipw.stages.{name}"
+        arguments = signature(rule.run).parameters.keys()
+        assert arguments - {"settings", "notes", "ledger", "folder"} == rule.inputs.keys()
+        assert {needed for one in rule.inputs.values() for needed in one.rules} <= earlier
+        earlier.add(name)
+
+
+def test_snakemake_and_the_command_continue_each_others_runs(snakemake, small, tmp_path):
+    edit(small, estimators={"NO": {"method": "ipw", "model": "totals"}})
+    small.write_text(small.read_text().replace("'NO'", "NO"))
+    snakemake("--configfile", small, *RUN)
+    out = tmp_path / "results"
+    assert set(pd.read_parquet(out / "estimates.parquet")["estimator"]) == {"NO"}
+    assert "Nothing to be done" in command("run", small, "--out", out).stdout
+    small.with_name("panel.csv").touch()
+    assert "Nothing to be done" in snakemake("--configfile", small, *RUN)
+
+    fits = snapshot(out / "cache/fit")
+    snakemake("--cores", 2, "--configfile", small, "--config", "title=Amended")
+    assert "Amended" in (out / "report.html").read_text(encoding="utf-8")
+    assert snapshot(out / "cache/fit") == fits
+    assert verify(out, with_inputs=True)[1] == []
+    assert (out / "previous/report.html").exists()
+
+
+def test_as_a_module_it_takes_the_config_that_it_is_given(snakemake, small, tmp_path):
+    """D1."""
+    (tmp_path / "Snakefile").write_text(
+        'configfile: "in/config.yaml"\n'
+        f"module qb:\n    snakefile: {str(assets.SNAKEFILE)!r}\n    config: config\n"
+        "use rule * from qb as qb_*\n"
+    )
+    (tmp_path / "including.smk").write_text(
+        f'configfile: "in/config.yaml"\ninclude: {str(assets.SNAKEFILE)!r}\n'
+    )
+    snakemake(*RUN, file="Snakefile")
+    assert "Nothing to be done" in snakemake("all", *RUN, file="including.smk")
+    manifest, problems = verify(tmp_path / "results", with_inputs=True)
+    assert (list(manifest["config"]["estimators"]), problems) == (["Naive"], [])
+
+
+def test_looking_at_a_run_moves_nothing(snakemake, small, tmp_path):
+    """D2."""
+    run_jobs(small, out := tmp_path / "results")
+    before = snapshot(out)
+    assert "harmonise" in snakemake("--dag", "--configfile", small, "--config", "title=New")
+    assert "seed" in snakemake("--dag", "--configfile", small, "--config", "seed=one", status=1)
+    assert "good condition" in snakemake("--lint", "--configfile", small)
+    assert snapshot(out) == before
+
+
+def test_the_target_chooses_the_run_and_a_directorys_name_does_not(snakemake, tmp_path):
+    """D3."""
+    assert "rule simulate" not in snakemake("-d", "paper", "--dry-run")
+    assert "rule simulate" in snakemake("paper", "--dry-run")
+    assert not list(tmp_path.rglob("results*"))
+
+
+@pytest.mark.parametrize(("age", "is_safe"), [(120, False), (180, False), (300, True), (0, True)])
+def test_a_cluster_that_forgets_its_jobs_too_soon_is_refused(monkeypatch, age, is_safe):
+    """D9."""
+    monkeypatch.setattr(shutil, "which", lambda name: name)
+    monkeypatch.setattr(profiles, "find_spec", lambda name: name)
+    monkeypatch.setattr(subprocess, "check_output", lambda *_, **__: f"MinJobAge    = {age} sec")
+    if is_safe:
+        assert profiles.goes_to_cluster(profiles.find_profile("slurm"))
+    else:
+        with pytest.raises(RunError, match=f"MinJobAge is {age} seconds"):
+            profiles.goes_to_cluster(profiles.find_profile("slurm"))
