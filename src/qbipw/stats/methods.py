@@ -73,7 +73,7 @@ def _predictive(analysis: "Analysis", spec: EstimatorSpec) -> PredictiveMatching
     @cache
     def matching(outcome: Outcome) -> NeighbourImputation:
         predictions = models(outcome).on_sample[0], models(outcome).on_reference[0]
-        donors, recipients = (Points.distinct(values[:, None]) for values in predictions)
+        donors, recipients = map(Points.on_a_line, predictions)
         depth = max(spec.neighbours, 2)
         return _from_donors(
             analysis, spec, Candidates.search(donors, recipients, sources.case_weights, depth)

@@ -7,6 +7,7 @@ import numpy as np
 
 from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats, Ints, add_up
+from qbipw.stats.search import Locations, searches
 from qbipw.stats.terms import Side, Terms
 
 _TIE = 1e-9
@@ -17,19 +18,13 @@ _QUERY_VALUES = 1 << 22
 class Points:
     """The distinct locations of a source's rows."""
 
-    coordinates: Floats  # points × dimensions
+    locations: Locations
     of_row: Ints
 
     @classmethod
-    def distinct(cls, rows: Floats) -> "Points":
-        if np.diff(np.sort(rows[:, -1])).all():
-            return cls(rows, np.arange(len(rows)))
-        order = np.lexsort(rows.T)
-        ordered = rows[order]
-        is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
-        of_row = np.empty(len(rows), dtype=np.intp)
-        of_row[order] = np.cumsum(is_new) - 1
-        return cls(ordered[is_new], of_row)
+    def on_a_line(cls, values: Floats) -> "Points":
+        points, of_row = _distinct(values[:, None])
+        return cls(Locations(np.empty((1, 0)), np.zeros(len(points), np.intp), points), of_row)
 
     @classmethod
     def of_model(cls, terms: Terms, side: Side, standardise: bool) -> "Points":
@@ -37,14 +32,25 @@ class Points:
         assert matrix.group is not None
         discrete = matrix.patterns @ terms.coordinates
         if not len(matrix.dense):
-            return cls(np.column_stack([discrete, np.zeros(len(discrete))]), matrix.group)
+            count = len(discrete)
+            return cls(Locations(discrete, np.arange(count), np.zeros((count, 1))), matrix.group)
         dense = matrix.dense if standardise else matrix.dense * terms.scale[:, None]
-        points = cls.distinct(np.vstack([matrix.group * 1.0, dense]).T)
-        group, continuous = points.coordinates[:, 0], points.coordinates[:, 1:]
-        return cls(np.hstack([discrete[group.astype(np.intp)], continuous]), points.of_row)
+        points, of_row = _distinct(np.vstack([matrix.group * 1.0, dense]).T)
+        return cls(Locations(discrete, points[:, 0].astype(np.intp), points[:, 1:]), of_row)
 
     def add_up(self, values: Floats) -> Floats:
-        return add_up(self.of_row, values, len(self.coordinates))
+        return add_up(self.of_row, values, len(self.locations))
+
+
+def _distinct(rows: Floats) -> tuple[Floats, Ints]:
+    if np.diff(np.sort(rows[:, -1])).all():
+        return rows, np.arange(len(rows))
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    of_row = np.empty(len(rows), dtype=np.intp)
+    of_row[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], of_row
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class Match:
     unit_share: Floats  # of each unit at the donor point
 
     def _per_recipient(self, pair_values: Floats) -> Floats:
-        points = len(self.recipients.coordinates)
+        points = len(self.recipients.locations)
         return add_up(self.recipient, pair_values, points).take(self.recipients.of_row)
 
     def impute(self, values: Floats) -> Floats:
@@ -97,31 +103,33 @@ class Candidates:
         cls, donors: Points, recipients: Points, case_weights: Floats, depth: float
     ) -> "Candidates":
         """Lists donors until they hold `depth` units."""
-        from scipy.spatial import KDTree
-
-        counts = donors.add_up(case_weights)
-        tree = KDTree(donors.coordinates, leafsize=64, balanced_tree=False, compact_nodes=False)
-        slack = 1e-13 * max(np.abs(tree.maxes).max(), np.abs(tree.mins).max())
-        pending = np.arange(len(recipients.coordinates))
+        counts, places = donors.add_up(case_weights), donors.locations
+        quick, thorough = searches(places, recipients.locations)
+        slack = 1e-13 * max(np.abs(a).max(initial=0) for a in (places.patterns, places.continuous))
+        pending = np.arange(len(recipients.locations))
         width = int(np.ceil(depth)) + 1
         found = []
         while len(pending):
-            width = min(width, tree.n)
+            width = min(width, len(places))
             unfinished = []
             for batch in np.array_split(pending, -(-len(pending) * width // _QUERY_VALUES)):
-                distance, donor = tree.query(recipients.coordinates[batch], np.arange(width) + 1)
+                distance, donor, reach = (quick or thorough)(batch, width)
                 opens = np.diff(distance, prepend=-np.inf) > _TIE * distance + slack
                 before = np.cumsum(counts[donor], axis=1) - counts[donor]
-                beyond = np.logical_or.accumulate(opens & (before >= depth), axis=1)
-                done = beyond[:, -1] | (width == tree.n)
-                keep = ~beyond & done[:, None]
+                keep = ~np.logical_or.accumulate(opens & (before >= depth), axis=1)
+                done = reach - (distance * keep).max(axis=1) > _TIE * reach + slack
+                done |= width == len(places) and not quick
+                keep &= done[:, None]
                 found.append((batch[np.nonzero(keep)[0]], donor[keep], opens[keep]))
                 unfinished.append(batch[~done])
-            pending, width = np.concatenate(unfinished), width * 4
+            pending, width, quick = np.concatenate(unfinished), width * (1 if quick else 4), None
         recipient, donor, opens = (np.concatenate(column) for column in zip(*found, strict=True))
         order = np.argsort(recipient, kind="stable")
-        opens = opens[order]
-        return cls(donors, recipients, donor[order], np.cumsum(opens) - 1, recipient[order][opens])
+        donor, opens = donor[order], opens[order]
+        tie = np.cumsum(opens) - 1
+        if not opens.all():  # one order within ties gives every search the same last digits
+            donor = donor[np.argsort(tie * len(places) + donor, kind="stable")]
+        return cls(donors, recipients, donor, tie, recipient[order][opens])
 
     @cached_property
     def _first_tie(self) -> Ints:
@@ -132,7 +140,7 @@ class Candidates:
         if counts.sum() < k:
             raise NoSolutionError(f"The sample has fewer than the {k:g} neighbours asked for.")
         sizes = add_up(self.tie, counts.take(self.donor), len(self.tie_recipient))
-        listed = add_up(self.tie_recipient, sizes, len(self.recipients.coordinates))
+        listed = add_up(self.tie_recipient, sizes, len(self.recipients.locations))
         if listed.min() < k * (1 - 1e-12):
             deeper = Candidates.search(self.donors, self.recipients, case_weights, k)
             return deeper.match(case_weights, k)
