@@ -193,3 +193,5 @@ def main() -> None:
     except OSError as error:
         place = f": {error.filename}" if error.filename else ""
         sys.exit(terminal.show_error(f"{error.strerror or error}{place}."))
+    finally:
+        gc.freeze()  # which spares the last collections, over all that the libraries loaded

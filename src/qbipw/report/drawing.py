@@ -86,8 +86,10 @@ def embed(figure: Figure, synthetic: bool, folder: Path | None = None, name: str
     if synthetic:
         figure.suptitle("Synthetic data", x=0.995, ha="right", color=ORANGE, fontweight="bold")
     buffer = io.BytesIO()
+    if engine := figure.get_layout_engine():  # with one, every saving draws the figure twice
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(buffer, format="svg", dpi=_RESOLUTION, metadata={"Date": None})
-    figure.set_layout_engine("none")  # the layout is settled, and slow to redo
     for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", None)) if folder else ():
         assert folder is not None
         with replacing(folder / f"{name}.{suffix}") as partial:
