@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import t
-from support import figures, plain, run, said
+from support import figures, plain, run, said, tiny
 
 METHODS = ["ipw", "calibration", "glm", "nn", "pmm", "dr"]
 HUGE = {"population_size": 1e9}
@@ -180,3 +180,18 @@ def test_the_bootstrap_is_warned_of_where_support_is_thin():
         run(sample, totals, model={"formula": "g"}, bootstrap=30)
     )
     assert "do not rely" not in said(run(sample, HUGE, model=NOTHING, bootstrap=30))
+
+
+def test_a_domain_that_borrows_unlike_donors_is_flagged(tmp_path):
+    rng = np.random.default_rng(1)
+    sample, survey = (
+        pd.DataFrame({"g": ["a"] * 900 + ["b"] * size, "x": rng.uniform(0, 60, 900 + size)})
+        for size in (30, 100)
+    )
+    sample["y"] = 5 * (sample["g"] == "b") + rng.normal(size=len(sample))
+    sources = {"text": sample}, {"text": survey.assign(w=50)}
+    result = tiny(tmp_path, *sources, "g + x", method="nn", statistics={"domains": "g"})
+    flags = result.estimates.set_index("domain_level")["flag"].fillna("")
+    assert "thin_support" in flags["b"]
+    assert "thin_support" not in flags["a"]
+    assert "donors so unlike" in said(result)

@@ -29,6 +29,10 @@ _DOUBTS: dict[Doubt, str] = {
         "uncertain. Look at the largest weights; then use fewer terms, merge levels, or limit the "
         "population with `domain`."
     ),
+    "donors": (
+        "takes donors so unlike their recipients that it may be off by more than half its "
+        "standard error. Use a smaller `k`, fewer variables or `standardise`, or `glm` or `dr`."
+    ),
     "constant": f"has the same outcome in every unit, from which no error can be told. {_MERGE}",
     "quantile": (
         "is a quantile beyond what so few units can tell: all of them could lie on one side of "

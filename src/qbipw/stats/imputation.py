@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats, add_up, divide
 from qbipw.stats.estimators import Estimator, OutcomeModels, kish_size
 from qbipw.stats.glm import OutcomeModel
@@ -129,18 +130,31 @@ class NeighbourImputation(_Imputing):
 
     def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
         """The outcome itself and, for a clustered sample, its residuals."""
+        focus.memo.once((id(self), "mismatch"), lambda: self._mismatch(outcome, weights, focus))
         if self.sources.clusters is None:
             return Linearised((outcome.values, 0.0))
         model = self.linear_models(outcome)
         residuals = model.corrected_residuals if focus.is_corrected else model.residuals
         return Linearised((outcome.values, residuals))
 
+    def _usage(self, weights: Floats, focus: Focus) -> Floats:
+        return focus.memo.once(id(self), lambda: self.match.usage(weights))
+
+    def _mismatch(self, outcome: Outcome, weights: Floats, focus: Focus) -> Floats:
+        """Times any outcome, what a linear model makes of the donors' distance from recipients."""
+        counts = self.sources.case_weights
+        try:
+            model = self.linear_models(outcome)
+        except NoSolutionError:  # the sample cannot tell the terms' effects apart
+            return np.zeros(len(counts))
+        return counts * model.influence(weights, counts * self._usage(weights, focus))
+
     def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
         values, wider = terms[1] - terms[1].mean(), self.wider_match()
         spread = np.maximum(wider.impute(values**2) - wider.impute(values) ** 2, 0)
         variances = spread / np.maximum(1 - wider.concentration, 1e-12)
         weights = focus.scope.in_reference(self.sources.design_weights)
-        usage = focus.memo["implied"] = focus.memo.once(id(self), lambda: self.match.usage(weights))
+        usage = focus.memo["implied"] = self._usage(weights, focus)
         reuse = self.match.impute(usage)
         sample = max(float((weights * variances) @ (reuse - 1)), 0.0)
         if self.sources.clusters is not None:
@@ -148,7 +162,8 @@ class NeighbourImputation(_Imputing):
             alone = self.sources.case_weights @ used**2
             sample += max(float(np.sum(self._by_cluster(used) ** 2) - alone), 0.0)
         freedom = self._freedom(usage) if focus.is_corrected else np.inf
-        variance = Variance(sample, self.sources.reference_variance(terms[0]), freedom)
+        bias = float(focus.memo[id(self), "mismatch"] @ values)
+        variance = Variance(sample, self.sources.reference_variance(terms[0]), freedom, bias=bias)
         return _without(self._donor_noise(self.match, variances, weights), variance)
 
     def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:

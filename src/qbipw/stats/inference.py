@@ -16,10 +16,11 @@ from qbipw.stats.specs import EstimatorSpec, Outcome, Target
 from qbipw.stats.statistics import PointEstimates, cases
 from qbipw.stats.study import Analysis
 
-Doubt = Literal["sample units", "reference units", "heavy units", "constant", "quantile"]
+Doubt = Literal["sample units", "reference units", "heavy units", "constant", "quantile", "donors"]
 # With fewer degrees of freedom, the sample's variance rests on a handful of heavy units.
 FEWEST_DEGREES = 4.0
 _MOST_BORROWED = 0.05
+_MOST_BIAS = 0.5  # standard errors, at which a 95% interval covers 92%
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,12 @@ class _Inference:
             margin = critical * share.total**0.5
         low, high = self.points.study.ranked(outcome).quantiles(weights, orders)
         slope = ((high - low) / (2 * margin)) ** 2 if margin else 0.0
-        variance = replace(share, sample=share.sample * slope, reference=share.reference * slope)
+        variance = replace(
+            share,
+            sample=share.sample * slope,
+            reference=share.reference * slope,
+            bias=share.bias * slope**0.5,
+        )
         doubt: Doubt | None = "quantile" if is_beyond else None
         return Estimate(
             point.target,
@@ -191,6 +197,8 @@ class _Inference:
             return "reference units"
         if estimate.doubt is None and self._is_constant(estimate):
             return "constant"
+        if variance.bias**2 > _MOST_BIAS**2 * variance.total and not self._is_exact(estimate):
+            return estimate.doubt or "donors"
         is_heavy = variance.sample_freedom < FEWEST_DEGREES or variance.borrowed > _MOST_BORROWED
         return estimate.doubt or ("heavy units" if is_heavy else None)
 

@@ -56,6 +56,7 @@ class Variance:
     sample_freedom: float = np.inf
     # The share of the sample's part that is borrowed, for units that have no residual.
     borrowed: float = 0.0
+    bias: float = 0.0  # from matching units that are not alike
 
     @property
     def total(self) -> float:
