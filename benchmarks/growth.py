@@ -30,20 +30,17 @@ def seconds(
         rng.integers(classes, size=rows) if classes else sample["x0"] + rng.normal(size=rows)
     )
     quantiles = {"x0": "deciles"} if method == "ipw" else {}
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        qbipw.estimate(
-            sample,
-            survey.assign(w=rows / 500),
-            weight="w",
-            outcomes={"y": "categorical" if classes else "continuous"},
-            models={"main": {"formula": formula, "quantiles": quantiles}},
-            estimators={"E": {"method": method}},
-            statistics=statistics,
-        )
-        times.append(time.process_time() - start)
-    return min(times)
+    start = time.process_time()
+    qbipw.estimate(
+        sample,
+        survey.assign(w=rows / 500),
+        weight="w",
+        outcomes={"y": "categorical" if classes else "continuous"},
+        models={"main": {"formula": formula, "quantiles": quantiles}},
+        estimators={"E": {"method": method}},
+        statistics=statistics,
+    )
+    return time.process_time() - start
 
 
 TEN = " + ".join(f"x{i}" for i in range(10))
@@ -63,7 +60,7 @@ CASES = {
 if __name__ == "__main__":
     for name in sys.argv[1:] or CASES:
         work, keyword, *values = CASES[name]
-        low, high = (work(**{keyword: value}) for value in values)
+        low, high = np.min([[work(**{keyword: v}) for v in values] for _ in range(5)], axis=0)
         print(
             f"{name}: {values[0]} {low:.2f} s, {values[1]} {high:.2f} s, ratio {high / low:.2f}",
             flush=True,

@@ -121,23 +121,17 @@ def write(folder, options):
 
 
 def measure(folder, cores):
-    """Memory is sampled every 20 ms, for each rule's largest job and for all processes together."""
+    """The memory of all processes together is sampled every 20 ms."""
     words = [sys.executable, "-m", "qbipw", "run", "config.yaml", "--out", "out", "--cores", cores]
-    start, peaks = time.perf_counter(), {}
+    start, peak = time.perf_counter(), 0
     before = sum(os.times()[2:4])
     run = psutil.Popen(words, cwd=folder, stderr=subprocess.DEVNULL)
     while run.poll() is None:
         with suppress(psutil.Error):
-            sizes = [
-                (p.cmdline(), p.memory_info().rss) for p in (run, *run.children(recursive=True))
-            ]
-            found = [(c[-1].split("/")[0], size) for c, size in sizes if "qbipw.pipeline.job" in c]
-            for name, size in (("all processes", sum(size for _, size in sizes)), *found):
-                peaks[name] = max(peaks.get(name, 0), size)
+            peak = max(peak, sum(p.memory_info().rss for p in (run, *run.children(recursive=True))))
         time.sleep(0.02)
     wall, work = time.perf_counter() - start, sum(os.times()[2:4]) - before
-    print(f"Exit status {run.returncode}, {wall:.1f} s, CPU {work:.1f} s. Peak memory in GB:")
-    print(", ".join(f"{name} {size / 1e9:.2f}" for name, size in peaks.items()))
+    print(f"Exit status {run.returncode}, {wall:.1f} s, CPU {work:.1f} s, {peak / 1e9:.2f} GB")
 
 
 if __name__ == "__main__":
