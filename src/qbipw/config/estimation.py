@@ -95,6 +95,12 @@ class Estimator(Section):
     ] = Field(default_factory=dict)
     k: int = Field(5, ge=1, le=1000)
     standardise: bool = False
+    linked: bool = False
+    """Takes the sample as a known part of the population, and the reference for the rest."""
+
+    @property
+    def is_linked(self) -> bool:
+        return self.linked or self.kind.needs_links
 
     @property
     def kind(self) -> Method:
@@ -102,7 +108,8 @@ class Estimator(Section):
 
     @property
     def description(self) -> str:
-        return self.kind.description.format_map({**dict(self), "fit": self.fit.upper()})
+        text = self.kind.description.format_map({**dict(self), "fit": self.fit.upper()})
+        return text + ", with the sources linked" * (self.linked and not self.kind.needs_links)
 
     @property
     def options(self) -> list[str]:
@@ -110,13 +117,20 @@ class Estimator(Section):
 
     @property
     def averages_over_reference(self) -> bool:
-        return self.kind.imputes or self.denominator == "population"
+        return self.kind.imputes or self.kind.needs_links or self.denominator == "population"
 
     def family_for(self, outcome: str, kind: str) -> Any:
         return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or _FAMILIES[kind][0]
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
+        if self.linked and "linked" not in self.options:
+            raise ValueError(
+                f"`linked` does not apply to `method: {self.method}`, which has no propensity by "
+                "which the sample could stand for the rest of the population. Use `ipw` or `dr`"
+            )
+        if self.kind.needs_links and "linked" in self.model_fields_set and not self.linked:
+            raise ValueError(f"`method: {self.method}` is always linked")
         if stray := sorted(self.model_fields_set - {"method", *self.options}):
             what = f"`fit: {self.fit}`" if "h" in self.kind.options and stray == ["h"] else None
             raise ValueError(
@@ -130,7 +144,8 @@ class Estimator(Section):
 
     @model_serializer(mode="wrap")
     def _only_what_applies(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {k: v for k, v in handler(self).items() if k == "method" or k in self.options}
+        shown = ["method", *(key for key in self.options if key != "linked" or self.linked)]
+        return {key: value for key, value in handler(self).items() if key in shown}
 
 
 class Ratio(Section):
@@ -173,6 +188,14 @@ class Estimation(Section):
         """Those whose means or shares get an interval inside 0 to 1."""
         kinds = ("binary", "share", "categorical") if self.statistics.is_corrected else ()
         return [name for name, kind in self.outcomes.items() if kind in kinds]
+
+    @property
+    def linked_estimators(self) -> list[str]:
+        return [name for name, estimator in self.estimators.items() if estimator.is_linked]
+
+    @property
+    def needs_surveyed_outcomes(self) -> bool:
+        return any(estimator.kind.needs_links for estimator in self.estimators.values())
 
     def model_of(self, estimator: Estimator) -> str:
         return estimator.model or next(iter(self.models))

@@ -19,6 +19,7 @@ def estimator_spec(estimation: Estimation, estimator: Estimator) -> EstimatorSpe
         (estimator.on_no_solution or estimation.on_no_solution) == "relax",
         trim.max_weight if trim else None,
         trim.quantile if trim else None,
+        estimator.linked,
     )
     return EstimatorSpec(
         estimator.method,

@@ -5,7 +5,6 @@ import pandas as pd
 
 from qbipw.frames import texts
 from qbipw.stats.arrays import Floats, divide
-from qbipw.stats.matrix import SplitMatrix
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.terms import Terms
 from qbipw.stats.weights import FittedWeights
@@ -37,8 +36,8 @@ def _readable_terms(terms: Terms, fitted: FittedWeights) -> tuple[list[str], lis
     return labels, kinds, np.array(rows)
 
 
-def _spread(matrix: SplitMatrix, weights: Floats, combinations: Floats) -> Floats:
-    moments = matrix.gram(weights) / weights.sum()
+def _spread(gram: Floats, combinations: Floats) -> Floats:
+    moments = gram / gram[0, 0]
     covariance = moments - np.outer(moments[0], moments[0])
     variance = np.einsum("ij,jk,ik->i", combinations, covariance, combinations)
     is_noise = variance <= 1e-12 * (combinations[:, 1:] ** 2).sum(axis=1)
@@ -57,8 +56,9 @@ def term_balance(terms: Terms, fitted: FittedWeights) -> pd.DataFrame:
             problem.matrices.sample.totals(fitted.per_row),
         )
     )
-    spread = _spread(*problem.reference, combinations)
-    spread = np.where(spread > 0, spread, _spread(*problem.sample, combinations))
+    spread = _spread(problem.population_gram, combinations)
+    matrix, weights = problem.sample
+    spread = np.where(spread > 0, spread, _spread(matrix.gram(weights), combinations))
     return pd.DataFrame(
         {
             "term": labels,

@@ -39,7 +39,7 @@ def summarise_weights(fitted: FittedWeights) -> dict[str, Any]:
         "penalty": fitted.solution.penalty,
         "units": float(counts.sum()),
         "total": total,
-        "population": float(sources.design_weights.sum()),
+        "population": sources.population,
         "smallest": low,
         "largest": sorted(largest.tolist(), reverse=True),
         "negative": int((weights < 0).sum()),

@@ -9,7 +9,7 @@ from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
 from qbipw.stats.methods import METHODS
 from qbipw.stats.solving import Solution
-from qbipw.stats.sources import Sources
+from qbipw.stats.sources import Draw, Sources
 from qbipw.stats.specs import EstimatorSpec, WeightingSpec
 from qbipw.stats.statistics import PointEstimates, cases
 from qbipw.stats.study import Analysis, Study
@@ -48,12 +48,13 @@ def resample(study: Study, seed: int, number: int) -> Sources:
     design_weights = sources.design_weights * np.maximum(1 + share * change, 0)
     if sources.size_is_known and design_weights.any():
         design_weights *= sources.design_weights.sum() / design_weights.sum()
-    return replace(sources, case_weights=case_weights, design_weights=design_weights)
+    draw = Draw(seed, number, share)
+    return replace(sources, case_weights=case_weights, design_weights=design_weights, draw=draw)
 
 
 def has_bootstrap(study: Study, spec: EstimatorSpec) -> bool:
     """The naive mean of a non-probability sample gets no error: its bias would not be in it."""
-    return METHODS[spec.method].adjusts or study.sources.sample_design is not None
+    return METHODS[spec.method].uses_reference or study.sources.sample_design is not None
 
 
 def replicates(

@@ -145,12 +145,14 @@ class Augmented:
         if self.models is None:
             return divide(sample_sums(domains, weights.per_row, outcome.values), denominators)
         model = self.models(outcome)
-        predicted = weights.sources.reference_sums(domains, model.on_reference[0])
+        predicted = weights.sources.population_sums(
+            domains, model.on_reference[0], model.on_sample[0]
+        )
         sums = sample_sums(domains, weights.per_row, model.residuals)
         return divide(sums, denominators) + divide(predicted, sizes)
 
     def sizes(self, domains: Domains | None) -> Floats:
-        return self.weighted.weights.sources.reference_sums(domains)
+        return self.weighted.weights.sources.population_sums(domains)
 
     def linearise(self, outcome: Outcome | None, focus: Focus) -> Linearised:
         """Values for the weights, what passes through the outcome model, and the reference's."""
@@ -160,7 +162,9 @@ class Augmented:
         if outcome is None:
             return Linearised((np.zeros(len(own)), 0.0, inside))
         design_weights = inside * weights.sources.design_weights
-        population = design_weights.sum()
+        linked = weights.sources.linked
+        counted = linked.counted[scope.rows] if linked else np.zeros(1)
+        population = design_weights.sum() + counted.sum()
         denominator = own.sum() if self.hajek else population
         residuals, inflation = outcome.values[scope.rows], None
         through_model: Floats | float = 0.0
@@ -168,9 +172,12 @@ class Augmented:
         if self.models is not None:
             model = self.models(outcome)
             residuals, predicted = model.residuals[scope.rows], model.on_reference[0]
-            reference = (predicted - design_weights @ predicted / population) / population
+            total = design_weights @ predicted
+            if linked:
+                total += counted @ model.on_sample[0][scope.rows]
+            reference = (predicted - total / population) / population
             through_model = model.residuals * model.influence(
-                design_weights / population, scope.widened(own / denominator)
+                design_weights / population, scope.widened(own / denominator - counted / population)
             )
             if focus.is_corrected and not self._absorbs(model):
                 inflation = model.inflation[scope.rows]

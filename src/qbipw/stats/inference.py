@@ -42,7 +42,7 @@ def estimates(
     study, found = analysis.study, {}
     for subset in study.subsets:
         points = PointEstimates(study, analysis.estimator(spec, subset))
-        sources = analysis.on(subset).sources
+        sources = analysis.on(subset).as_seen_by(spec).sources
         for domains in (None, *study.domains):
             values = {t: points.of(t, domains) for t in study.targets if t.subset is subset}
             for level in range(1 if domains is None else len(domains.levels)):
@@ -75,7 +75,10 @@ class _Inference:
     def _reference_freedom(self) -> float:
         scope, memo = self.focus.scope, self.points.study.memo
         known = scope if scope.domains and scope.domains.reference is not None else Scope()
-        return memo.once(("freedom", known), lambda: self.sources.reference_freedom(known))
+        return memo.once(
+            ("freedom", known, self.sources.linked is None),
+            lambda: self.sources.reference_freedom(known),
+        )
 
     @cached_property
     def _sample_freedom(self) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from qbipw.stats.estimators import Augmented, Estimator, Naive, Weighted
 from qbipw.stats.imputation import ModelImputation, NeighbourImputation, PredictiveMatching
+from qbipw.stats.linking import KimTam
 from qbipw.stats.neighbours import Candidates, Points
 from qbipw.stats.specs import EstimatorSpec, Outcome
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from qbipw.stats.study import Analysis
 
 _WEIGHTING = ("model", "denominator", "penalty", "on_no_solution", "trim")
-_PROPENSITY = (*_WEIGHTING, "fit", "link", "h")
+_PROPENSITY = (*_WEIGHTING, "fit", "link", "h", "linked")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class Method:
     matches: bool = False  # it seeks neighbours, so needs the reference's rows
     takes_quantiles: bool = True
     takes_probability_samples: bool = False
+    needs_links: bool = False  # and the outcomes in the reference too
+
+    @property
+    def uses_reference(self) -> bool:
+        return self.adjusts or self.needs_links
 
     @property
     def adjusts(self) -> bool:
@@ -130,5 +136,11 @@ METHODS = {
         _predictive,
         imputes=True,
         matches=True,
+    ),
+    "kim_tam": Method(
+        "Kim and Tam's: the sample's own outcomes, and the survey's for the rest",
+        ("linked",),
+        lambda analysis, spec: KimTam(analysis.sources),
+        needs_links=True,
     ),
 }

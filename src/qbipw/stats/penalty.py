@@ -21,7 +21,7 @@ def choose_penalty(problem: Problem, active: Bools, noise: float) -> tuple[float
     if problem.equations.calibrates:  # there the least penalty always balances best
         return float(penalties[-1]), None
     matrix, case_weights = problem.sample
-    metric = problem.reference[0].gram(problem.reference[1])
+    metric = problem.population_gram
     best: tuple[float, Floats | None] = float(penalties[0]), None
     least, start = np.inf, problem.start()
     for penalty in penalties.tolist():

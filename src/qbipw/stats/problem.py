@@ -1,7 +1,8 @@
 """One weighting problem: its equations on given data, and what counting alone says of them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Problem:
     equations: Equations
     case_weights: Floats
     design_weights: Floats
+    counted: Floats | None = None  # if linked: the sample's rows as a part of the population
 
     @cached_property
     def sample(self) -> tuple[SplitMatrix, Floats]:
@@ -29,12 +31,21 @@ class Problem:
         return self.matrices.reference.collapse(self.design_weights)
 
     @cached_property
+    def population(self) -> list[tuple[SplitMatrix, Floats]]:
+        known = [] if self.counted is None else [self.matrices.sample.collapse(self.counted)]
+        return [self.reference, *known]
+
+    @property
+    def population_gram(self) -> Floats:
+        return reduce(add, (matrix.gram(weights) for matrix, weights in self.population))
+
+    @cached_property
     def sample_totals(self) -> Floats:
         return self.sample[0].totals(self.sample[1])
 
     @cached_property
     def reference_totals(self) -> Floats:
-        return self.reference[0].totals(self.reference[1])
+        return reduce(add, (matrix.totals(weights) for matrix, weights in self.population))
 
     @property
     def size(self) -> float:
@@ -56,7 +67,7 @@ class Problem:
         if equations.reference is None:
             constant += self.reference_totals
         else:
-            parts.append(Part(*self.reference, equations.reference, (0.0, 1.0)))
+            parts += [Part(*side, equations.reference, (0.0, 1.0)) for side in self.population]
         ridge = penalty * self.matrices.is_quantile if penalty else None
         return System(tuple(parts), constant, active, self.size, ridge, equations.is_linear)
 
@@ -67,15 +78,13 @@ class Problem:
 
     def identify(self) -> tuple[Bools, Bools]:
         """The columns to keep, and those among them that one source alone fails to identify."""
-        sides = [self.sample, self.reference]
-        (matrix, weights), (other, other_weights) = (
-            sides if self.equations.calibrates else sides[::-1]
-        )
-        gram = matrix.gram(weights)
+        grams = [lambda: self.sample[0].gram(self.sample[1]), lambda: self.population_gram]
+        own, other = grams if self.equations.calibrates else grams[::-1]
+        gram = own()
         active = self.matrices.distinct
         if has_full_rank(gram, active):
             return active, np.zeros_like(active)
-        other_gram = other.gram(other_weights)
+        other_gram = other()
         preference = self.matrices.preference
         active = independent_columns(gram / gram[0, 0] + other_gram / other_gram[0, 0], preference)
         return active, active & ~independent_columns(gram, preference[active[preference]])

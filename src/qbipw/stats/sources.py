@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats, Ints, add_up
+from qbipw.stats.arrays import Bools, Floats, Ints, add_up
 from qbipw.stats.designs import Design, Known
 from qbipw.stats.specs import Domains, Subset
 
@@ -54,6 +54,30 @@ def sample_sums(domains: Domains | None, weights: Floats, values: Floats | None 
 
 
 @dataclass(frozen=True)
+class Overlap:
+    in_sample: Bools  # for each reference row
+    counted: Floats  # the case weights as observed, also of rows that lack an outcome
+    is_wider: bool = False  # the sample has units outside the reference's population
+
+
+class Draw(NamedTuple):
+    """Which bootstrap replicate this is, and the share of its draw by which it moves."""
+
+    seed: int
+    number: int
+    share: float
+
+
+@dataclass(frozen=True)
+class Linked:
+    """The sample as a known part of the population. A row's weight is own + expanding × (w − 1)."""
+
+    counted: Floats
+    own: Floats
+    expanding: Floats  # as `own`, but for a replicate's draw
+
+
+@dataclass(frozen=True)
 class Sources:
     case_weights: Floats  # for a probability sample, its design weights
     design_weights: Floats
@@ -61,6 +85,13 @@ class Sources:
     reference_design: Design
     size_is_known: bool = False  # the design weights are scaled to a known population size
     clusters: Ints | None = None  # of a non-probability sample whose units came in groups
+    overlap: Overlap | None = None
+    draw: Draw | None = None
+    linked: Linked | None = None  # if set, the design weights stand for the rest of the population
+
+    @cached_property
+    def population(self) -> float:
+        return float(self.population_sums(None)[0])
 
     @cached_property
     def noise(self) -> float:
@@ -75,6 +106,12 @@ class Sources:
         )
 
     @cached_property
+    def size_is_fixed(self) -> bool:
+        """Whether every sample of this design would have weights of the same sum."""
+        weights = self.design_weights
+        return self.reference_design.variance(weights) <= (1e-6 * weights.sum()) ** 2
+
+    @cached_property
     def cluster_count(self) -> int:
         return 0 if self.clusters is None else int(self.clusters.max()) + 1
 
@@ -87,6 +124,16 @@ class Sources:
             return products.sum(keepdims=True)
         assert domains.reference is not None
         return add_up(domains.reference, products, len(domains.levels))
+
+    def population_sums(
+        self,
+        domains: Domains | None,
+        of_reference: Floats | None = None,
+        of_sample: Floats | None = None,
+    ) -> Floats:
+        """As the reference tells them or, if linked, as both sources do together."""
+        sums = self.reference_sums(domains, of_reference)
+        return sums + sample_sums(domains, self.linked.counted, of_sample) if self.linked else sums
 
     def reference_variance(self, values: Floats) -> float:
         """The design variance of Σ d × values."""

@@ -23,6 +23,7 @@ class WeightingSpec:
     relax: bool = True
     max_weight: float | None = None
     max_weight_quantile: float | None = None
+    linked: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Outcome:
     name: str
     values: Floats
     is_proportion: bool = False  # its values lie from 0 to 1
+    surveyed: Floats | None = None  # its values in the reference, if an estimator needs them
 
     @cached_property
     def spread(self) -> float:

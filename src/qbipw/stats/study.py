@@ -5,6 +5,7 @@ interface all go through `Analysis`.
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 
 from qbipw.errors import NoSolutionError
@@ -12,6 +13,7 @@ from qbipw.stats.designs import Resampler
 from qbipw.stats.equations import calibration_equations, propensity_equations
 from qbipw.stats.estimators import Estimator, OutcomeModels
 from qbipw.stats.glm import OutcomeModel, estimable_columns, fit_outcome_model
+from qbipw.stats.linking import linked_sources, redrawn
 from qbipw.stats.memo import Memo
 from qbipw.stats.methods import METHODS
 from qbipw.stats.problem import Problem
@@ -67,6 +69,29 @@ class Analysis:
         self._solutions = solutions or {}
         self._cut_points = cut_points or {}
         self._memo = Memo()
+        # Linking changes neither, since cut points are the whole survey's quantiles.
+        self._matrices, self._survey_weights = Memo(), self.sources.design_weights
+
+    def linked(self, spec: WeightingSpec | None) -> "Analysis":
+        """The same analysis with the sample as a known part of the population."""
+
+        def build() -> Analysis:
+            main = self.study.sources
+            is_known = main.size_is_known or (spec is None and main.size_is_fixed)
+            sources = linked_sources(self.sources, main.case_weights, is_known)
+            if self.is_replicate and spec:
+                study = self.study
+                weights = study.memo.once(spec, lambda: Analysis(study).weights(spec).untrimmed)
+                sources = redrawn(sources, weights, study.resampler)
+            other = copy(self)
+            other.sources, other._memo = sources, Memo()
+            return other
+
+        return self if self.sources.linked else self._memo.once(("linked", spec), build)
+
+    def as_seen_by(self, spec: EstimatorSpec) -> "Analysis":
+        is_linked = METHODS[spec.method].needs_links or (spec.weighting and spec.weighting.linked)
+        return self.linked(spec.weighting) if is_linked else self
 
     def on(self, subset: Subset | None) -> "Analysis":
         """The same analysis of the rows that have an outcome."""
@@ -88,22 +113,26 @@ class Analysis:
         def build() -> Matrices:
             terms = self.study.terms[model]
             known = self._cut_points.get(model)
-            return terms.matrices(known or terms.cut_points(self.sources.design_weights))
+            return terms.matrices(known or terms.cut_points(self._survey_weights))
 
-        return self._memo.once(model, build)
+        return self._matrices.once(model, build)
 
     def weights(self, spec: WeightingSpec) -> FittedWeights:
-        return self._memo.once(spec, lambda: self._fit(spec))
+        own = self.linked(spec) if spec.linked else self
+        return own._memo.once(spec, lambda: own._fit(spec))
 
     def problem(self, spec: WeightingSpec) -> Problem:
-        sources = self.sources
-        share = float(sources.case_weights.sum() / sources.design_weights.sum())
+        sources = (self.linked(spec) if spec.linked else self).sources
+        share = float(sources.case_weights.sum() / sources.population)
         if spec.fit == "calibration":
             base = 1 / share if sources.sample_design is None else 1.0
             equations = calibration_equations(spec.distance, spec.bounds, base)
         else:
             equations = propensity_equations(spec.fit, spec.link, spec.h, share)
         matrices = self.matrices(spec.model)
+        if linked := sources.linked:
+            counted = linked.counted - linked.own + linked.expanding
+            return Problem(matrices, equations, linked.expanding, sources.design_weights, counted)
         return Problem(matrices, equations, sources.case_weights, sources.design_weights)
 
     def _fit(self, spec: WeightingSpec) -> FittedWeights:
@@ -134,7 +163,7 @@ class Analysis:
                 return self.on(subset).estimator(spec)
             except NoSolutionError as error:
                 raise NoSolutionError(f"On the rows that have {subset.name}: {error}") from None
-        return METHODS[spec.method].build(self, spec)
+        return METHODS[spec.method].build(self.as_seen_by(spec), spec)
 
     def status(self, spec: EstimatorSpec) -> str:
         return "solved" if spec.weighting is None else self.weights(spec.weighting).solution.status

@@ -44,4 +44,6 @@ class FittedWeights:
     @cached_property
     def per_row(self) -> Floats:
         """The final weights: a row's case or design weight times the fitted weight."""
+        if (linked := self.sources.linked) and linked.expanding is not linked.own:
+            return linked.own + linked.expanding * (self.per_unit - 1)
         return self.sources.case_weights * self.per_unit
