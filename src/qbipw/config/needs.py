@@ -22,6 +22,7 @@ class Rows(Section):
     id: str | None = None
     case_weight: str | None = None
     domain: str | None = None
+    in_sample: str | None = None
     population: bool = False
     variables: list[str]
     extra: tuple[str, ...] = ()  # a register's aggregates, kept whether used or not
@@ -42,6 +43,8 @@ class Harmonisation(Section):
     frame_id: str | None = None
     frame_check: str | None = None
     missing: Gaps
+    is_linked: bool = False
+    surveyed: list[str]  # outcomes that are wanted from the reference too
 
     def variable(self, name: str) -> Variable:
         return self.variables.get(name) or Variable()
@@ -90,7 +93,9 @@ class Harmonisation(Section):
         if rows := self.sample if source == "sample" else self.reference:
             design = rows.design
             names = [*rows.variables, *design.strata, design.weight, *design.cluster, *design.fpc]
-            names += [rows.case_weight, *(parse(rows.domain).names if rows.domain else ())]
+            conditions = filter(None, (rows.domain, rows.in_sample))
+            names += [rows.case_weight, *(n for text in conditions for n in parse(text).names)]
+            names += self.surveyed
             for name in filter(None, only or names):
                 yield from self._trace(name, source, ())
 
@@ -142,6 +147,7 @@ def harmonisation(config: Config) -> Harmonisation:
             design=reference.design(),
             id=reference.id,
             domain=reference.domain,
+            in_sample=reference.in_sample if config.linked_estimators else None,
             population=reference.population,
             variables=_distinct([*shared, *(domains if needs_domains else [])]),
         ),
@@ -157,6 +163,8 @@ def harmonisation(config: Config) -> Harmonisation:
         if config.frame
         else None,
         missing=config.missing,
+        is_linked=bool(config.linked_estimators),
+        surveyed=list(config.outcomes) if config.needs_surveyed_outcomes else [],
     )
 
 
@@ -176,3 +184,5 @@ def review_unused(config: Config, notes: Notes) -> None:
     for name in config.models:
         if name not in config.models_in_use:
             notes.remark(f"No estimator uses the model '{name}'.")
+    if config.reference.in_sample and not config.linked_estimators:
+        notes.warn("`reference.in_sample` has no effect, since no estimator has `linked: true`.")

@@ -130,6 +130,8 @@ class Config(Estimation):
                 f"`method: {method}` is for non-probability samples, but `sample.weight` marks a "
                 "probability sample. Use `calibration`, or `case_weight` for frequency weights"
             ]
+        if estimator.is_linked:
+            return self._link_problems()
         if self.reference.path is not None or not kind.adjusts:
             return []
         needs = []
@@ -145,3 +147,16 @@ class Config(Estimation):
         bases = {self.models[name].basis for name in self.models_of(estimator)} - {None, "step"}
         needs += [f"`basis: {basis}`" for basis in bases]
         return [f"{what} needs reference rows; published figures are not enough" for what in needs]
+
+    def _link_problems(self) -> list[str]:
+        if self.reference.path is None:
+            return [
+                "linking needs reference rows: published figures do not say who is in the sample"
+            ]
+        has_ids = self.frame or (self.sample.id and self.reference.id)
+        if has_ids or self.reference.in_sample:
+            return []
+        return [
+            "linking needs to know who is in both sources. Give `sample.id` and `reference.id`, "
+            "or a survey question in `reference.in_sample`"
+        ]

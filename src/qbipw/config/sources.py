@@ -266,6 +266,8 @@ class Reference(ReadOptions, Design, Published):
     id: Name | None = None
     domain: Expression | None = None
     """Picks the target population. The whole design is kept for variances."""
+    in_sample: Expression | None = None
+    """True for the units that are in the sample too. Without it, `linked` goes by the ids."""
     population: bool = False
     """The file lists the whole population, as units or as cells with a `weight`."""
     published: File | None = None
@@ -277,7 +279,10 @@ class Reference(ReadOptions, Design, Published):
         if self.path is None:
             if not self.given("population_size", *figures):
                 raise ValueError("give `path`, or published figures such as `totals`")
-            self.refuse(("weight", "id", "domain", "population", *DESIGN_KEYS), "without `path`")
+            self.refuse(
+                ("weight", "id", "domain", "in_sample", "population", *DESIGN_KEYS),
+                "without `path`",
+            )
             if self.published is None:
                 self.refuse(tuple(ReadOptions.model_fields), "without a file")
             return self

@@ -16,8 +16,9 @@ from qbipw.prepare.levels import cross, unify, with_missing_level
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
+from qbipw.stats.arrays import Floats
 from qbipw.stats.designs import Known, Resampler, SelfSelected, Stratified
-from qbipw.stats.sources import Sources
+from qbipw.stats.sources import Overlap, Sources
 from qbipw.stats.specs import Domains, Outcome, Subset, Target
 from qbipw.stats.study import Study
 
@@ -31,14 +32,19 @@ def build_sources(data: Harmonised) -> Sources:
     if size is not None:
         weights = weights * (size / weights.sum())
     design = (reference and reference.design) or Known()
-    return Sources(sample.weights, weights, sample.design, design, bool(size), sample.clusters)
+    links = data.links
+    overlap = Overlap(links.in_sample, sample.weights, links.outside > 0) if links else None
+    return Sources(
+        sample.weights, weights, sample.design, design, bool(size), sample.clusters, overlap
+    )
 
 
-def check_sizes(sources: Sources) -> None:
+def check_sizes(sources: Sources, is_linked: bool) -> None:
+    """A linked sample is a part of its population, whatever the reference makes of its size."""
     count, population = sources.case_weights.sum(), sources.design_weights.sum()
     if np.count_nonzero(sources.case_weights) == 1:
         raise DataError("The sample has only one unit, from which no error can be estimated.")
-    if sources.sample_design is None and count > population * (1 + 1e-12):
+    if not is_linked and sources.sample_design is None and count > population * (1 + 1e-12):
         raise DataError(
             f"The sample has {count:,.0f} units, but the reference stands for only "
             f"{population:,.1f}. If its weights were normed, give the population's size in "
@@ -52,12 +58,13 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
     sample, reference, sources = data.sample, data.reference, build_sources(data)
     if estimation.models_in_use:
         with problems.collect():
-            check_sizes(sources)
+            adjusting = (e for e in estimation.estimators.values() if e.kind.adjusts)
+            check_sizes(sources, all(estimator.linked for estimator in adjusting))
     for name, model in estimation.models_in_use.items():
         with problems.collect():
             terms[name] = build_terms(name, model, sample, reference or Figures(data.published))
     with problems.collect():
-        targets = _targets(estimation, sample)
+        targets = _targets(estimation, sample, data.surveyed)
         domains = tuple(
             _domains(names, sample, reference) for names in estimation.statistics.domains
         )
@@ -76,7 +83,9 @@ def _resampler(sample: Units) -> Resampler:
     return SelfSelected(rank, sample.weights if sample.weight else None)
 
 
-def _targets(estimation: Estimation, sample: Units) -> tuple[Target, ...]:
+def _targets(
+    estimation: Estimation, sample: Units, surveyed: pd.DataFrame | None
+) -> tuple[Target, ...]:
     wanted, numeric, targets = estimation.statistics, {}, []
     subsets: dict[bytes, Subset] = {}
 
@@ -89,6 +98,12 @@ def _targets(estimation: Estimation, sample: Units) -> tuple[Target, ...]:
             raise DataError(f"Fewer than two units have {' and '.join(map(repr, names))}.")
         return subsets.setdefault(np.packbits(rows).tobytes(), Subset(" and ".join(names), rows))
 
+    def in_survey(name: str, level: str | None = None) -> Floats | None:
+        if surveyed is None:
+            return None
+        values = surveyed[name] if level is None else surveyed[name] == level
+        return np.nan_to_num(values.to_numpy(dtype=float))  # only linked units have gaps
+
     for name in estimation.outcomes:
         values, subset = sample.values(name), rows_with(name)
         if isinstance(values, pd.Categorical):
@@ -98,7 +113,9 @@ def _targets(estimation: Estimation, sample: Units) -> tuple[Target, ...]:
                     f"{_MOST_OUTCOME_LEVELS}."
                 )
             parts = {
-                level: Outcome(name, (values.codes == i).astype(float), True)
+                level: Outcome(
+                    name, (values.codes == i).astype(float), True, in_survey(name, level)
+                )
                 for i, level in enumerate(values.categories)
             }
             every = tuple(parts.values())
@@ -107,7 +124,10 @@ def _targets(estimation: Estimation, sample: Units) -> tuple[Target, ...]:
                 own += [Target(name, "total", (y,), level) for level, y in parts.items()]
         else:
             outcome = numeric[name] = Outcome(
-                name, np.nan_to_num(values) if subset else values, estimation.is_proportion(name)
+                name,
+                np.nan_to_num(values) if subset else values,
+                estimation.is_proportion(name),
+                in_survey(name),
             )
             own = [Target(name, "mean", (outcome,))]
             if name in wanted.totals:

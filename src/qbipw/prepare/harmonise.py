@@ -24,6 +24,7 @@ from qbipw.prepare.design import (
 from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.lookup import SourceColumns
+from qbipw.prepare.overlap import find_links, report_overlap, surveyed_outcomes
 from qbipw.prepare.published import review_size, review_totals, with_table
 from qbipw.prepare.replicate_design import replicated_design
 from qbipw.prepare.review import review_columns
@@ -66,6 +67,7 @@ def harmonise(
     for source in sources:
         with problems.collect():
             choose_domain(source, ledger, notes)
+    in_domain = sources[-1].kept
     lookups = {source.name: source.current() for source in sources}
     codes: dict[str, list[tuple[str, str]]] = {}
     for name in dict.fromkeys([*plan.sample.variables, *plan.sample.extra]):
@@ -100,9 +102,16 @@ def harmonise(
     problems.raise_any()
     if len(sources) == 1:
         return Harmonised(units[0], None, plan.published, plan.sample.variables)
-    _report_overlap(sources[0], sources[1], plan, notes)
+    links = surveyed = None
+    if plan.is_linked:
+        surveyed = surveyed_outcomes(sources[0], sources[1], notes)
+        links = find_links(sources[0], sources[1], in_domain, surveyed, notes)
+    else:
+        report_overlap(sources[0], sources[1], notes)
     whole_survey = _whole_survey(sources[0], sources[1], plan) if plan.described else None
-    return Harmonised(units[0], units[1], plan.published, plan.sample.variables, whole_survey)
+    return Harmonised(
+        units[0], units[1], plan.published, plan.sample.variables, whole_survey, links, surveyed
+    )
 
 
 def _measured(source: Selection, plan: Harmonisation) -> list[str]:
@@ -252,23 +261,6 @@ def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes)
         notes.warn(f"{found}, or set `population: true` if the file lists all of it.")
     else:
         raise DataError(f"{found}, with `population: true` if the rows are cells of it.")
-
-
-def _report_overlap(
-    sample: Selection, reference: Selection, plan: Harmonisation, notes: Notes
-) -> None:
-    if sample.ids is None or reference.ids is None:
-        return
-    ours = normalised(sample.ids.take(sample.kept), plan.frame_check)
-    theirs = KeyIndex(normalised(reference.ids, plan.frame_check)).locate(ours)
-    if plan.frame_id is None and not (theirs != -1).any():
-        return
-    both, inside = int((theirs != -1).sum()), int(np.isin(theirs, reference.kept).sum())
-    notes.remark(
-        f"Overlap: {counted(both, 'unit')} are in both sources, {both / len(ours):.1%} of the "
-        f"sample and {both / len(reference.ids):.1%} of the reference; {inside:,} of them are in "
-        "its target population. The sources are treated as independent."
-    )
 
 
 def _whole_survey(sample: Selection, reference: Selection, plan: Harmonisation) -> pd.DataFrame:

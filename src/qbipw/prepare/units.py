@@ -10,7 +10,7 @@ from qbipw.config.sources import Published
 from qbipw.errors import counted, listing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
-from qbipw.stats.arrays import Floats, Ints
+from qbipw.stats.arrays import Bools, Floats, Ints
 from qbipw.stats.designs import SurveyDesign
 
 ROW, CLUSTER = "source_row", "qbipw:cluster"
@@ -54,6 +54,20 @@ class Units:
 
 
 @dataclass(frozen=True)
+class Links:
+    """Which of the reference's units are in the sample, and the checks on that."""
+
+    in_sample: Bools  # for each row in use
+    by: str  # completes "linked by"
+    units: int  # in both sources
+    outside: int  # of those, outside the reference's domain
+    outside_size: float  # the population that these stand for
+    size: float  # the sample's, as the reference estimates it
+    size_error: float
+    agreement: dict[str, float]  # by variable: 1 if the linked pairs agree, 0 if as by chance
+
+
+@dataclass(frozen=True)
 class Harmonised:
     sample: Units
     reference: Units | None
@@ -61,6 +75,8 @@ class Harmonised:
     variables: list[str]  # the sample's
     # The described variables and the weight for the whole survey, also outside the domain.
     whole_survey: pd.DataFrame | None = None
+    links: Links | None = None
+    surveyed: pd.DataFrame | None = None  # the outcomes in the reference
 
     def describe(self) -> dict[str, str]:
         """How each variable was understood."""

@@ -41,7 +41,7 @@ def tasks(config: Config) -> Iterator[Task]:
 def run(settings: Settings, units: Stored[Harmonised], quantiles: pd.DataFrame | None) -> Fit:
     data, model = units(), settings.model
     sources = build_sources(data)
-    check_sizes(sources)
+    check_sizes(sources, settings.spec.linked)
     terms = build_terms(
         model, settings.terms, data.sample, data.reference or Figures(data.published)
     )
