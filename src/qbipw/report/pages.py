@@ -77,6 +77,7 @@ def run_report(
             for name, rows in balance.groupby("estimator", sort=False)
         },
         weights=tables.weights_table(found.weights),
+        overlap=found.populations and tables.overlap_table(found.populations),
         files=files,
         readings=tables.files_table(files, notes),
         variables=tables.simple_table(["Variable", "Taken as"], found.variables.items(), 2),

@@ -10,6 +10,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, decimals_for, fixed, significant
+from qbipw.results.populations import Populations
 
 MOST_ROWS = 2000
 _FLAGS = {
@@ -146,6 +147,29 @@ def estimators_table(config: Config) -> Table:
             terms += [model.formula] * (model.formula != "1")
             terms += [f"{len(orders)} quantiles of {v}" for v, orders in model.quantiles.items()]
         table.add(name, estimator.description, "; ".join(terms) or EMPTY)
+    return table
+
+
+def overlap_table(found: Populations) -> Table:
+    links = found.links
+    rows = [
+        (f"Units in both sources, linked by {links.by}", fixed(links.units, 0)),
+        ("Of those, outside the reference's domain", fixed(links.outside, 0)),
+        ("The sample's size", fixed(found.sample, 0)),
+        (
+            "The same, estimated from the linked units (standard error)",
+            f"{fixed(links.size, 0)} ({fixed(links.size_error, 0)})",
+        ),
+        *((f"Agreement on {name}", fixed(score)) for name, score in links.agreement.items()),
+        ("Population of estimates without linking: the reference's", fixed(found.reference, 0)),
+        *(
+            (f"Population of {name}: the sample, and the reference's other units", fixed(size, 0))
+            for name, size in found.linked.items()
+        ),
+    ]
+    table = simple_table(["", "Figure"], rows, 1)
+    if links.agreement:
+        table.note = "Agreement is 1 if linked pairs are identical, and 0 if alike only by chance."
     return table
 
 

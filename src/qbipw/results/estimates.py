@@ -98,7 +98,9 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
                 f"its variance is uncertain. {effect}"
             )
     share = sources.case_weights.sum() / sources.design_weights.sum()
-    if sources.sample_design is None and study.terms and share > 0.9:
+    specs = (spec for spec in study.estimators.values() if spec.outcome_model)
+    is_unlinked = any(not (spec.weighting and spec.weighting.linked) for spec in specs)
+    if sources.sample_design is None and is_unlinked and share > 0.9:
         notes.warn(
             f"The sample covers {share:.1%} of the population. The survey's own sampling error "
             "may then exceed the bias that weighting removes."
@@ -133,7 +135,7 @@ def review_estimates(table: pd.DataFrame, wanted: Statistics, notes: Notes) -> N
     whole = absent[absent["domain"].isna()]
     for (name, statistic), _ in whole.groupby(["estimator", "statistic"], sort=False):
         reason = {
-            "quantile": "it imputes means, not values",
+            "quantile": "it estimates means, not a distribution",
             "total": "it does not gross up to the population",
         }.get(str(statistic), "the denominator is zero")
         notes.warn(f"{name} gives no {statistic}: {reason}.")

@@ -15,6 +15,7 @@ from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, term_balance
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
+from qbipw.results.populations import Populations, populations
 from qbipw.results.thin_support import Support
 from qbipw.results.weight_diagnostics import review_columns, review_weights, summarise_weights
 from qbipw.stats.arrays import Floats
@@ -36,6 +37,7 @@ class Findings:
     own_weights: dict[str, Floats]  # for the outcomes that have a fit of their own
     population: float
     variables: dict[str, str]  # how each was taken
+    populations: Populations | None  # with linked estimators
 
 
 def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[str, Distribution]:
@@ -115,6 +117,7 @@ def findings(
         own_weights,
         float(study.sources.design_weights.sum()),
         data.describe(),
+        populations(options, study, data.links, notes) if data.links else None,
     )
 
 

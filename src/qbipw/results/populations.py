@@ -1,0 +1,39 @@
+"""Says which population the linked estimates are for."""
+
+from dataclasses import dataclass
+
+from qbipw.config.estimation import Estimation
+from qbipw.errors import counted, listing
+from qbipw.notes import Notes
+from qbipw.prepare.units import Links
+from qbipw.stats.study import Analysis, Study
+
+_NOTABLE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Populations:
+    links: Links
+    sample: float
+    reference: float
+    linked: dict[str, float]  # by estimator
+
+
+def populations(options: Estimation, study: Study, links: Links, notes: Notes) -> Populations:
+    names, analysis = options.linked_estimators, Analysis(study)
+    sizes = {name: analysis.as_seen_by(study.estimators[name]).sources.population for name in names}
+    sample, own = float(study.sources.case_weights.sum()), study.sources.population
+    notes.remark(
+        f"Overlap: {counted(links.units, 'unit')} of the reference are linked to the sample by "
+        f"{links.by}. They stand for {links.size:,.0f} (standard error {links.size_error:,.0f}), "
+        f"and the sample has {sample:,.0f}."
+    )
+    if links.outside:
+        size = sizes[names[0]]
+        (notes.warn if links.outside_size > _NOTABLE_SHARE * size else notes.remark)(
+            f"{links.outside:,} of the {links.units:,} linked units are outside the reference's "
+            f"domain. So the estimates of {listing(names)} are for a wider population: the "
+            f"{size:,.0f} units that are in the sample or in that domain. Estimates without "
+            f"linking are for the domain's {own:,.0f}."
+        )
+    return Populations(links, sample, own, sizes)
