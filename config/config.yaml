@@ -1,6 +1,6 @@
 # The paper's application (its Section 6): the share of vacancies aimed at Ukrainian workers.
 # Its microdata are confidential, so the four paths below name synthetic files that the run makes.
-# If you hold the real files, put their paths here; docs/application.md lists their columns.
+# If you hold the real files, put their paths here; docs/registers.md lists their columns.
 title: Vacancies translated into Ukrainian, end of 2022 Q2
 seed: 1
 
@@ -62,6 +62,8 @@ estimators:
   QBIPW1B-GEE: {method: ipw, fit: gee, model: Set 1B}
   QBIPW2A-GEE: {method: ipw, fit: gee, model: Set 2A}
   QBIPW2B-GEE: {method: ipw, fit: gee, model: Set 2B}
+  # Not in the paper: it uses the units that are in both sources.
+  Linked2B-GEE: {method: ipw, fit: gee, model: Set 2B, linked: true}
 
 bootstrap: {replicates: 500}
 

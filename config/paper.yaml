@@ -59,6 +59,8 @@ estimators:
   QBIPW2-MLE-auto: {method: ipw, fit: mle, model: deciles, penalty: auto}
   Hinge1-GEE: {method: ipw, fit: gee, model: quartile hinges}
   Hinge2-GEE: {method: ipw, fit: gee, model: decile hinges}
+  Linked2-GEE: {method: ipw, fit: gee, model: deciles, linked: true}
+  LinkedHinge2-GEE: {method: ipw, fit: gee, model: decile hinges, linked: true}
 
 # Each estimator, and the published row shown beside it. Remove this if you change the design.
 published:

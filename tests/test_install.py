@@ -13,7 +13,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import qbipw
-from qbipw.assets import ROOT
+from qbipw.assets import CONFIGS, ROOT
+from qbipw.config.loading import read_yaml
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
@@ -82,5 +83,7 @@ def test_a_clean_install_outside_the_checkout(source, tmp_path):
         pd.read_parquet(tmp_path / "study/results/estimates.parquet")["se_bootstrap"].count() == 4
     )
     call(tools / "qbipw", "paper", "--out", "paper", "--replicates", "3")
-    assert len(pd.read_parquet(tmp_path / "paper/simulation/summary.parquet")) == 128
+    assert len(pd.read_parquet(tmp_path / "paper/simulation/summary.parquet")) == 8 * len(
+        read_yaml(CONFIGS / "paper.yaml")["estimators"]
+    )
     assert (tmp_path / "paper/tables/table-6-2.tex").exists()

@@ -63,7 +63,7 @@ def test_cleaning_and_linking_recover_the_generators_own_units(out):
 def test_every_estimator_of_table_6_2_is_near_the_truth(out):
     truth = float(re.search(r"0\.\d+", (out / "synthetic/README.txt").read_text())[0])
     table = pd.read_parquet(out / "estimates.parquet").set_index("estimator")
-    assert len(table) == 15
+    assert len(table) == 16
     adjusted = table.drop(["Naive", "NN2"])  # NN2 ignores region and industry
     assert ((adjusted["estimate"] - truth).abs() < 3 * adjusted["se"]).all()
     shown = pd.read_csv(out / "tables/table-6-2.csv")

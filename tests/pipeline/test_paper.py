@@ -115,3 +115,11 @@ def test_a_study_of_ones_own_is_the_same_for_any_chunks_and_cores(tmp_path):
     assert (
         run_jobs(edit(config, replicates=7), tmp_path / "b", is_paper=True).count("simulate") == 1
     )
+
+
+def test_the_linked_rows_are_marked_as_ours_and_halve_the_error(out):
+    page = (out / "tables/table-5-2.html").read_text(encoding="utf-8")
+    assert "LinkedHinge2-GEE (ours)" in page
+    assert ">QBIPW2-GEE<" in page
+    errors = pd.read_csv(out / "tables/table-5-2.csv").query("om == 2").groupby("estimator")["rmse"]
+    assert errors.sum()["LinkedHinge2-GEE"] < 0.6 * errors.sum()["QBIPW2-GEE"]

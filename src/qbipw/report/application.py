@@ -19,6 +19,7 @@ _BLOCKS = {
     "other": "Imputation, doubly robust and calibration",
     "mle": "Inverse probability weighting (MLE)",
     "gee": "Inverse probability weighting (GEE)",
+    "linked": "Ours, not in the paper: with the sources linked",
 }
 
 
@@ -68,10 +69,10 @@ def estimates_table(
     table = Table(
         f"Table 6.2. Estimates of the mean of {shown.outcome}, in per cent",
         ["Estimator", "Point", "SE", "CV", f"{tail:.3g}%", f"{100 - tail:.3g}%"],
-        note=f"{'Bootstrap' if suffix else 'Analytic'} standard errors, and normal intervals.",
+        note=f"{'Bootstrap' if suffix else 'Analytic'} standard errors and intervals.",
     )
     block = [
-        fit if method == "ipw" else "naive" if method == "naive" else "other"
+        fit if method == "ipw" else method if method in _BLOCKS else "other"
         for method, fit in map(methods.__getitem__, frame["estimator"])
     ]
     for key, title in _BLOCKS.items():

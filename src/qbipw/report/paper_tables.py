@@ -124,6 +124,18 @@ def solutions_table(details: pd.DataFrame) -> Exhibit:
     return table, frame
 
 
+def mark_ours(exhibit: Exhibit, config: Simulation) -> Exhibit:
+    """The estimators that the paper does not have."""
+    table, frame = exhibit
+    if "estimator" not in frame:
+        return exhibit
+    ours = {name for name in config.estimators if config.published.get(name) != name}
+    for row in table.rows:
+        if row.kind != "heading" and row.cells[0] in ours:
+            row.cells[0] += " (ours)"
+    return table, frame.assign(ours=frame["estimator"].isin(ours))
+
+
 def published_figures() -> pd.DataFrame:
     """The paper's Tables 5.2 and 5.3. They are shown, and used for nothing else."""
     cells = yaml.safe_load((assets.TEMPLATES / "published.yaml").read_text(encoding="utf-8"))

@@ -17,7 +17,7 @@ from qbipw.stats.designs import Stratified
 from qbipw.stats.inference import estimates
 from qbipw.stats.methods import METHODS
 from qbipw.stats.quantiles import Ranked
-from qbipw.stats.sources import Sources
+from qbipw.stats.sources import Overlap, Sources
 from qbipw.stats.specs import Outcome, Target
 from qbipw.stats.study import Analysis, Study
 
@@ -65,7 +65,8 @@ class Simulator:
                 for name, spec in self._specs.items():
                     key = number, pm, name
                     rows += [(*key, *row) for row in self._estimates(analysis, name)]
-                    if not METHODS[spec.method].imputes and rows[-1][-1] != "failed":
+                    kind = METHODS[spec.method]
+                    if not (kind.imputes or kind.needs_links) and rows[-1][-1] != "failed":
                         weights = (
                             analysis.weights(spec.weighting).per_row if spec.weighting else None
                         )
@@ -78,7 +79,8 @@ class Simulator:
         rng = np.random.default_rng([SURVEY_STREAM, config.seed, number])
         survey = rng.choice(size, config.survey_size, replace=False)
         rng = np.random.default_rng([SAMPLE_STREAM, config.seed, number, pm])
-        sample = np.flatnonzero(rng.random(size) < self._propensities[pm])
+        is_drawn = rng.random(size) < self._propensities[pm]
+        sample = np.flatnonzero(is_drawn)
         if len(sample) < 2:
             raise ConfigError(f"selection.{pm}: a replicate's sample has {len(sample)} units.")
         weights = np.full(len(survey), size / len(survey))
@@ -91,6 +93,7 @@ class Simulator:
                         s.outcome,
                         self._values[s.outcome].take(sample),
                         config.is_proportion(s.outcome),
+                        self._values[s.outcome].take(survey),
                     ),
                 ),
             )
@@ -98,7 +101,10 @@ class Simulator:
             if s.pm == pm
         )
         terms = {name: whole.take(sample, survey) for name, whole in self._terms.items()}
-        sources = Sources(np.ones(len(sample)), weights, None, self._design)
+        ones = np.ones(len(sample))
+        sources = Sources(
+            ones, weights, None, self._design, overlap=Overlap(is_drawn[survey], ones)
+        )
         return Study(sources, terms, self._specs, targets), sample, survey
 
     def _estimates(self, analysis: Analysis, name: str) -> list[tuple[object, ...]]:

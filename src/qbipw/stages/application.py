@@ -25,7 +25,10 @@ def tasks(config: Config) -> Iterator[Task]:
     if config.application:
         settings = Settings(
             application=config.application,
-            methods={name: [e.method, e.fit] for name, e in config.estimators.items()},
+            methods={
+                name: ["linked" if e.is_linked else e.method, e.fit]
+                for name, e in config.estimators.items()
+            },
             confidence=config.statistics.confidence,
             synthetic=config.is_synthetic,
         )

@@ -31,6 +31,7 @@ def run(settings: Simulation, found: Summary, folder: Path) -> Exhibits:
         "no-solution": paper_tables.solutions_table(details),
     }
     if settings.published:
+        tables = {name: paper_tables.mark_ours(one, settings) for name, one in tables.items()}
         compared = paper_tables.compare(details, settings.published)
         tables["comparison"] = paper_tables.comparison_table(compared)
     figures = {
