@@ -45,6 +45,8 @@ class Harmonisation(Section):
     missing: Gaps
     is_linked: bool = False
     surveyed: list[str]  # outcomes that are wanted from the reference too
+    held_out: list[str]  # for the checks alone, so their gaps drop no row
+    if_there: list[str]  # the same, but a source may lack them
 
     def variable(self, name: str) -> Variable:
         return self.variables.get(name) or Variable()
@@ -95,7 +97,7 @@ class Harmonisation(Section):
             names = [*rows.variables, *design.strata, design.weight, *design.cluster, *design.fpc]
             conditions = filter(None, (rows.domain, rows.in_sample))
             names += [rows.case_weight, *(n for text in conditions for n in parse(text).names)]
-            names += self.surveyed
+            names += [*self.surveyed, *self.held_out, *self.if_there]
             for name in filter(None, only or names):
                 yield from self._trace(name, source, ())
 
@@ -132,6 +134,7 @@ def harmonisation(config: Config) -> Harmonisation:
     domains = sorted({name for names in config.statistics.domains for name in names})
     needs_domains = any(e.averages_over_reference for e in config.estimators.values())
     sample, reference = config.sample, config.reference
+    published = [n.strip("`") for n in (*reference.totals, *reference.means, *reference.quantiles)]
     return Harmonisation(
         sample=Rows(
             design=sample.design(),
@@ -152,7 +155,14 @@ def harmonisation(config: Config) -> Harmonisation:
             variables=_distinct([*shared, *(domains if needs_domains else [])]),
         ),
         published=Published(**{key: getattr(reference, key) for key in Published.model_fields}),
-        variables=config.variables,
+        variables={
+            name: bare
+            for name, variable in config.variables.items()
+            if (bare := variable.model_copy(update={"label": None, "labels": {}})).resolved()
+            != Variable().resolved()
+        },
+        held_out=config.diagnostics.held_out,
+        if_there=_distinct([*domains, *published]) if config.has_checks else [],
         outcomes=config.outcomes,
         auxiliaries=_distinct([*shared, *domains]),
         main_effects=sorted(set(predictors) & {f.strip("`") for f in factors}),

@@ -1,6 +1,8 @@
 """The config of a whole run."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from qbipw.config.base import Name, Names, Section
 from qbipw.config.estimation import Estimation, Estimator
@@ -8,6 +10,7 @@ from qbipw.config.formulas import formula_variables
 from qbipw.config.register import register_problems
 from qbipw.config.sources import Frame, Reference, Sample
 from qbipw.config.variables import Gaps, Variable
+from qbipw.errors import suggestion
 
 SYNTHETIC = "synthetic:"
 SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
@@ -31,6 +34,24 @@ class Application(Section):
     reference_label: str = "Survey"
 
 
+class Diagnostics(Section):
+    checks: bool = True
+    """Tests the weights on terms that their model left out."""
+    held_out: Names = Field(default_factory=list)
+    """Further variables of both sources to test them on."""
+    sensitivity: bool = False
+    thresholds: dict[Name, float] = Field(default_factory=dict)
+    """For an outcome's robustness value: the figure that would change a decision."""
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if not self.checks:
+            self.refuse(("held_out",), "with `checks: false`")
+        if not self.sensitivity:
+            self.refuse(("thresholds",), "without `sensitivity: true`")
+        return self
+
+
 class Config(Estimation):
     title: str = "Estimates from a non-probability sample"
     seed: int = Field(1, ge=0)
@@ -43,6 +64,18 @@ class Config(Estimation):
     missing: Gaps = "error"
     bootstrap: Bootstrap = Field(default_factory=lambda: Bootstrap(replicates=0))
     application: Application | None = None
+    diagnostics: Diagnostics = Field(default_factory=Diagnostics)
+    headline: Name | None = None
+    """The estimator that the report leads with; else the first that is not naive."""
+
+    @property
+    def leading_estimator(self) -> str:
+        adjusted = (name for name, e in self.estimators.items() if e.kind.uses_reference)
+        return self.headline or next(adjusted, next(iter(self.estimators)))
+
+    @property
+    def has_checks(self) -> bool:
+        return self.diagnostics.checks and any(e.kind.weights for e in self.estimators.values())
 
     @property
     def files(self) -> dict[str, str]:
@@ -85,6 +118,7 @@ class Config(Estimation):
                 found.append(f"variables.{name}: a {kind} outcome has no levels; see `by_outcome`")
             if variable.missing == "by_outcome" and kind is None:
                 found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
+        found += self._diagnostics_problems()
         if self.bootstrap.replicates == 1:
             found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
         exportable = any(e.kind.exports_weights for e in self.estimators.values())
@@ -102,6 +136,23 @@ class Config(Estimation):
         ]
         return found
 
+    def _diagnostics_problems(self) -> list[str]:
+        found, wanted = [], self.diagnostics
+        if self.headline and self.headline not in self.estimators:
+            hint = suggestion(self.headline, self.estimators)
+            found.append(f"headline: '{self.headline}' is no estimator. {hint}")
+        if wanted.held_out and not self.has_checks:
+            found.append("diagnostics: `held_out` tests weights, and no estimator has any")
+        if wanted.sensitivity and not self.models_in_use:
+            found.append("diagnostics: `sensitivity` needs an estimator with a model")
+        found += [
+            f"diagnostics.thresholds: '{name}' is no numeric outcome. "
+            + suggestion(name, self.outcomes)
+            for name in wanted.thresholds
+            if self.outcomes.get(name, "categorical") == "categorical"
+        ]
+        return found
+
     @property
     def unit_id(self) -> str | None:
         return self.frame.id if self.frame and self.sample.is_register else self.sample.id
@@ -116,6 +167,10 @@ class Config(Estimation):
         shown = (*self.outcomes, *(name for names in self.statistics.domains for name in names))
         found += [
             f"'{name}' is an id, and cannot be an outcome or domain" for name in ids & {*shown}
+        ]
+        found += [
+            f"diagnostics: '{name}' is an id, and cannot be held out"
+            for name in ids & {*self.diagnostics.held_out}
         ]
         if (self.unit_id or "row") in self.estimators:
             found.append(

@@ -48,6 +48,10 @@ class Variable(Section):
     """Keeps levels apart that differ only in case or leading zeros."""
     missing: Gaps | None = None
     """What to do with its gaps, in place of the config's `missing`."""
+    label: Name | None = None
+    """What the report calls it."""
+    labels: dict[Level, Name] = Field(default_factory=dict)
+    """What the report calls its levels."""
 
     @property
     def kind(self) -> str | None:

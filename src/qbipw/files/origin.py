@@ -12,6 +12,7 @@ class Origin:
     columns: list[str] = field(default_factory=list)  # all it has, for suggestions
     number_marks: list[str] = field(default_factory=list)  # see `marks.in_file`
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # value labels, by column
+    titles: dict[str, str] = field(default_factory=dict)  # variable labels
     factors: list[str] = field(default_factory=list)  # columns it declares as categorical
     decimal: str | None = None
     day_first: bool | None = None

@@ -201,7 +201,15 @@ def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> tuple
 
         origin = Origin(name, f"R data frame '{chosen}'")
         table, grid = typed_table(
-            header, count, read, wanted, origin, lambda place: converter.labels(frame.value[place])
+            header,
+            count,
+            read,
+            wanted,
+            origin,
+            lambda place: converter.labels(frame.value[place]),
+            lambda place: next(
+                iter(converter.texts(_attributes(frame.value[place]).get("label"))), None
+            ),
         )
     warnings = [
         f"{name}: the times in '{header[place]}' have no time zone, so their days are taken in "

@@ -50,8 +50,9 @@ def typed_table(
     wanted: Wanted,
     origin: Origin,
     labels: Callable[[int], Mapping[Any, str] | None] = lambda place: None,
+    title: Callable[[int], str | None] = lambda place: None,
 ) -> tuple[Table, Grid]:
-    """`read` and `labels` take a column's place in the header."""
+    """`read`, `labels` and `title` take a column's place in the header."""
     places = wanted.locate(header)
     found = {place: read(place) for place in dict.fromkeys(places.values())}
     for place in Grid.places(len(header), {}) if count <= SHORT_TABLE else ():
@@ -72,6 +73,7 @@ def typed_table(
         description=origin.description + f", value labels for {listing(labelled)}" * bool(labelled),
         columns=list(map(tidy, header)),
         labels=labelled,
+        titles={name: text for name, place in places.items() if (text := tidy(title(place) or ""))},
         factors=[name for name, values in columns.items() if pa.types.is_dictionary(values.type)],
     )
     table = Table(columns, np.arange(1, count + 1, dtype=np.int32), origin)
@@ -93,6 +95,7 @@ def read_frame(
     wanted: Wanted,
     origin: Origin,
     labels: Mapping[str, Mapping[Any, str]] | None = None,
+    titles: Mapping[str, str | None] | None = None,
 ) -> tuple[Table, Grid]:
     header = list(map(str, frame.columns))
     return typed_table(
@@ -102,6 +105,7 @@ def read_frame(
         wanted,
         origin,
         lambda place: (labels or {}).get(header[place]),
+        lambda place: (titles or {}).get(header[place]),
     )
 
 
@@ -133,4 +137,5 @@ def read_statistical(
     with parsing(STATISTICAL_FORMATS[kind]):
         frame, meta = reader(str(path), **arguments)
     description = f"{STATISTICAL_FORMATS[kind]}, declared missing codes read as missing"
-    return read_frame(frame, wanted, Origin(name, description), meta.variable_value_labels)
+    labels = meta.variable_value_labels, meta.column_names_to_labels
+    return read_frame(frame, wanted, Origin(name, description), *labels)

@@ -21,6 +21,7 @@ from qbipw.prepare.design import (
     self_selected_clusters,
     stratified_design,
 )
+from qbipw.prepare.held_out import compared_variables
 from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.lookup import SourceColumns
@@ -100,18 +101,39 @@ def harmonise(
         with problems.collect():
             units.append(replace(_finish(source, notes), codes=codes))
     problems.raise_any()
-    if len(sources) == 1:
-        return Harmonised(units[0], None, plan.published, plan.sample.variables)
-    links = surveyed = None
-    if plan.is_linked:
-        surveyed = surveyed_outcomes(sources[0], sources[1], notes)
-        links = find_links(sources[0], sources[1], in_domain, surveyed, notes)
-    else:
-        report_overlap(sources[0], sources[1], notes)
-    whole_survey = _whole_survey(sources[0], sources[1], plan) if plan.described else None
-    return Harmonised(
-        units[0], units[1], plan.published, plan.sample.variables, whole_survey, links, surveyed
+    data = Harmonised(
+        units[0],
+        units[1] if len(units) > 1 else None,
+        plan.published,
+        plan.sample.variables,
+        compared=compared_variables(sources, notes),
+        titles=_titles(sources),
     )
+    if len(sources) == 1:
+        return data
+    sample, reference = sources
+    if plan.is_linked:
+        surveyed = surveyed_outcomes(sample, reference, notes)
+        links = find_links(sample, reference, in_domain, surveyed, notes)
+        data = replace(data, links=links, surveyed=surveyed)
+    else:
+        report_overlap(sample, reference, notes)
+    return replace(
+        data, whole_survey=_whole_survey(sample, reference, plan) if plan.described else None
+    )
+
+
+def _titles(sources: list[Selection]) -> dict[str, str]:
+    """The sample's come first. A derived variable is no longer its column."""
+    titles = {}
+    for source in reversed(sources):
+        lookup, plan = source.whole, source.whole.plan
+        for name, column in plan.lineage(source.name):
+            if column and source.name not in plan.variable(name).derive:
+                table = lookup.table if column in lookup.table else lookup.frame
+                if table and (title := table.origin.titles.get(column)):
+                    titles[name] = title
+    return titles
 
 
 def _measured(source: Selection, plan: Harmonisation) -> list[str]:

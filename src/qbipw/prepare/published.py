@@ -136,6 +136,15 @@ class Figures:
             raise ConfigError(f"reference: no total or mean is published for '{term}'. {hint}")
         return found[0]
 
+    def has(self, term: str) -> bool:
+        return any(_keys(n) & _keys(term) for n in (*self.published.totals, *self.published.means))
+
+    def orders(self, variable: str) -> list[float]:
+        tables = self.published.quantiles.items()
+        return sorted(
+            o for name, own in tables if fold(name.strip("`")) == fold(variable) for o in own
+        )
+
     def unused(self, terms: Iterable[str], quantiles: Iterable[str]) -> list[str]:
         published, keys = self.published, set().union(*map(_keys, terms))
         found = [f"'{n}'" for n in (*published.totals, *published.means) if not _keys(n) & keys]

@@ -77,6 +77,9 @@ class Harmonised:
     whole_survey: pd.DataFrame | None = None
     links: Links | None = None
     surveyed: pd.DataFrame | None = None  # the outcomes in the reference
+    # For the checks: the sample's values and the reference's, of variables beyond the models'.
+    compared: tuple[pd.DataFrame, ...] = ()
+    titles: dict[str, str] = field(default_factory=dict)  # the files' variable labels
 
     def describe(self) -> dict[str, str]:
         """How each variable was understood."""
