@@ -23,6 +23,7 @@ class Job:
     file: str | None = None  # a key of Plan.inputs
     subject: str = ""
     passes: int = 1
+    is_large: bool = False
 
     @property
     def earlier(self) -> list[str]:

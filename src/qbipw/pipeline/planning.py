@@ -74,7 +74,7 @@ class Planner:
         name = "" if task.subject else slug(task.name)
         key = f"{rule}/" + f"{name}-{digest[:16]}".lstrip("-")
         self.plan.jobs.setdefault(
-            key, Job(task.label, settings, needs, file, task.subject, task.passes)
+            key, Job(task.label, settings, needs, file, task.subject, task.passes, task.is_large)
         )
         self.plan.outputs |= {
             under + public: f"{key}/{own}" for public, own in task.published.items()

@@ -22,8 +22,9 @@ _idle: list[ProcessPoolExecutor] = []
 
 
 def run_somewhere(cache: Cache, key: str, function: Callable[..., Any]) -> None:
-    work = cache.plan.jobs[key].passes * max(cache.plan.megabytes, _SMALLEST_MEGABYTES)
-    if _here.acquire(blocking=work < _WORTH_A_WORKER):
+    job = cache.plan.jobs[key]
+    work = job.passes * max(cache.plan.megabytes, _SMALLEST_MEGABYTES)
+    if _here.acquire(blocking=job.is_large or work < _WORTH_A_WORKER):
         try:
             run_job(cache, key, function)
         finally:

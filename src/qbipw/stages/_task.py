@@ -32,6 +32,7 @@ class Task:
     file: str | None = None  # the role of the input file that it reads
     published: Mapping[str, str] = field(default_factory=dict)  # each public name, and its file
     passes: int = 1  # how often it goes over the data
+    is_large: bool = False  # in memory, so a local run has one such job at a time
     subject: str = ""  # what to blame if the equations have no solution
     draws: bool = False  # a change to the report's code or templates makes it stale
 

@@ -15,7 +15,11 @@ from qbipw.stats.solving import Solution
 def tasks(config: Config) -> Iterator[Task]:
     published = as_named("balance.parquet", "quantiles.parquet")
     yield Task(
-        "Estimating", config.estimation(), published=published, passes=len(config.estimators)
+        "Estimating",
+        config.estimation(),
+        published=published,
+        passes=len(config.estimators),
+        is_large=True,
     )
 
 

@@ -1,0 +1,142 @@
+"""The table of checks, and a warning with the remedy for each model that fails one."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from qbipw.config.estimation import Estimation, Model
+from qbipw.config.formulas import as_expression
+from qbipw.errors import counted, listing
+from qbipw.notes import Notes
+from qbipw.prepare.left_out import QUARTILES, LeftOut
+from qbipw.stats.checks import LEVEL, Checker, Gap, Kind, adjusted
+from qbipw.stats.solving import Solution
+from qbipw.stats.specs import WeightingSpec
+from qbipw.stats.study import Analysis, Study
+
+COLUMNS = {
+    **dict.fromkeys(("estimator", "term"), "str"),
+    **dict.fromkeys(("difference", "se", "p_value"), "float"),
+    "flagged": "bool",
+    "kind": "str",
+    **dict.fromkeys(("p_adjusted", "reference_mean"), "float"),
+}
+
+
+@dataclass(frozen=True)
+class Checks:
+    table: pd.DataFrame
+    untested: list[str]
+
+
+@dataclass(frozen=True)
+class _Tested:
+    label: str
+    kind: Kind
+    variables: tuple[str, ...]
+    gap: Gap
+
+
+def as_table(rows: list[tuple[object, ...]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def run_checks(
+    options: Estimation,
+    study: Study,
+    left_out: LeftOut,
+    solutions: Mapping[WeightingSpec, Solution],
+    notes: Notes,
+) -> Checks:
+    sharing, rows = defaultdict(list), {}
+    too_few: dict[str, None] = {}
+    for name, spec in study.estimators.items():
+        if spec.weighting:
+            sharing[spec.weighting].append(name)
+    for weighting, names in sharing.items():
+        model, tested = options.models[weighting.model], []
+        checker = Checker(
+            Analysis(study, solutions).weights(weighting), options.statistics.is_corrected
+        )
+        for term in left_out.terms(model):
+            if checker.is_in_model(term):
+                continue
+            if gap := checker.gap(term):
+                tested.append(_Tested(term.label, term.kind, term.variables, gap))
+            else:
+                too_few[term.label] = None
+        del checker
+        p_values = adjusted((one.gap.p_value for one in tested), [one.kind for one in tested])
+        for name in names:
+            rows[name] = [
+                (
+                    name,
+                    t.label,
+                    t.gap.difference,
+                    t.gap.se,
+                    t.gap.p_value,
+                    p < LEVEL,
+                    t.kind,
+                    p,
+                    t.gap.target,
+                )
+                for t, p in zip(tested, p_values, strict=True)
+            ]
+        if failed := [
+            tested[i] for i in np.argsort(p_values, kind="stable") if p_values[i] < LEVEL
+        ]:
+            is_published = left_out.data.reference is None
+            line = _config_line(weighting.model, _repaired(model, failed, is_published))
+            found = _describe(failed, len(tested))
+            notes.warn(f"{listing(names)}: {found} To mend it, write under `models`: {line}")
+    untested = list(left_out.untested)
+    if too_few:
+        untested.append(f"{listing(too_few, most=4)} (too few units)")
+    if untested:
+        notes.remark(f"The checks could not test {'; '.join(untested)}.")
+    return Checks(
+        as_table([row for name in study.estimators for row in rows.get(name, ())]), untested
+    )
+
+
+def _describe(failed: list[_Tested], count: int) -> str:
+    worst, gap = failed[0].label, failed[0].gap
+    text = (
+        f"the weights fail {len(failed):,} of {counted(count, 'check')}, so the model misses "
+        f"something, and the estimates may be off by more than their intervals. The mean of "
+        f"'{worst}' is {gap.target + gap.difference:.4g} in the weighted sample, and "
+        f"{gap.target:.4g} in the reference."
+    )
+    others = listing((f"'{one.label}'" for one in failed[1:]), most=5)
+    return f"{text} Also off: {others}." if failed[1:] else text
+
+
+def _repaired(model: Model, failed: list[_Tested], is_published: bool) -> dict[str, object]:
+    added = (":".join(map(as_expression, one.variables)) for one in failed if one.kind != "curve")
+    formula = " + ".join(dict.fromkeys([*[model.formula] * (model.formula != "1"), *added])) or "1"
+    quantiles, basis = dict(model.quantiles), model.basis
+    for one in (one for one in failed if one.kind == "curve"):
+        orders = [round(one.gap.target, 10)] if is_published else QUARTILES.tolist()
+        quantiles[one.variables[0]] = sorted({*quantiles.get(one.variables[0], ()), *orders})
+        basis = basis if is_published else "hinge"
+    named = {
+        name: "quartiles" if own == QUARTILES.tolist() else own for name, own in quantiles.items()
+    }
+    values = {
+        **model.model_dump(mode="json", exclude_defaults=True),
+        "formula": formula,
+        "quantiles": named,
+        "basis": basis,
+    }
+    return {key: value for key, value in values.items() if value}
+
+
+def _config_line(name: str, model: dict[str, object]) -> str:
+    text = yaml.safe_dump(
+        {name: model}, default_flow_style=True, sort_keys=False, allow_unicode=True, width=np.inf
+    )
+    return text.strip()[1:-1]
