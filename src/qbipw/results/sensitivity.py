@@ -1,0 +1,156 @@
+"""The table of scenarios: each variable left out, robustness values, SMUB and MUBP."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.estimation import Estimation, Model
+from qbipw.config.expressions import parse
+from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.errors import NoSolutionError, listing
+from qbipw.notes import Notes
+from qbipw.prepare.model import build_terms
+from qbipw.prepare.published import Figures
+from qbipw.prepare.units import Harmonised
+from qbipw.stats.memo import Memo
+from qbipw.stats.sensitivity import PHI, WEAK_PROXY, Scenarios, mubp, robustness_value, smub
+from qbipw.stats.solving import Solution
+from qbipw.stats.specs import Target, WeightingSpec
+from qbipw.stats.statistics import PointEstimates
+from qbipw.stats.study import Analysis, Study
+from qbipw.stats.support import unit_counts
+
+COLUMNS = {
+    **dict.fromkeys(("estimator", "outcome", "level", "analysis", "parameter"), "str"),
+    **dict.fromkeys(("estimate", "shift", "correlation"), "float"),
+}
+# The target, the analysis, its parameter, the estimate and the proxy's correlation.
+_Row = tuple[Target, str, str, float, float]
+
+
+def sensitivity_table(
+    options: Estimation,
+    study: Study,
+    data: Harmonised,
+    solutions: Mapping[WeightingSpec, Solution],
+    estimates: pd.DataFrame,
+    thresholds: Mapping[str, float],
+    notes: Notes,
+) -> pd.DataFrame:
+    """For the overall means and shares of each estimator that has a model."""
+    targets = [target for target in study.targets if target.statistic in ("mean", "share")]
+    overall = estimates[estimates["domain"].isna() & estimates["statistic"].isin(["mean", "share"])]
+    rows, proxies = [], Memo()
+    for name, estimator in options.estimators.items():
+        if not (models := options.models_of(estimator)):
+            continue
+        main = dict(zip(targets, overall[overall["estimator"] == name].itertuples(), strict=True))
+        found = list(
+            _leaving_out(name, {m: options.models[m] for m in models}, study, data, targets, notes)
+        )
+        analysis, spec = Analysis(study, solutions), study.estimators[name]
+        for target in targets:
+            part, point = analysis.on(target.subset).as_seen_by(spec), main[target]
+            if spec.weighting:
+                found += _robustness(part, spec.weighting, target, point, thresholds)
+            is_binary = target.level is not None or options.outcomes[target.name] == "binary"
+            scenarios = proxies.once(
+                (spec.outcome_model, target, estimator.linked),
+                partial(_scenarios, part, spec.outcome_model or "", target, is_binary, notes),
+            )
+            found += [
+                (target, "mubp" if is_binary else "smub", f"{phi:g}", mean, scenarios.correlation)
+                for phi, mean in zip(PHI, scenarios.means, strict=True)
+            ]
+        for target, kind, parameter, value, correlation in sorted(
+            found, key=lambda r: targets.index(r[0])
+        ):
+            shift = np.nan if kind == "robustness" else value - main[target].estimate
+            rows.append(
+                (name, target.name, target.level, kind, parameter, value, shift, correlation)
+            )
+    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    if len(weak := table[table["correlation"] < WEAK_PROXY]):
+        notes.warn(
+            f"The models' variables predict {listing(map(repr, weak['outcome'].unique()))} too "
+            f"weakly (a correlation under {WEAK_PROXY}) for SMUB or MUBP to tell much. Weighting "
+            "on them can remove little bias, too."
+        )
+    return table
+
+
+def _without(model: Model, variable: str) -> Model:
+    terms = formula_terms(model.formula)
+    kept = (term for term in terms if not any(variable in parse(f).names for f in term))
+    quantiles = {name: orders for name, orders in model.quantiles.items() if name != variable}
+    formula = " + ".join(map(":".join, kept)) or "1"
+    return model.model_copy(update={"formula": formula, "quantiles": quantiles})
+
+
+def _leaving_out(
+    name: str,
+    models: dict[str, Model],
+    study: Study,
+    data: Harmonised,
+    targets: list[Target],
+    notes: Notes,
+) -> Iterator[_Row]:
+    used = (v for m in models.values() for v in (*formula_variables(m.formula), *m.quantiles))
+    reference = data.reference or Figures(data.published)
+    for variable in dict.fromkeys(used):
+        terms = {
+            key: build_terms(key, _without(model, variable), data.sample, reference)
+            for key, model in models.items()
+        }
+        smaller = replace(study, terms=terms, memo=Memo())
+        analysis, points = Analysis(smaller), Memo()
+        for target in targets:
+            try:
+                if target.subset not in points:
+                    estimator = analysis.estimator(study.estimators[name], target.subset)
+                    points[target.subset] = PointEstimates(smaller, estimator)
+                value = float(points[target.subset].of(target, None)[0])
+            except NoSolutionError as error:
+                notes.remark(f"{name} has no estimate without '{variable}'. {error}")
+                value = np.nan
+            yield target, "leave_out", variable, value, np.nan
+
+
+def _robustness(
+    analysis: Analysis,
+    weighting: WeightingSpec,
+    target: Target,
+    point: Any,
+    thresholds: Mapping[str, float],
+) -> Iterator[_Row]:
+    """Without a threshold, for the nearer end of the interval."""
+    ends = point.ci_low, point.ci_high
+    threshold = thresholds.get(target.name, min(ends, key=lambda end: abs(end - point.estimate)))
+    if not np.isnan(threshold):
+        fitted, counts = analysis.weights(weighting), unit_counts(analysis.sources)
+        weights = fitted.per_row if analysis.sources.sample_design else fitted.per_unit
+        value = robustness_value(
+            point.estimate - threshold, target.outcomes[0].values, weights, counts
+        )
+        yield target, "robustness", f"{threshold:.10g}", value, np.nan
+
+
+def _scenarios(
+    analysis: Analysis, model: str, target: Target, is_binary: bool, notes: Notes
+) -> Scenarios:
+    outcome, sources = target.outcomes[0], analysis.sources
+    try:
+        linear = analysis.outcome_model(model, outcome, "gaussian")
+        if not is_binary:
+            return smub(outcome.values, linear.on_sample[0], linear.on_reference[0], sources)
+        if linear.matrices.reference.rows > 1:
+            return mubp(outcome.values, linear.matrices, linear.active, sources)
+        reason = "it needs the proxy's variance, which published figures do not give"
+    except NoSolutionError as error:
+        reason = str(error).rstrip(".")
+    notes.remark(f"No {'MUBP' if is_binary else 'SMUB'} is given for '{target.name}': {reason}.")
+    return Scenarios(np.nan, PHI * np.nan)

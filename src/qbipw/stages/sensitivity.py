@@ -1,0 +1,43 @@
+"""What the estimates would be under other assumptions."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.config.estimation import Estimation
+from qbipw.config.run import Config
+from qbipw.notes import Notes
+from qbipw.prepare.assembly import build_study
+from qbipw.prepare.units import Harmonised
+from qbipw.results.sensitivity import sensitivity_table
+from qbipw.stages._task import Task
+from qbipw.stats.solving import Solution
+
+
+class Settings(Section):
+    estimation: Estimation
+    thresholds: dict[str, float]
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    if config.diagnostics.sensitivity:
+        settings = Settings(
+            estimation=config.estimation(), thresholds=config.diagnostics.thresholds
+        )
+        published, passes = {"sensitivity.parquet": "result.parquet"}, 10 * len(config.estimators)
+        yield Task("Trying scenarios", settings, published=published, passes=passes, is_large=True)
+
+
+def run(
+    settings: Settings,
+    units: Harmonised,
+    solutions: Mapping[str, Solution],
+    estimates: pd.DataFrame,
+    notes: Notes,
+) -> pd.DataFrame:
+    study = build_study(settings.estimation, units)
+    fits = study.by_weighting(solutions)
+    return sensitivity_table(
+        settings.estimation, study, units, fits, estimates, settings.thresholds, notes
+    )
