@@ -154,10 +154,11 @@ class LeftOut:
             self._skip(
                 f"the smallest {count - MOST_CELLS:,} levels of '{name}'", "to keep the power"
             )
+        # By both sources' rows, since one source's largest levels are those that it overstates.
+        rows = sum(np.bincount(codes[codes >= 0], minlength=count) for codes in factor.codes)
+        sizes = factor.shares if len(factor.codes) == 1 else np.asarray(rows)
         # Of two levels, one says all.
-        chosen = (
-            [1] if count == 2 else sorted(np.argsort(-factor.shares, kind="stable")[:MOST_CELLS])
-        )
+        chosen = [1] if count == 2 else sorted(np.argsort(-sizes, kind="stable")[:MOST_CELLS])
         has_gaps = any((codes < 0).any() for codes in factor.codes)
         domains = Domains(name, tuple(factor.levels), factor.codes[0], None)
         for level in chosen:
