@@ -24,4 +24,5 @@ dependencies:
       - snakemake>=9.20,<10
       - threadpoolctl>=3.5
       - typer>=0.16
+      - xlsxwriter>=3.2
       - --editable .

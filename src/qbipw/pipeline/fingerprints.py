@@ -13,6 +13,7 @@ from qbipw import __version__, assets
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "pyarrow", "formulaic", "pydantic", "python-stdnum"),
     *("chardet", "pyreadstat", "rdata", "python-calamine", "matplotlib", "jinja2", "snakemake"),
+    "xlsxwriter",
 )
 # A change to these alters how results are shown, but no number.
 _PRESENTATION = ("report", "cli.py", "terminal.py")
