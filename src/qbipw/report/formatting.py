@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -70,9 +71,30 @@ def significant(value: float | None, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
-def decimals_for(errors: pd.Series, values: pd.Series) -> int:
-    """Enough to show the smallest error to two digits or, without errors, the values to four."""
-    largest = values.abs().max()
-    real = errors[errors > 1e-9 * largest]
-    size = real.min() if len(real) else largest / 100
-    return min(max(1 - math.floor(math.log10(size)), 0), 15) if 0 < size < math.inf else 2
+@dataclass(frozen=True)
+class Precision:
+    """Shows figures to their error's first digit, or to its second if the first is 1 or 2."""
+
+    decimals: int
+    is_percentage: bool
+
+    @classmethod
+    def of(cls, value: float, error: float, is_percentage: bool) -> "Precision":
+        """Without an error, a figure gets three or four digits."""
+        size = error if error > 1e-9 * abs(value) else abs(value) / 500
+        size *= 100 if is_percentage else 1
+        if not 0 < size < math.inf:
+            return cls(1 if is_percentage else 2, is_percentage)
+        return cls(min(-math.floor(math.log10(size / 3)), 15), is_percentage)
+
+    def plain(self, value: float) -> str:
+        if pd.isna(value):
+            return EMPTY
+        scaled = value * (100 if self.is_percentage else 1)
+        return fixed(round(scaled, self.decimals), max(self.decimals, 0))
+
+    def __call__(self, value: float) -> str:
+        return self.plain(value) + "%" * (self.is_percentage and not pd.isna(value))
+
+    def interval(self, low: float, high: float) -> str:
+        return EMPTY if pd.isna(low) else f"{self(low)} to {self(high)}"

@@ -1,0 +1,187 @@
+"""The tables of a run's report that hold estimates, checks and scenarios."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from qbipw.report.exhibits import Table
+from qbipw.report.formatting import EMPTY, Precision, fixed, significant
+from qbipw.report.labels import Labels
+from qbipw.stats.sensitivity import WEAK_PROXY
+
+MOST_ROWS = 2000
+STATISTIC = ["outcome", "statistic", "level"]
+_FLAGS = {
+    "few_units": "few units",
+    "high_cv": "imprecise",
+    "not_estimable": "not estimable",
+    "thin_support": "thin support",
+}
+_CUT_SHORT = " The table is cut short here; results.xlsx has all of it."
+
+
+def precision(row: Any, labels: Labels, error: float | None = None) -> Precision:
+    """A share of 0 or 1 has no error, but an interval."""
+    own = row.se if row.se > 1e-9 * abs(row.estimate) else (row.ci_high - row.ci_low) / 4
+    return Precision.of(
+        row.estimate, own if own > 0 or error is None else error, labels.is_percentage(row)
+    )
+
+
+def _remarks(row: Any) -> str:
+    flags = [] if pd.isna(row.flag) else [_FLAGS[flag] for flag in row.flag.split(", ")]
+    return ", ".join(["relaxed"] * (row.status == "relaxed") + flags)
+
+
+def _interval_title(confidence: float) -> str:
+    return f"{confidence * 100:g}% interval"
+
+
+def figures_table(estimates: pd.DataFrame, confidence: float, labels: Labels) -> Table:
+    """One estimator's, with a column `unweighted`. By domain, each row is a level."""
+    by = estimates["domain_variable"].iloc[0]
+    header = ["Estimate", _interval_title(confidence), "Unweighted", "Units", "Note"]
+    table = Table("", ["" if pd.isna(by) else labels.partition(by), *header])
+    for row in estimates.head(MOST_ROWS).itertuples():
+        show = precision(row, labels)
+        table.add(
+            labels.statistic(row) if pd.isna(by) else labels.domain(by, row.domain_level),
+            show(row.estimate),
+            show.interval(row.ci_low, row.ci_high),
+            show(row.unweighted),
+            fixed(row.units, 0),
+            _remarks(row),
+            kind="flagged" if pd.notna(row.flag) else "",
+        )
+    table.note = _CUT_SHORT * (len(estimates) > MOST_ROWS)
+    return table
+
+
+def _by_statistic(
+    table: Table, estimates: pd.DataFrame, labels: Labels
+) -> Iterator[tuple[Any, Precision]]:
+    """Adds a heading for each statistic, and yields its rows with the way to show them."""
+    for _, rows in estimates.groupby(STATISTIC, sort=False, dropna=False):
+        if len(table.rows) > MOST_ROWS:
+            table.note += _CUT_SHORT
+            return
+        table.heading(labels.statistic(rows.iloc[0]))
+        typical = rows["se"].max()
+        yield from ((row, precision(row, labels, typical)) for row in rows.itertuples())
+
+
+def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) -> Table:
+    """Every estimator's, overall or for the domains of one variable."""
+    has_bootstrap, by = (
+        bool(estimates["se_bootstrap"].notna().any()),
+        estimates["domain_variable"].iloc[0],
+    )
+    is_split = isinstance(by, str)
+    header = ["Estimator", "Estimate", "Standard error", _interval_title(confidence)]
+    header += [*["Bootstrap error"] * has_bootstrap, "Note"]
+    table = Table(
+        "", [labels.partition(by), *header] if is_split else header, text_columns=1 + is_split
+    )
+    if is_split:
+        estimates = estimates.iloc[pd.factorize(estimates["domain"])[0].argsort(kind="stable")]
+    for row, show in _by_statistic(table, estimates, labels):
+        table.add(
+            *([labels.domain(by, row.domain_level)] if is_split else []),
+            row.estimator,
+            show(row.estimate),
+            show.plain(row.se),
+            show.interval(row.ci_low, row.ci_high),
+            *[show.plain(row.se_bootstrap)] * has_bootstrap,
+            _remarks(row),
+            kind="flagged" if _remarks(row) else "",
+        )
+    return table
+
+
+def uncertainty_table(estimates: pd.DataFrame, labels: Labels) -> Table:
+    has_bootstrap = estimates["replicates_used"].notna().any()
+    table = Table(
+        "", ["Estimator", "Sample", "Reference"], groups=[("", 1), ("Standard error from the", 2)]
+    )
+    if has_bootstrap:
+        table.header += ["From the error", "Percentile", "Used", "Relaxed", "Failed"]
+        table.groups += [("Bootstrap interval", 2), ("Replicates", 3)]
+    for row, show in _by_statistic(table, estimates[estimates["se"].notna()], labels):
+        cells = [row.estimator, show.plain(row.se_sample), show.plain(row.se_reference)]
+        if has_bootstrap:
+            counts = row.replicates_used, row.replicates_relaxed, row.replicates_failed
+            cells += [
+                show.interval(row.ci_low_bootstrap, row.ci_high_bootstrap),
+                show.interval(row.ci_low_percentile, row.ci_high_percentile),
+                *(fixed(count, 0) for count in counts),
+            ]
+        table.add(*cells)
+    return table
+
+
+def checks_table(checks: pd.DataFrame, labels: Labels) -> Table:
+    """One estimator's, the worst first."""
+    header = [
+        "Term",
+        "Kind",
+        "Reference",
+        "Weighted sample",
+        "Error of the gap",
+        "Adjusted p",
+        "Result",
+    ]
+    table = Table("", header, text_columns=2)
+    for row in checks.sort_values(["p_adjusted", "p_value"], kind="stable").itertuples():
+        is_share = ("=" in row.term or " ≤ " in row.term) and 0 <= row.reference_mean <= 1
+        show = Precision.of(row.reference_mean, row.se, is_share)
+        table.add(
+            labels.term(row.term),
+            row.kind,
+            show(row.reference_mean),
+            show(row.reference_mean + row.difference),
+            show.plain(row.se),
+            "< 0.001" if row.p_adjusted < 0.001 else significant(row.p_adjusted, 2),
+            "fails" if row.flagged else "passes",
+            kind="flagged" if row.flagged else "",
+        )
+    return table
+
+
+def scenario_name(row: Any, labels: Labels) -> str:
+    if row.analysis == "leave_out":
+        return f"Without {labels.variable(row.parameter)}"
+    cause = {"0": "the model's variables alone", "1": "the outcome alone"}.get(
+        row.parameter, "both"
+    )
+    return f"Selection on {cause} (φ = {row.parameter})"
+
+
+def with_scenarios(
+    estimates: pd.DataFrame, sensitivity: pd.DataFrame
+) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Each of one estimator's overall means and shares, with its rows of scenarios."""
+    groups = dict(list(sensitivity.groupby(["outcome", sensitivity["level"].fillna("")])))
+    for point in estimates[estimates["statistic"].isin(["mean", "share"])].itertuples():
+        if (key := (point.outcome, "" if pd.isna(point.level) else point.level)) in groups:
+            yield point, groups[key]
+
+
+def sensitivity_table(estimates: pd.DataFrame, sensitivity: pd.DataFrame, labels: Labels) -> Table:
+    table = Table(
+        "", ["Scenario", "Estimate", "Shift", "Note"], note="A percentage shifts in points."
+    )
+    for point, rows in with_scenarios(estimates, sensitivity):
+        show = precision(point, labels)
+        table.heading(f"{labels.statistic(point)}: {show(point.estimate)}")
+        for row in rows.itertuples():
+            if row.analysis == "robustness":
+                value = EMPTY if pd.isna(row.estimate) else f"{row.estimate:.0%}"
+                table.add(f"Robustness value, to reach {show(float(row.parameter))}", value, "", "")
+                continue
+            note = "no result" * bool(pd.isna(row.estimate))
+            if row.correlation < WEAK_PROXY:
+                note = f"proxy too weak to tell (correlation {row.correlation:.2f})"
+            cells = scenario_name(row, labels), show(row.estimate), show.plain(row.shift), note
+            table.add(*cells, kind="flagged" if note else "")
+    return table

@@ -1,0 +1,91 @@
+"""What the reader calls the variables, their levels and the statistics."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.config.run import Config
+from qbipw.files.text import level_key
+
+
+class Labelling(Section):
+    """The config's part."""
+
+    variables: dict[str, str]
+    levels: dict[str, dict[str, str]]
+    proportions: list[str]  # the outcomes whose means read as percentages
+
+    @classmethod
+    def of(cls, config: Config) -> "Labelling":
+        declared = config.variables.items()
+        return cls(
+            variables={name: v.label for name, v in declared if v.label},
+            levels={
+                name: {level_key(k): t for k, t in v.labels.items()}
+                for name, v in declared
+                if v.labels
+            },
+            proportions=[name for name in config.outcomes if config.is_proportion(name)],
+        )
+
+
+@dataclass(frozen=True)
+class Labels:
+    given: Labelling
+    from_files: Mapping[str, str]
+
+    def variable(self, name: str) -> str:
+        return self.given.variables.get(name) or self.from_files.get(name, name)
+
+    def level(self, name: str, level: str) -> str:
+        return self.given.levels.get(name, {}).get(level_key(level), level)
+
+    def partition(self, names: str) -> str:
+        """A variable, or crossed ones as in a:b."""
+        is_one = names in self._named
+        return " and ".join(map(self.variable, [names] if is_one else names.split(":")))
+
+    def domain(self, names: str, levels: str) -> str:
+        parts = re.findall(r"(?:\\.|[^:\\])+", levels)
+        if ":" not in names or len(parts) != names.count(":") + 1:
+            return self.level(names, levels)
+        plain = (re.sub(r"\\(.)", r"\1", part) for part in parts)
+        return ", ".join(map(self.level, names.split(":"), plain))
+
+    @cached_property
+    def _named(self) -> set[str]:
+        return {*self.given.variables, *self.given.levels, *self.from_files}
+
+    @cached_property
+    def _names(self) -> re.Pattern[str]:
+        """A variable inside a term, with its level. The level of any other is passed over whole."""
+        names = "|".join(map(re.escape, sorted(self._named, key=len, reverse=True))) or "(?!)"
+        return re.compile(rf"(?<![\w.])({names})(?![\w.(])(?:=(?!=)([^:]*))?|(?<![ =])=(?!=)[^:]*")
+
+    def term(self, text: str) -> str:
+        def labelled(match: re.Match[str]) -> str:
+            name, level = match.groups()
+            if name is None:
+                return match[0]
+            return self.variable(name) + (f" = {self.level(name, level)}" if level else "")
+
+        return re.sub(
+            r"^max\((.*) − (\S+), 0\)$", r"\1 in excess of \2", self._names.sub(labelled, text)
+        )
+
+    def is_percentage(self, row: Any) -> bool:
+        is_mean = row.statistic == "mean" and row.outcome in self.given.proportions
+        return bool(is_mean or row.statistic == "share")
+
+    def statistic(self, row: Any) -> str:
+        """For a row of the estimates."""
+        name = self.variable(row.outcome)
+        if row.statistic == "quantile":
+            return f"{name}, {'median' if row.level == '0.5' else f'quantile {row.level}'}"
+        subject = name if pd.isna(row.level) else f"{name}: {self.level(row.outcome, row.level)}"
+        return subject if self.is_percentage(row) else f"{subject}, {row.statistic}"
