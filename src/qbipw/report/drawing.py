@@ -9,7 +9,9 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from qbipw.files.atomic import replacing
 from qbipw.report.exhibits import Exhibits, Table, save_table
@@ -61,10 +63,25 @@ def panels(
 
 def label_rows(axis: Axes, labels: list[str]) -> None:
     """One label a row, from the top."""
-    axis.set_yticks(range(len(labels)), [short(label) for label in labels])
+    axis.set_yticks(range(len(labels)), [short(label, 52) for label in labels])
     axis.set_ylim(len(labels) - 0.5, -0.5)
     axis.tick_params(axis="y", length=0)
     axis.grid(axis="x")
+
+
+def in_per_cent(axis: Axis) -> None:
+    axis.set_major_formatter(lambda value, _: f"{100 * value:.6g}%")
+
+
+def log_x(axis: Axes) -> None:
+    low, high = axis.dataLim.intervalx
+    axis.set_xscale("log")
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    axis.xaxis.set_major_locator(
+        LogLocator(subs=steps, numticks=9) if high > 2 * low else MaxNLocator(4)
+    )
+    axis.xaxis.set_major_formatter("{x:g}")
+    axis.xaxis.set_minor_locator(NullLocator())
 
 
 def add_legend(figure: Figure, axis: Axes) -> None:

@@ -49,6 +49,10 @@ class RunFigures:
     weights: str | None
     love: dict[str, str]  # by estimator
     cdf: dict[str, str]
+    # Of the leading estimator.
+    propensities: str | None
+    checks: str | None
+    scenarios: str | None
 
 
 # Tables, and figures as data URLs, by their names.

@@ -1,12 +1,10 @@
 """The figures of a run's report."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from qbipw.report.drawing import (
     BLUE,
@@ -15,43 +13,23 @@ from qbipw.report.drawing import (
     ORANGE,
     PALETTE,
     add_legend,
-    embed,
+    in_per_cent,
     label_rows,
     legend_label,
+    log_x,
     panels,
     short,
     wrapped,
 )
-from qbipw.report.exhibits import RunFigures
-from qbipw.report.tables import statistic_title
-from qbipw.results.findings import Findings
+from qbipw.report.labels import Labels
 
 MOST_PANELS = 24
-MOST_TERMS = 25
+MOST_TERMS, MOST_STATISTICS = 15, 12
 
 
-def run_figures(
-    found: Findings, estimates: pd.DataFrame, attrition: pd.DataFrame, synthetic: bool
-) -> RunFigures:
-    drawn = partial(embed, synthetic=synthetic)
-    balance, quantiles, curves = found.balance, found.quantiles, found.distributions
-    return RunFigures(
-        drawn(forest(estimates)),
-        drawn(flow(attrition)) if len(attrition) else None,
-        drawn(weight_histograms(found.weights)) if found.weights else None,
-        {name: drawn(love_plot(balance[balance["estimator"] == name])) for name in found.weights},
-        {
-            name: drawn(distribution_plot(curves, quantiles[quantiles["estimator"] == name], name))
-            for name in found.weights
-            if len(curves)
-        },
-    )
-
-
-def forest(estimates: pd.DataFrame) -> Figure:
-    overall = estimates[estimates["domain"].isna()]
+def forest(overall: pd.DataFrame, labels: Labels) -> Figure:
     groups = list(overall.groupby(["outcome", "statistic", "level"], sort=False, dropna=False))
-    groups = groups[:MOST_PANELS]
+    groups = groups[:MOST_STATISTICS]
     names = list(overall["estimator"].unique())
     figure, axes = panels(len(groups), 3, 1.1 + 0.26 * len(names), share_y=True)
     for axis, (_, rows) in zip(axes, groups, strict=True):
@@ -59,13 +37,15 @@ def forest(estimates: pd.DataFrame) -> Figure:
         colours = np.select([rows["status"] == "relaxed", rows["se"].isna()], [ORANGE, GREY], BLUE)
         axis.hlines(places, rows["ci_low"], rows["ci_high"], colors=list(colours), linewidth=1.8)
         axis.scatter(rows["estimate"], places, c=colours, s=28, zorder=3)
-        axis.set_title(wrapped(statistic_title(rows.iloc[0]), 36))
+        axis.set_title(wrapped(labels.statistic(rows.iloc[0]), 36))
+        if labels.is_percentage(rows.iloc[0]):
+            in_per_cent(axis.xaxis)
         axis.locator_params(axis="x", nbins=7 if len(groups) == 1 else 4)
         label_rows(axis, names)
     return figure
 
 
-def love_plot(balance: pd.DataFrame) -> Figure:
+def love_plot(balance: pd.DataFrame, labels: Labels) -> Figure:
     """The terms that were furthest off, before or after."""
     terms = balance[balance["kind"] != "size"].dropna(subset="difference_before")
     worst = terms[["difference_before", "difference_after"]].abs().max(axis=1)
@@ -86,13 +66,15 @@ def love_plot(balance: pd.DataFrame) -> Figure:
     axis.scatter(
         terms["difference_after"], places, color=BLUE, s=22, label="After weighting", zorder=3
     )
-    label_rows(axis, list(terms["term"]) or [""])
+    label_rows(axis, list(map(labels.term, terms["term"])) or [""])
     axis.set_xlabel("Sample minus reference, in standard deviations")
     add_legend(figure, axis)
     return figure
 
 
-def distribution_plot(curves: pd.DataFrame, quantiles: pd.DataFrame, estimator: str) -> Figure:
+def distribution_plot(
+    curves: pd.DataFrame, quantiles: pd.DataFrame, estimator: str, labels: Labels
+) -> Figure:
     shown = curves[curves["estimator"].isna() | (curves["estimator"] == estimator)]
     variables = list(shown.groupby("variable", sort=False))[:MOST_PANELS]
     figure, axes = panels(len(variables), 3, 3.2, share_y=True)
@@ -125,19 +107,13 @@ def distribution_plot(curves: pd.DataFrame, quantiles: pd.DataFrame, estimator: 
             and values.max() > 50 * values.min()
             and values.max() > 8 * values.median()
         ):
-            _log_x(axis)
-        axis.set(xlabel=short(variable), ylim=(0, 1.02))
+            log_x(axis)
+        axis.set(xlabel=short(labels.variable(str(variable))), ylim=(0, 1.02))
         axis.grid(axis="y")
     axes[0].set_ylabel("Share at or below")
+    in_per_cent(axes[0].yaxis)
     add_legend(figure, axes[0])
     return figure
-
-
-def _log_x(axis: Any) -> None:
-    axis.set_xscale("log")
-    axis.xaxis.set_major_locator(LogLocator(numticks=8))
-    axis.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.xaxis.set_minor_formatter(NullFormatter())
 
 
 def weight_histograms(summaries: dict[str, dict[str, Any]]) -> Figure:
@@ -146,7 +122,7 @@ def weight_histograms(summaries: dict[str, dict[str, Any]]) -> Figure:
     for axis, (name, summary) in zip(axes, shown, strict=True):
         axis.stairs(summary["histogram"], summary["edges"], fill=True, color=BLUE)
         if summary["is_logarithmic"]:
-            _log_x(axis)
+            log_x(axis)
         axis.set(title=short(name, 26), xlabel="Weight")
     axes[0].set_ylabel("Units")
     return figure

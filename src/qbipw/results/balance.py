@@ -1,5 +1,7 @@
 """How closely the sample resembles the reference, before and after weighting."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from qbipw.stats.quantiles import Ranked
 from qbipw.stats.terms import Terms
 from qbipw.stats.weights import FittedWeights
 
-_CURVE_POINTS = 200
+_CURVE_POINTS, _BINS = 200, 30
 
 
 def _readable_terms(terms: Terms, fitted: FittedWeights) -> tuple[list[str], list[str], Floats]:
@@ -73,6 +75,35 @@ def term_balance(terms: Terms, fitted: FittedWeights) -> pd.DataFrame:
             "difference_after": divide(after / after[0] - target / target[0], spread),
         }
     )
+
+
+@dataclass(frozen=True)
+class Propensities:
+    """Histograms of the inverse weight, as shares."""
+
+    edges: Floats
+    reference: Floats
+    sample: Floats
+    weighted: Floats
+
+
+def propensities(fitted: FittedWeights, design_weights: Floats) -> Propensities | None:
+    """None where the weights are no inverse chances."""
+    problem = fitted.problem
+    predictors = problem.matrices.reference.dot(fitted.solution.coefficients)
+    ours, theirs = fitted.untrimmed, problem.equations.weight(predictors)[0]
+    if fitted.sources.sample_design or len(theirs) == 1 or min(ours.min(), theirs.min()) <= 0:
+        return None
+    # The reference may have units far beyond the sample's, which share the last bin.
+    low, high = min(ours.min(), theirs.min()), max(ours.max(), min(theirs.max(), 100 * ours.max()))
+    edges = np.geomspace(low / 1.02, high * 1.02, _BINS + 1)
+    sides = (
+        (np.minimum(theirs, high), design_weights),
+        (ours, fitted.sources.case_weights),
+        (ours, fitted.per_row),
+    )
+    shares = (np.histogram(values, edges, weights=w)[0][::-1] / w.sum() for values, w in sides)
+    return Propensities(1 / edges[::-1], *shares)
 
 
 def _cdf(ranked: Ranked, weights: Floats, points: Floats) -> Floats:

@@ -13,15 +13,17 @@ from qbipw.errors import listing
 from qbipw.notes import Notes
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Harmonised
-from qbipw.results.balance import Distribution, term_balance
+from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
 from qbipw.results.populations import Populations, populations
 from qbipw.results.thin_support import Support
 from qbipw.results.weight_diagnostics import review_columns, review_weights, summarise_weights
 from qbipw.stats.arrays import Floats
+from qbipw.stats.estimators import Naive
 from qbipw.stats.glm import estimable_columns
 from qbipw.stats.solving import Solution
 from qbipw.stats.specs import WeightingSpec
+from qbipw.stats.statistics import PointEstimates, cases
 from qbipw.stats.study import Analysis, Study
 
 _FEWEST_VALUES = 10
@@ -38,6 +40,9 @@ class Findings:
     population: float
     variables: dict[str, str]  # how each was taken
     populations: Populations | None  # with linked estimators
+    unweighted: Floats  # in the order of one estimator's rows
+    propensities: dict[str, Propensities]  # by estimator
+    titles: dict[str, str]  # the files' variable labels
 
 
 def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[str, Distribution]:
@@ -74,7 +79,7 @@ def findings(
     if unused := Figures(data.published).unused(factors, [v for m in models for v in m.quantiles]):
         notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
     estimates, balance, quantiles, summaries = [], [], [], {}
-    own_weights, support = {}, Support(options, data)
+    own_weights, overlaps, support = {}, {}, Support(options, data)
     distributions = _distributions(options, study, data)
     unweighted = ("sample",) if data.reference is None else ("reference", "sample")
     curves = [one.curve(source) for one in distributions.values() for source in unweighted]
@@ -91,6 +96,8 @@ def findings(
         fitted, terms = analysis.weights(spec.weighting), study.terms[spec.weighting.model]
         summaries[name] = summarise_weights(fitted)
         review_weights(name, fitted, summaries[name], notes)
+        if overlap := propensities(fitted, study.sources.design_weights):
+            overlaps[name] = overlap
         for subset in filter(None, study.subsets):
             label, own = f"{name}: {subset.name}", analysis.on(subset).weights(spec.weighting)
             review_weights(label, own, summarise_weights(own), notes)
@@ -118,7 +125,18 @@ def findings(
         float(study.sources.design_weights.sum()),
         data.describe(),
         populations(options, study, data.links, notes) if data.links else None,
+        _unweighted(study),
+        overlaps,
+        data.titles,
     )
+
+
+def _unweighted(study: Study) -> Floats:
+    points = {
+        subset: PointEstimates(study, Naive(study.sources.on(subset) if subset else study.sources))
+        for subset in study.subsets
+    }
+    return np.concatenate([points[t.subset].of(t, domains) for t, domains in cases(study)])
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -17,6 +17,7 @@ class Populations:
     sample: float
     reference: float
     linked: dict[str, float]  # by estimator
+    is_wider: bool  # than the reference's, to a notable degree
 
 
 def populations(options: Estimation, study: Study, links: Links, notes: Notes) -> Populations:
@@ -28,12 +29,13 @@ def populations(options: Estimation, study: Study, links: Links, notes: Notes) -
         f"{links.by}. They stand for {links.size:,.0f} (standard error {links.size_error:,.0f}), "
         f"and the sample has {sample:,.0f}."
     )
+    size = sizes[names[0]]
+    is_wider = links.outside_size > _NOTABLE_SHARE * size
     if links.outside:
-        size = sizes[names[0]]
-        (notes.warn if links.outside_size > _NOTABLE_SHARE * size else notes.remark)(
+        (notes.warn if is_wider else notes.remark)(
             f"{links.outside:,} of the {links.units:,} linked units are outside the reference's "
             f"domain. So the estimates of {listing(names)} are for a wider population: the "
             f"{size:,.0f} units that are in the sample or in that domain. Estimates without "
             f"linking are for the domain's {own:,.0f}."
         )
-    return Populations(links, sample, own, sizes)
+    return Populations(links, sample, own, sizes, is_wider)

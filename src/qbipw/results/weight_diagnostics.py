@@ -51,6 +51,12 @@ def summarise_weights(fitted: FittedWeights) -> dict[str, Any]:
     }
 
 
+def is_unstable(summary: dict[str, Any]) -> bool:
+    total, largest = summary["total"], summary["largest"][0]
+    dominates = largest > _HIGH_SHARE * total and largest > 10 * total / summary["units"]
+    return bool(summary["design_effect"] > _HIGH_DESIGN_EFFECT or dominates)
+
+
 def review_columns(model: str, matrices: Matrices, active: np.ndarray, notes: Notes) -> None:
     names = np.array(matrices.names)
     if (tied := ~matrices.distinct).any():
@@ -90,8 +96,7 @@ def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], no
             "out the bias this brings."
         )
     total, largest = summary["total"], summary["largest"][0]
-    dominates = largest > _HIGH_SHARE * total and largest > 10 * total / summary["units"]
-    if summary["design_effect"] > _HIGH_DESIGN_EFFECT or dominates:
+    if is_unstable(summary):
         notes.warn(
             f"{name}: the weights are unstable. {summary['units']:,.0f} units count for as much as "
             f"{summary['effective_size']:,.0f} equal ones, and the largest carries "
