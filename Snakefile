@@ -1,6 +1,7 @@
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/estimation.smk"
+include: "workflow/rules/diagnostics.smk"
 include: "workflow/rules/reporting.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/publishing.smk"

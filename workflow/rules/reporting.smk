@@ -31,6 +31,24 @@ rule spreadsheet:
         call(stages.spreadsheet.run, wildcards)
 
 
+rule workbook:
+    """The estimates, checks and notes for a spreadsheet."""
+    localrule: True
+    input:
+        estimates=result("tables", "estimates"),
+        checks=result("checks", "table"),
+        sensitivity=result("sensitivity"),
+        earlier=account("read", "clean", "link", "harmonise", "estimate", "checks", "sensitivity", "tables"),
+    output:
+        cached("workbook", "results.xlsx"),
+    params:
+        settings=sliced_by(stages.workbook.tasks),
+    log:
+        log_of("workbook"),
+    run:
+        call(stages.workbook.run, wildcards)
+
+
 rule figures:
     """The report's figures."""
     localrule: True
@@ -38,6 +56,8 @@ rule figures:
         found=result("estimate"),
         estimates=result("tables", "estimates"),
         attrition=result("tables", "attrition"),
+        checks=result("checks", "table"),
+        sensitivity=result("sensitivity"),
     output:
         cached("figures", "result.json"),
     params:
@@ -74,7 +94,9 @@ rule report:
         estimates=result("tables", "estimates"),
         figures=result("figures"),
         application=result("application"),
-        earlier=account("read", "clean", "link", "harmonise", "estimate", "tables"),
+        checks=result("checks"),
+        sensitivity=result("sensitivity"),
+        earlier=account("read", "clean", "link", "harmonise", "estimate", "checks", "sensitivity", "tables"),
     output:
         cached("report", "report.html"),
     params:

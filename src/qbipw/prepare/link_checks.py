@@ -42,6 +42,14 @@ def size_gap(links: Links, units: float) -> float:
     return (links.size - units) / max(error, 1e-9 * units)
 
 
+def _mean_agreement(links: Links) -> float:
+    return float(np.mean(list(links.agreement.values()) or 1))
+
+
+def are_doubtful(links: Links, units: float) -> bool:
+    return abs(size_gap(links, units)) > _SUSPECT or _mean_agreement(links) < _GOOD_AGREEMENT
+
+
 def review_links(links: Links, units: float, weights: Floats, notes: Notes) -> None:
     """`units` is the sample's size, and `weights` are those of the reference's rows in use."""
     if not links.units:
@@ -56,7 +64,7 @@ def review_links(links: Links, units: float, weights: Floats, notes: Notes) -> N
     )
     scores = listing(f"'{name}' {score:z.2f}" for name, score in links.agreement.items())
     scores = f"on a scale from 0 for chance to 1 for identity: {scores}"
-    score = float(np.mean(list(links.agreement.values()) or 1))
+    score = _mean_agreement(links)
     is_sure = score + 2 / max(pairs * len(links.agreement), 1) ** 0.5 < _GOOD_AGREEMENT
     advice = "Give ids that name the same unit in both files, or remove `linked`."
     if score < _AS_BY_CHANCE and is_sure:

@@ -1,6 +1,7 @@
 """Assembles the two HTML reports."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -9,12 +10,16 @@ import yaml
 from qbipw.config.run import SYNTHETIC, Config
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
-from qbipw.report import tables
-from qbipw.report.exhibits import Exhibits, RunFigures, render
+from qbipw.report import estimate_tables, tables
+from qbipw.report.exhibits import Exhibits, RunFigures, Table, render
+from qbipw.report.labels import Labelling, Labels
+from qbipw.report.verdict import Verdict
+from qbipw.results.checks import Checks
 from qbipw.results.findings import Findings
 
 # Keys for which false says something.
-_ON_BY_DEFAULT = ("combined", "day_first")
+_ON_BY_DEFAULT = ("combined", "day_first", "checks")
+_HEADLINE_ROWS, _MOST_DOMAIN_ROWS = 6, 5000
 
 
 def _yaml(config: dict[str, Any]) -> str:
@@ -35,55 +40,129 @@ def _without_blanks(value: Any) -> Any:
     }
 
 
+@dataclass(frozen=True)
+class Results:
+    """What a run found. `truth` is that of the generated files, if there are any."""
+
+    found: Findings
+    estimates: pd.DataFrame
+    checks: Checks
+    sensitivity: pd.DataFrame | None
+    truth: float | None
+
+
+def _estimates(config: Config, results: Results, labels: Labels) -> dict[str, Any]:
+    every, confidence = results.estimates, config.statistics.confidence
+    own = every[every["estimator"] == config.leading_estimator].assign(
+        unweighted=results.found.unweighted
+    )
+    overall, leading = every[every["domain"].isna()], own[own["domain"].isna()]
+    scenarios = results.sensitivity
+    if scenarios is not None:
+        scenarios = scenarios[scenarios["estimator"] == config.leading_estimator]
+
+    def figures(rows: pd.DataFrame) -> Table | None:
+        return estimate_tables.figures_table(rows, confidence, labels) if len(rows) else None
+
+    def by_statistic(rows: pd.DataFrame) -> list[tuple[str, Table | None]]:
+        groups = [
+            group for _, group in rows.groupby(estimate_tables.STATISTIC, sort=False, dropna=False)
+        ]
+        shown = groups[: max(_MOST_DOMAIN_ROWS // len(groups[0]), 1)]
+        return [(labels.statistic(group.iloc[0]), figures(group)) for group in shown]
+
+    domains = []
+    for name, rows in every.groupby("domain_variable", sort=False):
+        is_short = len(config.estimators) > 1 and len(rows) <= estimate_tables.MOST_ROWS
+        domains.append(
+            {
+                "title": labels.partition(str(name)),
+                "tables": by_statistic(own[own["domain_variable"] == name]),
+                "all": estimate_tables.estimates_table(rows, confidence, labels)
+                if is_short
+                else None,
+            }
+        )
+    return {
+        "headline": figures(leading[:_HEADLINE_ROWS]),
+        "further": figures(leading[_HEADLINE_ROWS:]),
+        "statistics": len(leading),
+        "units": overall["units"].max(),
+        "estimates": estimate_tables.estimates_table(overall, confidence, labels),
+        "domains": domains,
+        "uncertainty": estimate_tables.uncertainty_table(overall, labels),
+        "scenarios": None
+        if scenarios is None
+        else estimate_tables.sensitivity_table(leading, scenarios, labels),
+    }
+
+
 def run_report(
     config: Config,
     notes: Notes,
     files: Mapping[str, FileRead],
-    truth: float | None,
-    found: Findings,
-    estimates: pd.DataFrame,
+    results: Results,
     figures: RunFigures,
     application: Exhibits | None,
     versions: dict[str, str],
 ) -> str:
-    """`truth` is that of the generated files, if there are any."""
-    overall, confidence = estimates[estimates["domain"].isna()], config.statistics.confidence
-    balance, quantiles = found.balance, found.quantiles
+    found, name = results.found, config.leading_estimator
+    labels, quantiles = Labels(Labelling.of(config), found.titles), found.quantiles
+    verdict = Verdict(config, found, results.estimates, results.checks, results.sensitivity, labels)
     is_generated = all(path.startswith(SYNTHETIC) for path in config.files.values())
+    linked = found.populations.linked if found.populations else {}
+    variables = [(labels.variable(v), v, text) for v, text in found.variables.items()]
     return render(
         "report.html.j2",
         title=config.title,
         config=config,
         synthetic=config.is_synthetic,
-        truth=truth if is_generated else None,
-        units=overall["units"].iloc[0],
-        population=found.population,
+        truth=results.truth if is_generated else None,
+        leading=name,
+        population=linked.get(name, found.population),
+        verdict=verdict.sentences(),
         notes=notes,
         figures=figures,
         application=application,
-        estimates=tables.estimates_table(overall, confidence),
-        domains={
-            name: tables.estimates_table(rows, confidence, str(name))
-            for name, rows in estimates.groupby("domain_variable", sort=False)
+        **_estimates(config, results, labels),
+        estimators=tables.estimators_table(config, labels),
+        checks={
+            name: (int(rows["flagged"].sum()), estimate_tables.checks_table(rows, labels))
+            for name, rows in results.checks.table.groupby("estimator", sort=False)
         },
-        uncertainty=tables.uncertainty_table(overall),
-        estimators=tables.estimators_table(config),
+        untested=results.checks.untested,
         balance={
             name: {
                 "worst": rows[["difference_before", "difference_after"]].abs().max().tolist(),
-                "totals": tables.totals_table(rows),
-                "quantiles": tables.quantiles_table(quantiles[quantiles["estimator"] == name]),
+                "totals": tables.totals_table(rows, labels),
+                "quantiles": tables.quantiles_table(
+                    quantiles[quantiles["estimator"] == name], labels
+                ),
             }
-            for name, rows in balance.groupby("estimator", sort=False)
+            for name, rows in found.balance.groupby("estimator", sort=False)
         },
         weights=tables.weights_table(found.weights),
-        overlap=found.populations and tables.overlap_table(found.populations),
+        linking=found.populations and tables.overlap_table(found.populations, labels),
         files=files,
         readings=tables.files_table(files, notes),
-        variables=tables.simple_table(["Variable", "Taken as"], found.variables.items(), 2),
+        variables=tables.simple_table(["Variable", "In the config", "Taken as"], variables, 3),
         seed=config.seed,
         settings=_yaml(_without_blanks(config.resolved())),
         versions=versions,
+    )
+
+
+def notebook_view(
+    config: Config, estimates: pd.DataFrame, titles: dict[str, str], warnings: list[str]
+) -> str:
+    """The overall estimates. It brings no style, so takes the notebook's."""
+    labels, overall = Labels(Labelling.of(config), titles), estimates[estimates["domain"].isna()]
+    return render(
+        "notebook.html.j2",
+        table=estimate_tables.estimates_table(overall, config.statistics.confidence, labels),
+        others=len(estimates) - len(overall),
+        warnings=warnings,
+        synthetic=config.is_synthetic,
     )
 
 

@@ -12,7 +12,8 @@ from qbipw.notes import Notes
 from qbipw.pipeline.fingerprints import versions
 from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Exhibits, RunFigures
-from qbipw.report.pages import run_report
+from qbipw.report.pages import Results, run_report
+from qbipw.results.checks import Checks
 from qbipw.results.findings import Findings
 from qbipw.stages._task import Account, Task, as_named
 
@@ -27,6 +28,8 @@ def run(
     truth: float | None,
     found: Findings,
     estimates: pd.DataFrame,
+    checks: Checks,
+    sensitivity: pd.DataFrame | None,
     figures: RunFigures,
     application: Exhibits | None,
     earlier: Account,
@@ -35,7 +38,6 @@ def run(
 ) -> None:
     review_unused(settings, notes)
     notes.extend(earlier.notes)
-    page = run_report(
-        settings, notes, files, truth, found, estimates, figures, application, versions()
-    )
+    results = Results(found, estimates, checks, sensitivity, truth)
+    page = run_report(settings, notes, files, results, figures, application, versions())
     write_text(folder / "report.html", page)

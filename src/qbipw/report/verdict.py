@@ -1,0 +1,155 @@
+"""A few plain sentences on what speaks for the leading estimator's figures, and what against."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from qbipw.config.run import Config
+from qbipw.errors import counted, listing
+from qbipw.prepare.link_checks import are_doubtful
+from qbipw.report.estimate_tables import STATISTIC, precision, with_scenarios
+from qbipw.report.labels import Labels
+from qbipw.results.checks import Checks
+from qbipw.results.findings import Findings
+from qbipw.results.weight_diagnostics import is_unstable
+from qbipw.stats.sensitivity import WEAK_PROXY
+
+
+class Sentence(NamedTuple):
+    mark: Literal["Passed", "Failed", "Caution", "Not tested", "Note"]
+    text: str
+    section: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    config: Config
+    found: Findings
+    estimates: pd.DataFrame
+    checks: Checks
+    sensitivity: pd.DataFrame | None
+    labels: Labels
+
+    @property
+    def _name(self) -> str:
+        return self.config.leading_estimator
+
+    def _own(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["estimator"] == self._name]
+
+    def sentences(self) -> list[Sentence]:
+        if not self.config.estimators[self._name].kind.uses_reference:
+            if self.config.sample.weight:
+                return [Sentence("Note", "The figures use the sample's design weights alone.")]
+            text = "The figures are not adjusted, so they describe the sample, not the population."
+            return [Sentence("Caution", text)]
+        parts = (
+            self._checks,
+            self._support,
+            self._weights,
+            self._links,
+            self._others,
+            self._scenarios,
+        )
+        return [sentence for part in parts for sentence in part()]
+
+    def _checks(self) -> Iterator[Sentence]:
+        own = self._own(self.checks.table).sort_values("p_value")
+        if len(failed := own[own["flagged"]]):
+            terms = listing(map(self.labels.term, failed["term"]), most=2)
+            text = (
+                f"The weighted sample differs from the population in {len(failed):,} of "
+                f"{counted(len(own), 'check')} ({terms}), so the figures may be off by more than "
+                "their intervals."
+            )
+            yield Sentence("Failed", text, "checks")
+        elif len(own):
+            text = (
+                f"No gap to the population was found in {counted(len(own), 'check')} on terms "
+                "that the weights were not fitted to."
+            )
+            yield Sentence("Passed", text, "checks")
+        elif not self.config.diagnostics.checks:
+            yield Sentence("Not tested", "The checks were turned off.")
+        elif self._name not in self.found.weights:
+            yield Sentence("Not tested", "The checks test weights, and this estimator has none.")
+        else:
+            text = "The data hold nothing beyond the model on which to test the weights."
+            yield Sentence("Not tested", text, "checks")
+
+    def _support(self) -> Iterator[Sentence]:
+        own = self._own(self.estimates)
+        is_thin = own["flag"].fillna("").str.contains("thin_support")
+        if (is_thin & own["domain"].isna()).any():
+            text = (
+                "Too few units speak for a part of the population. Do not rely on the figures "
+                "marked “thin support”."
+            )
+            yield Sentence("Failed", text, "warnings")
+        elif is_thin.any():
+            text = f"{is_thin.sum():,} of the figures by domain rest on too few units."
+            yield Sentence("Caution", text, "domains")
+        else:
+            yield Sentence(
+                "Passed", "No part of the population was found to lack units in the sample."
+            )
+
+    def _weights(self) -> Iterator[Sentence]:
+        if (summary := self.found.weights.get(self._name)) is None:
+            return
+        if is_unstable(summary):
+            text = (
+                f"The weights are very uneven: {summary['units']:,.0f} units count for as much as "
+                f"{summary['effective_size']:,.0f} equal ones."
+            )
+            yield Sentence("Caution", text, "weights")
+        if summary["status"] == "relaxed":
+            text = "No weights reproduce all the quantiles asked for, so these were relaxed."
+            yield Sentence("Caution", text, "warnings")
+
+    def _links(self) -> Iterator[Sentence]:
+        if (found := self.found.populations) is None or self._name not in found.linked:
+            return
+        if are_doubtful(found.links, found.sample):
+            yield Sentence("Failed", "Links between the sources seem missed or false.", "linking")
+        else:
+            yield Sentence("Passed", "The links between the sources pass their checks.", "linking")
+        if found.is_wider:
+            text = (
+                "The figures are for all units in the sample or in the survey's domain. The domain "
+                f"alone has {found.reference:,.0f}."
+            )
+            yield Sentence("Note", text, "linking")
+
+    def _others(self) -> Iterator[Sentence]:
+        overall = self.estimates[self.estimates["domain"].isna()]
+        adjusted = [name for name, e in self.config.estimators.items() if e.kind.uses_reference]
+        both = overall[overall["estimator"].isin(adjusted)].merge(
+            self._own(overall), on=STATISTIC, suffixes=("", "_own")
+        )
+        apart = both[
+            (both["ci_low"] > both["ci_high_own"]) | (both["ci_high"] < both["ci_low_own"])
+        ]
+        if len(apart):
+            names = listing(apart["estimator"].unique(), most=3)
+            text = f"Some intervals of {names} do not meet these, so the choice of method matters."
+            yield Sentence("Caution", text, "estimates")
+
+    def _scenarios(self) -> Iterator[Sentence]:
+        if self.sensitivity is None:
+            return
+        own = self._own(self.estimates[self.estimates["domain"].isna()])
+        for point, rows in with_scenarios(own, self._own(self.sensitivity)):
+            name, last = self.labels.statistic(point), rows.iloc[-1]
+            if last["correlation"] < WEAK_PROXY:
+                text = f"“{name}” is predicted too weakly to tell how far selection could move it."
+                yield Sentence("Caution", text, "sensitivity")
+            elif pd.notna(last["estimate"]):
+                value = precision(point, self.labels)(last["estimate"])
+                text = (
+                    f"If being in the sample hung on the outcome alone, “{name}” would be {value}."
+                )
+                yield Sentence("Note", f"{text} That is a scenario, not a bound.", "sensitivity")
+            return

@@ -1,0 +1,35 @@
+rule checks:
+    """Tests the weights on terms that their model left out."""
+    input:
+        units=result("harmonise"),
+        solutions=results("fit", "solution"),
+    output:
+        cached("checks", "table.parquet"),
+    params:
+        settings=sliced_by(stages.checks.tasks),
+    log:
+        log_of("checks"),
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.checks.run, wildcards)
+
+
+rule sensitivity:
+    """What the estimates would be under other assumptions."""
+    input:
+        units=result("harmonise"),
+        solutions=results("fit", "solution"),
+        estimates=result("estimate", "estimates"),
+    output:
+        cached("sensitivity", "result.parquet"),
+    params:
+        settings=sliced_by(stages.sensitivity.tasks),
+    log:
+        log_of("sensitivity"),
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.sensitivity.run, wildcards)
