@@ -2,8 +2,9 @@
 
 import os
 import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ from qbipw.config.loading import validate
 from qbipw.config.run import Config
 from qbipw.errors import ConfigError
 from qbipw.pipeline.in_memory import InMemory
+from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ReplicateWeights
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
@@ -35,6 +37,23 @@ class Result:
     replicate_scales: dict[str, float]
     warnings: list[str]
     remarks: list[str]
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sensitivity: pd.DataFrame | None = None
+    _run: InMemory | None = None
+    _view: Callable[[], str] | None = None
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Writes the report that `qbipw run` would, as one HTML file."""
+        if self._run is None:
+            raise ConfigError("Only a result of `qbipw.estimate` has a report.")
+        if (file := Path(path).expanduser()).is_dir():
+            file /= "report.html"
+        with threadpool_limits(1):
+            self._run.run("report", publish={"report.html": file})
+        return file
+
+    def _repr_html_(self) -> str | None:
+        return self._view() if self._view else None
 
     def __repr__(self) -> str:
         shown = self.estimates.loc[:, :"flag"].dropna(axis=1, how="all")
@@ -72,8 +91,8 @@ def estimate(
 
     Raises ConfigError, DataError or NoSolutionError, all of them a QbipwError.
     """
-    if refused := {"application", "title", "synthetic"} & set(options):
-        raise ConfigError(f"`{min(refused)}` shapes the report, so applies to `qbipw run` only.")
+    if "application" in options:
+        raise ConfigError("`application` makes files of its own, so applies to `qbipw run` only.")
     frames: dict[str, pd.DataFrame] = {}
     design = {"weight": weight, "strata": strata, "cluster": cluster, "fpc": fpc, "domain": domain}
     values = {
@@ -93,7 +112,9 @@ def estimate(
     }
     # The products are too small to gain from threads, and one thread gives the pipeline's digits.
     with threadpool_limits(1):
-        return _result(config, InMemory(config, inputs, "tables", "weights"))
+        return _result(
+            config, InMemory(config, inputs, "tables", "weights", "checks", "sensitivity")
+        )
 
 
 def _section(
@@ -121,16 +142,24 @@ def _result(config: Config, run: InMemory) -> Result:
         final = weights[[weights.columns[0], name]].set_axis([weights.columns[0], "weight"], axis=1)
         exported[name] = pd.concat([final, *(chunk.weights[i] for chunk in chunks)], axis=1)
         scales[name] = ReplicateWeights.scale(exported[name].shape[1] - 2, chunks[0].damping)
+    (checks,), scenarios = run.of("checks"), run.of("sensitivity")
+    run.keep_only_for("figures", "report")
     return Result(
         tables.estimates.drop(columns="synthetic"),
         weights,
-        found.balance,
-        found.quantiles,
-        tables.attrition,
+        found.balance.copy(),
+        found.quantiles.copy(),
+        tables.attrition.copy(),
         tables.dropped,
         tables.replicates,
         exported,
         scales,
-        run.told.notes.warnings,
-        run.told.notes.remarks,
+        list(run.told.notes.warnings),
+        list(run.told.notes.remarks),
+        checks.table.copy(),
+        scenarios[0].copy() if scenarios else None,
+        run,
+        partial(
+            notebook_view, config, tables.estimates, found.titles, list(run.told.notes.warnings)
+        ),
     )

@@ -19,6 +19,7 @@ from qbipw.pipeline.plan import Plan
 from qbipw.stages import bootstrap
 
 AFTER_FITS = {"estimate", "weights", "bootstrap", "tables", "spreadsheet", "figures", "report"}
+AFTER_FITS |= {"checks", "workbook"}
 FITTED = {
     "estimators": {"IPW": {"method": "ipw", "model": "totals"}},
     "bootstrap": {"replicates": 5},
@@ -33,12 +34,19 @@ def reruns(starter):
 
 def test_a_title_reruns_the_report_alone(starter, reruns):
     edit(starter, title="Another")
-    assert reruns() == ["report"]
+    assert reruns() == ["report", "workbook"]
+
+
+def test_a_label_refits_nothing(starter, reruns):
+    edit(
+        starter, variables={"region": {"type": "categorical", "label": "A"}, "age": {"label": "B"}}
+    )
+    assert reruns() == ["figures", "report", "workbook"]
 
 
 def test_a_seed_reruns_the_bootstrap_and_no_fit(starter, reruns):
     edit(starter, seed=2)
-    assert set(reruns()) == AFTER_FITS - {"estimate", "weights"}
+    assert set(reruns()) == AFTER_FITS - {"estimate", "weights", "checks"}
 
 
 def test_more_replicates_keep_the_finished_chunks(starter, reruns):

@@ -114,7 +114,7 @@ def test_a_run_directory_of_release_1_verifies_and_reruns(tmp_path):
     assert "2 inputs match" in command("verify", out).stdout
 
     command("run", tmp_path / "config.yaml", "--out", out)
-    assert verify(out, with_inputs=True)[0]["outputs"].keys() == old.keys()
+    assert verify(out, with_inputs=True)[0]["outputs"].keys() >= old.keys()
     assert {name: (out / "previous" / name).read_bytes() for name in old} == old
     for name, columns in (
         ("estimates", ["estimator", "outcome", "estimate", "se_bootstrap"]),

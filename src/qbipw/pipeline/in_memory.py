@@ -1,6 +1,8 @@
 """Runs the rules' stages in this process and without a cache, for Python and for `check`."""
 
+import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -10,14 +12,17 @@ import pandas as pd
 from qbipw.config.needs import review_unused
 from qbipw.config.run import Config
 from qbipw.errors import Problems
+from qbipw.files.atomic import replacing
 from qbipw.pipeline.calling import call_stage
+from qbipw.pipeline.fingerprints import file_hash
 from qbipw.pipeline.plan import rule_of
 from qbipw.pipeline.planning import Planner
+from qbipw.pipeline.wiring import stage_rules
 from qbipw.stages._task import Account, InputFile
 
 
 class InMemory:
-    """Having been made, it holds the results of the `rules` and of all that they need."""
+    """Holds the results of the rules that it has run, and of all that they needed."""
 
     def __init__(
         self, config: Config, inputs: Mapping[str, Path | pd.DataFrame], *rules: str
@@ -25,36 +30,60 @@ class InMemory:
         planner = Planner(config, is_cached=False)
         planner.add_jobs(config)
         self._plan, self._named, self._inputs = planner.plan, planner.named, inputs
-        self._done: dict[str, tuple[Any, Account]] = {}
+        self._results: dict[tuple[str, str | None], Any] = {}  # by job and field
+        self._accounts: dict[str, Account] = {}
         self._scratch: TemporaryDirectory[str] | None = None
         self.told = Account()
         review_unused(config, self.told.notes)
-        try:
-            self._run(rules)
-        finally:
-            if self._scratch:
-                self._scratch.cleanup()
+        self.run(*rules)
 
-    def _run(self, rules: tuple[str, ...]) -> None:
+    def run(self, *rules: str, publish: Mapping[str, Path] | None = None) -> None:
+        """`publish` says where to put files of theirs, by their names in a run's directory."""
         jobs, problems = self._plan.jobs, Problems()
         wanted = {key for key in jobs if rule_of(key) in rules}
         for key in reversed(jobs):
-            wanted.update(jobs[key].earlier if key in wanted else ())
-        for key in filter(wanted.__contains__, jobs):
-            if all(earlier in self._done for earlier in jobs[key].earlier):
-                with problems.collect():
-                    self._done[key] = call_stage(self._plan, key, self)
-                    self.told.extend(self.account(key))
-        problems.raise_any()
+            if key in wanted:
+                wanted.update(set(jobs[key].earlier) - self._accounts.keys())
+        try:
+            for key in filter(wanted.__contains__, jobs):
+                if all(earlier in self._accounts for earlier in jobs[key].earlier):
+                    with problems.collect():
+                        self._results[key, None], self._accounts[key] = call_stage(
+                            self._plan, key, self
+                        )
+                        self.told.extend(self.account(key))
+            problems.raise_any()
+            for name, path in (publish or {}).items():
+                key, _, file = self._plan.outputs[name].rpartition("/")
+                with replacing(path) as partial:
+                    shutil.copyfile(self.folder(key) / file, partial)
+        finally:
+            if self._scratch:
+                self._scratch.cleanup()
+                self._scratch = None
+
+    def keep_only_for(self, *rules: str) -> None:
+        """Frees every result that these rules do not take, such as the units."""
+        self._results = {
+            (earlier, one.field): self.result(earlier, one.field)
+            for key, job in self._plan.jobs.items()
+            if rule_of(key) in rules
+            for role, one in stage_rules()[rule_of(key)].inputs.items()
+            for earlier in job.needs[role].values()
+            if one.kind == "result" and earlier in self._accounts
+        }
+        self._inputs = {}
 
     def of(self, rule: str) -> list[Any]:
         return [self.result(key, None) for key in self._named[rule].values()]
 
     def result(self, key: str, field: str | None) -> Any:
-        return getattr(self._done[key][0], field) if field else self._done[key][0]
+        if (key, field) in self._results:
+            return self._results[key, field]
+        return getattr(self._results[key, None], field or "")
 
     def account(self, key: str) -> Account:
-        return self._done[key][1]
+        return self._accounts[key]
 
     def folder(self, key: str) -> Path:
         self._scratch = self._scratch or TemporaryDirectory()
@@ -62,4 +91,7 @@ class InMemory:
         return folder
 
     def file(self, role: str) -> InputFile:
-        return InputFile(self._inputs[role])
+        source, digest = self._inputs[role], ""
+        with suppress(OSError):  # reading it will name the cause
+            digest = file_hash(source) if isinstance(source, Path) else ""
+        return InputFile(source, digest)
