@@ -8,7 +8,7 @@ import pytest
 from support import first, read, said, tiny, written
 
 from qbipw import DataError
-from qbipw.files import delimited
+from qbipw.files import delimited, totals
 
 BODY = "A,1,50 / B,2,50 / C,3,50"
 LONG = " / ".join(f"F{i},{i % 5 + 1},{10 + i}" for i in range(20))  # x adds up to 60, w to 390
@@ -142,3 +142,13 @@ def test_a_long_file(tmp_path, monkeypatch):
     body = " / ".join(f"firm {i},{i % 7},{weight}" for i, weight in enumerate(w))
     text = f"name,x,w / {body} / Total,3,{w.sum()} / Source: us,,"
     assert left_out(tmp_path, text) == [60_002, 60_003]
+
+
+@pytest.mark.parametrize("levels", [["all"], ["never", "sometimes", "all of the time"]])
+def test_a_common_level_with_the_word_is_data_and_is_not_added_up_row_by_row(monkeypatch, levels):
+    calls, compare = [], totals._Sums.compare
+    monkeypatch.setattr(totals._Sums, "compare", lambda *a: calls.append(a) or compare(*a))
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"g": rng.choice(levels, 3000), "y": rng.exponential(size=3000)})
+    assert len(read(table, "g", "y")) == 3000
+    assert len(calls) < 100

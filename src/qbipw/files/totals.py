@@ -24,7 +24,7 @@ _AVERAGE_WORD = "^(mean|average|avg|średnia|średnio|durchschnitt|mittelwert|mo
 _ROUNDING = 0.005
 # A unit that equals the sum of this many others is no coincidence.
 _MANY = 10
-_MOST_SUBTOTALS = 2_000
+_MOST_SUBTOTALS, _TRIAL = 2_000, 10
 Verdict = Literal["data", "suspect", "unclear", "total"]
 _VERDICTS: tuple[Verdict, ...] = ("data", "suspect", "unclear", "total")
 
@@ -114,14 +114,29 @@ def total_rows(
     versions = [numbers]
     if numeric and numeric[0].missing.codes:
         versions.append([_numbers(replace(column, own_missing=[])) for column in numeric])
-    sums = {
-        at: [
-            _Sums.compare(version, at, group, True)
-            for group in _groups(at, body, ordinary, labelled, factors)
-            for version in versions
-        ]
-        for at in labelled.tolist()
-    }
+
+    def compared(rows: Ints) -> dict[int, list[_Sums]]:
+        return {
+            at: [
+                _Sums.compare(version, at, group, True)
+                for group in _groups(at, body, ordinary, labelled, factors)
+                for version in versions
+            ]
+            for at in rows.tolist()
+        }
+
+    # The word may be an ordinary level, as in "all of the time", which a trial shows quickly.
+    trial = labelled[:: len(labelled) // _TRIAL + 1]
+    sums = compared(trial)
+    adding = sum(
+        any(s.terms or (at in averages and s.means) for s in own) for at, own in sums.items()
+    )
+    rest = (
+        labelled
+        if len(labelled) <= 2 * _TRIAL or 2 * adding >= len(trial)
+        else np.intersect1d(labelled, ends)
+    )
+    sums |= compared(np.setdiff1d(rest, trial))
     # Subtotals of a row or two prove little alone, but much if most of the labelled rows fit.
     fitting = sum(any(one.terms and not one.outside for one in own) for own in sums.values())
     are_several = fitting > max(1, 0.8 * len(sums))
@@ -163,6 +178,8 @@ def _saying(word: str, columns: list[Column], alive: Ints) -> Ints:
         for start, length in parts
         for texts in [column.values.slice(start, length)]
     ]
+    # A word that nearly every row of a column has sets none of them apart.
+    found = [rows for rows in found if len(rows) <= max(0.75 * count, _MANY)]
     rows = np.unique(np.concatenate([alive[:0], *found]))
     return rows[np.isin(rows, alive)] if len(rows) else rows
 
