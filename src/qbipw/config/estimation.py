@@ -1,5 +1,6 @@
 """The sections that say what to estimate: outcomes, models, estimators and statistics."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -35,6 +36,10 @@ _FAMILIES = {
 }
 
 
+def default_family(kind: str) -> Any:
+    return _FAMILIES[kind][0]
+
+
 def _formula(text: str) -> str:
     formula_terms(text)
     return text
@@ -43,8 +48,31 @@ def _formula(text: str) -> str:
 class Model(Section):
     formula: Annotated[Name, AfterValidator(_formula)] = "1"
     quantiles: dict[Name, Orders] = Field(default_factory=dict)
-    basis: Annotated[Literal["step", "smooth", "hinge"] | None, AnyCase] = None
-    """The form of the quantile terms; step unless said."""
+    basis: Annotated[Literal["step", "smooth", "hinge", "auto"] | None, AnyCase] = None
+    """The form of the quantile terms; step unless said. `auto` takes hinges where needed."""
+    select: Annotated[Literal["scad", "lasso", "mcp"] | None, AnyCase] = None
+    """The penalty by which the formula's terms are selected."""
+    keep: Names | None = None
+    """Terms that stay whatever the selection finds."""
+
+    def with_formula(self, selected: str | None) -> "Model":
+        fixed = {"formula": selected, "select": None, "keep": None}
+        return self.model_copy(update=fixed) if selected else self
+
+    @property
+    def kept_terms(self) -> set[frozenset[str]]:
+        return {frozenset(term) for text in self.keep or () for term in formula_terms(text)}
+
+    @model_validator(mode="after")
+    def _keeps_own_terms(self) -> Self:
+        if not self.select:
+            self.refuse(("keep",), "without `select`")
+        elif not formula_terms(self.formula):
+            raise ValueError("`select` needs a formula to select from")
+        if stray := self.kept_terms - set(map(frozenset, formula_terms(self.formula))):
+            term = min(":".join(sorted(factors)) for factors in stray)
+            raise ValueError(f"`keep` names '{term}', which is no term of the formula")
+        return self
 
     @model_validator(mode="after")
     def _basis_needs_quantiles(self) -> Self:
@@ -95,6 +123,10 @@ class Estimator(Section):
     ] = Field(default_factory=dict)
     k: int = Field(5, ge=1, le=1000)
     standardise: bool = False
+    match_on: Annotated[Literal["predicted", "observed"], AnyCase] = "predicted"
+    """What the donors are matched on, under `pmm`."""
+    span: float = Field(0.75, gt=0, le=1)
+    """The share of the sample in each local fit, under `loess`."""
     linked: bool = False
     """Takes the sample as a known part of the population, and the reference for the rest."""
 
@@ -120,7 +152,7 @@ class Estimator(Section):
         return self.kind.imputes or self.kind.needs_links or self.denominator == "population"
 
     def family_for(self, outcome: str, kind: str) -> Any:
-        return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or _FAMILIES[kind][0]
+        return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or default_family(kind)
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
@@ -197,6 +229,13 @@ class Estimation(Section):
     def needs_surveyed_outcomes(self) -> bool:
         return any(estimator.kind.needs_links for estimator in self.estimators.values())
 
+    def with_formulas(self, selected: Mapping[str, str]) -> Self:
+        """With what selection has left of the models' formulas."""
+        models = {
+            name: model.with_formula(selected.get(name)) for name, model in self.models.items()
+        }
+        return self.model_copy(update={"models": models})
+
     def model_of(self, estimator: Estimator) -> str:
         return estimator.model or next(iter(self.models))
 
@@ -245,6 +284,20 @@ class Estimation(Section):
         model = self.models[self.model_of(estimator)]
         if estimator.penalty and not model.quantiles:
             found.append("`penalty` shrinks quantile terms, and its model has none")
+        weighted = [self.model_of(estimator)] * estimator.kind.weights
+        found += [
+            f"the model '{name}' has `basis: auto`, which chooses by testing weights, and has "
+            "none to test here. Give this a model with a fixed basis"
+            for name in self.models_of(estimator)
+            if self.models[name].basis == "auto" and name not in weighted
+        ]
+        if estimator.match_on == "observed":
+            found += [
+                f"`match_on: observed` would round each prediction of the {kind} outcome '{name}' "
+                "to the nearest value that occurs, which biases it. It needs continuous outcomes"
+                for name, kind in self.outcomes.items()
+                if kind != "continuous"
+            ]
         if model.quantiles and not estimator.kind.takes_quantiles:
             found.append(
                 f"quantile terms do not apply to `method: {estimator.method}`; give it a model "

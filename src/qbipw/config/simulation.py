@@ -96,6 +96,8 @@ class Simulation(StudyDesign):
                 "statistics: a simulation compares overall means; only `confidence` and "
                 "`variance` apply"
             )
+        if any(model.select for model in self.models_in_use.values()):
+            found.append("models: a simulation compares fixed formulas, so takes no `select`")
         if "categorical" in self.outcomes.values():
             found.append("outcomes: a simulation needs numeric outcomes")
         if not (self.population.path or self.population.variables):

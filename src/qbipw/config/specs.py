@@ -31,4 +31,6 @@ def estimator_spec(estimation: Estimation, estimator: Estimator) -> EstimatorSpe
         ),
         estimator.k,
         estimator.standardise,
+        estimator.match_on == "observed",
+        estimator.span,
     )

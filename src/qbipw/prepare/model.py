@@ -89,7 +89,9 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
         cells,
         coordinates,
         quantiles,
-        model.basis or "step",
+        "hinge" if model.basis == "auto" else model.basis or "step",
+        model.basis == "auto",
+        tuple(tuple(f.expression for f, _ in column) for column in (*discrete, *dense)),
     )
 
 

@@ -35,6 +35,8 @@ class EstimatorSpec:
     families: tuple[tuple[str, Family], ...] = ()
     neighbours: int = 5
     standardise: bool = False
+    matches_observed: bool = False
+    span: float = 0.75
 
 
 @dataclass(frozen=True, eq=False)

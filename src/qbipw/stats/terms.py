@@ -86,11 +86,27 @@ class Terms:
     coordinates: Floats
     quantiles: tuple[QuantileVariable, ...] = ()
     basis: Basis = "step"
+    is_auto: bool = False  # the quantile terms are candidates
+    factors: tuple[tuple[str, ...], ...] = ()  # of each of the formula's columns
     _cache: dict[CutPoints, Matrices] = field(default_factory=dict, repr=False, compare=False)
 
     def take(self, sample_rows: Ints, reference_rows: Ints) -> "Terms":
         sample, reference = self.sample.take(sample_rows), self.reference.take(reference_rows)
         return replace(self, sample=sample, reference=reference, _cache={})
+
+    def with_only(self, variables: tuple[str, ...]) -> "Terms":
+        """The fixed model that has the quantile terms of these variables."""
+        places = [i for i, variable in enumerate(self.quantiles) if variable.name in variables]
+        sample, reference = (
+            side
+            if len(places) == len(self.quantiles)
+            else Side(side.formula, side.quantile_values[places])
+            for side in (self.sample, self.reference)
+        )
+        quantiles = tuple(self.quantiles[i] for i in places)
+        return replace(
+            self, sample=sample, reference=reference, quantiles=quantiles, is_auto=False, _cache={}
+        )
 
     def cut_points(self, design_weights: Floats) -> CutPoints:
         return tuple(
