@@ -25,6 +25,7 @@ class Linearised:
     arrays: tuple[Floats | float, ...]
     spread: float = 0.0  # the outcomes' standard deviation in the whole sample, scaled alike
     donor_noise: float = 0.0
+    bias: float = 0.0
     # Of an outcome model's residuals. A sum keeps those of its first term.
     inflation: Floats | None = None
     freedom: float = np.inf
@@ -38,6 +39,7 @@ class Linearised:
             arrays=tuple(factor * array for array in self.arrays),
             spread=abs(factor) * self.spread,
             donor_noise=factor**2 * self.donor_noise,
+            bias=factor * self.bias,
         )
 
     def __add__(self, other: "Linearised") -> "Linearised":
@@ -46,6 +48,7 @@ class Linearised:
             arrays=tuple(a + b for a, b in zip(self.arrays, other.arrays, strict=True)),
             spread=self.spread + other.spread,
             donor_noise=self.donor_noise + other.donor_noise,
+            bias=self.bias + other.bias,
         )
 
 
@@ -56,11 +59,12 @@ class Variance:
     sample_freedom: float = np.inf
     # The share of the sample's part that is borrowed, for units that have no residual.
     borrowed: float = 0.0
-    bias: float = 0.0  # from matching units that are not alike
+    bias: float = 0.0  # from matching units that are not alike, or from smoothing
+    choice: float = 0.0  # the allowance for having chosen the model
 
     @property
     def total(self) -> float:
-        return self.sample + self.reference
+        return self.sample + self.reference + self.choice
 
     def freedom(self, of_reference: float) -> float:
         """Welch's rule."""
