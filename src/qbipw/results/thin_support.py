@@ -30,8 +30,8 @@ _DOUBTS: dict[Doubt, str] = {
         "population with `domain`."
     ),
     "donors": (
-        "takes donors so unlike their recipients that it may be off by more than half its "
-        "standard error. Use a smaller `k`, fewer variables or `standardise`, or `glm` or `dr`."
+        "takes donors so unlike their recipients, or smooths so much, that it may be off by more "
+        "than half its standard error. Use a smaller `k` or `span`, `standardise`, or `dr`."
     ),
     "constant": f"has the same outcome in every unit, from which no error can be told. {_MERGE}",
     "quantile": (

@@ -5,7 +5,8 @@ the error in predicting the finite population's own total.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from qbipw.stats.estimators import Estimator, OutcomeModels, kish_size
 from qbipw.stats.glm import OutcomeModel
 from qbipw.stats.leverage import rough_freedom
 from qbipw.stats.linearisation import Focus, Linearised, Variance
+from qbipw.stats.loess import Smoother
+from qbipw.stats.memo import Memo
 from qbipw.stats.neighbours import Match
 from qbipw.stats.sources import Scope, Sources
 from qbipw.stats.specs import Domains, Outcome
@@ -69,7 +72,9 @@ class _Imputing:
         factors = self._by_cluster(np.asarray(factors)) / np.maximum(counts, 1e-300)
         return rough_freedom(sums**2, 1.0 * (counts > 0), factors)
 
-    def _through_residuals(self, model: OutcomeModel, implied: Floats, focus: Focus) -> Linearised:
+    def _through_residuals(
+        self, model: "OutcomeModel | _Residuals", implied: Floats, focus: Focus
+    ) -> Linearised:
         """g e, and e within the scope."""
         residuals = model.corrected_residuals if focus.is_corrected else model.residuals
         arrays = implied * residuals, focus.scope.in_sample(residuals)
@@ -92,7 +97,8 @@ class _Imputing:
             counts = np.ones_like(used)
         weighted = counts * excess
         sample = float(max(weighted @ used, weighted @ excess))
-        return Variance(sample, self.sources.reference_variance(terms[0]), terms.freedom, borrowed)
+        reference = self.sources.reference_variance(terms[0])
+        return Variance(sample, reference, terms.freedom, borrowed, terms.bias)
 
     def _donor_noise(self, match: Match, variances: Floats, weights: Floats) -> float:
         """What the donors' noise adds to the design variance of imputed values."""
@@ -194,6 +200,64 @@ class PredictiveMatching(_Imputing):
 
     def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:
         return self.matching(outcome).distribution(outcome, scope)
+
+
+@dataclass(frozen=True)
+class ObservedMatching(ModelImputation):
+    """The donors are those whose outcomes lie nearest to the prediction.
+
+    Their mean is all but that prediction, so it varies as the model's does.
+    """
+
+    matching: Callable[[Outcome], NeighbourImputation]
+
+    def imputed(self, outcome: Outcome) -> Floats:
+        return self.matching(outcome).imputed(outcome)
+
+    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+        bias = float(weights @ (self.imputed(outcome) - super().imputed(outcome)))
+        return replace(super()._on_sample(outcome, weights, focus), bias=bias)
+
+
+class _Residuals(NamedTuple):
+    residuals: Floats
+    corrected_residuals: Floats
+    inflation: Floats
+
+
+@dataclass(frozen=True)
+class LocalImputation(_Imputing):
+    on_reference: Smoother
+    on_sample: Callable[[], Smoother]
+    nearest: Callable[[], Match]
+    _memo: Memo = field(default_factory=Memo)
+
+    def imputed(self, outcome: Outcome) -> Floats:
+        return self._memo.once(outcome, lambda: self.on_reference.predict(outcome.values))
+
+    def _residuals(self, outcome: Outcome) -> _Residuals:
+        smoother, clusters = self.on_sample(), self.sources.cluster_count
+        residuals = outcome.values - smoother.predict(outcome.values)
+        factors = (clusters / (clusters - 1) if clusters else 1) / np.maximum(
+            1 - smoother.leverage, 0.01
+        )
+        return _Residuals(residuals, residuals * np.sqrt(factors), factors)
+
+    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+        """The residuals of the recipients' nearest neighbours show what the smoothing misses."""
+        found = self._memo.once(("residuals", outcome), lambda: self._residuals(outcome))
+        implied = focus.memo.once(id(self), lambda: self.on_reference.influence(weights))
+        usage, counts = self.nearest().usage(weights), self.sources.case_weights
+        missed = float(counts * usage @ found.residuals)
+        noise = np.sqrt(counts @ ((usage - implied) * found.residuals) ** 2)
+        bias = np.sign(missed) * max(abs(missed) - 2 * noise, 0)
+        return replace(self._through_residuals(found, implied, focus), bias=float(bias))
+
+    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+        return self._prediction_variance(terms)
+
+    def distribution(self, outcome: Outcome, scope: Scope) -> None:
+        return None
 
 
 def _without(noise: float, variance: Variance) -> Variance:

@@ -5,10 +5,20 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+from qbipw.errors import ConfigError
+from qbipw.stats.arrays import Floats
 from qbipw.stats.estimators import Augmented, Estimator, Naive, Weighted
-from qbipw.stats.imputation import ModelImputation, NeighbourImputation, PredictiveMatching
+from qbipw.stats.imputation import (
+    LocalImputation,
+    ModelImputation,
+    NeighbourImputation,
+    ObservedMatching,
+    PredictiveMatching,
+)
+from qbipw.stats.joint import JointlyRobust
 from qbipw.stats.linking import KimTam
-from qbipw.stats.neighbours import Candidates, Points
+from qbipw.stats.loess import MOST_PREDICTORS, Smoother, Windows
+from qbipw.stats.neighbours import Candidates, Match, Points
 from qbipw.stats.specs import EstimatorSpec, Outcome
 
 if TYPE_CHECKING:
@@ -27,6 +37,7 @@ class Method:
     matches: bool = False  # it seeks neighbours, so needs the reference's rows
     takes_quantiles: bool = True
     takes_probability_samples: bool = False
+    is_robust: bool = False  # it imputes, but has a propensity to fall back on
     needs_links: bool = False  # and the outcomes in the reference too
 
     @property
@@ -73,19 +84,48 @@ def _nearest(analysis: "Analysis", spec: EstimatorSpec) -> NeighbourImputation:
     return _from_donors(analysis, spec, candidates)
 
 
-def _predictive(analysis: "Analysis", spec: EstimatorSpec) -> PredictiveMatching:
+def _predictive(analysis: "Analysis", spec: EstimatorSpec) -> Estimator:
     models, sources = analysis.outcome_models(spec), analysis.sources
 
     @cache
     def matching(outcome: Outcome) -> NeighbourImputation:
-        predictions = models(outcome).on_sample[0], models(outcome).on_reference[0]
-        donors, recipients = map(Points.on_a_line, predictions)
+        model = models(outcome)
+        ours = outcome.values if spec.matches_observed else model.on_sample[0]
+        donors, recipients = map(Points.on_a_line, (ours, model.on_reference[0]))
         depth = max(spec.neighbours, 2)
         return _from_donors(
             analysis, spec, Candidates.search(donors, recipients, sources.case_weights, depth)
         )
 
-    return PredictiveMatching(sources, models, matching)
+    return (ObservedMatching if spec.matches_observed else PredictiveMatching)(
+        sources, models, matching
+    )
+
+
+def _local(analysis: "Analysis", spec: EstimatorSpec) -> LocalImputation:
+    study, counts = analysis.study, analysis.sources.case_weights
+    terms = study.terms[spec.outcome_model or ""]
+    sample, reference = terms.sample.formula, terms.reference.formula
+    if sample.patterns.shape[1] > 1 or not 1 <= len(sample.dense) <= MOST_PREDICTORS:
+        raise ConfigError(
+            f"models.{spec.outcome_model}: `method: loess` takes 1 to {MOST_PREDICTORS} continuous "
+            "terms, and no factor or yes/no variable. For those, use `glm`, `pmm` or `nn`."
+        )
+
+    def smoother(rows: Floats, is_exact: bool) -> Smoother:
+        around = partial(
+            Windows.around, sample.dense.T, rows.T, study.sources.case_weights, spec.span, is_exact
+        )
+        return Smoother(study.memo.once((spec, is_exact), around), counts)
+
+    @cache
+    def nearest() -> Match:
+        donors, recipients = (Points.in_space(side.dense.T) for side in (sample, reference))
+        k = min(spec.neighbours, counts.sum())
+        return Candidates.search(donors, recipients, counts, k).match(counts, k)
+
+    on_sample = cache(partial(smoother, sample.dense, False))
+    return LocalImputation(analysis.sources, smoother(reference.dense, True), on_sample, nearest)
 
 
 def _from_donors(
@@ -132,10 +172,26 @@ METHODS = {
     ),
     "pmm": Method(
         "imputation by predictive mean matching",
-        ("model", "family", "k"),
+        ("model", "family", "k", "match_on"),
         _predictive,
         imputes=True,
         matches=True,
+    ),
+    "loess": Method(
+        "imputation from a local quadratic regression",
+        ("model", "span"),
+        _local,
+        imputes=True,
+        matches=True,
+        takes_quantiles=False,
+    ),
+    "joint_dr": Method(
+        "doubly robust, with both models fitted together to minimise the bias",
+        ("model", "family"),
+        lambda analysis, spec: JointlyRobust(analysis.sources, analysis.outcome_models(spec)),
+        imputes=True,
+        takes_quantiles=False,
+        is_robust=True,
     ),
     "kim_tam": Method(
         "Kim and Tam's: the sample's own outcomes, and the survey's for the rest",

@@ -23,7 +23,11 @@ class Points:
 
     @classmethod
     def on_a_line(cls, values: Floats) -> "Points":
-        points, of_row = _distinct(values[:, None])
+        return cls.in_space(values[:, None])
+
+    @classmethod
+    def in_space(cls, rows: Floats) -> "Points":
+        points, of_row = distinct(rows)
         return cls(Locations(np.empty((1, 0)), np.zeros(len(points), np.intp), points), of_row)
 
     @classmethod
@@ -35,14 +39,14 @@ class Points:
             count = len(discrete)
             return cls(Locations(discrete, np.arange(count), np.zeros((count, 1))), matrix.group)
         dense = matrix.dense if standardise else matrix.dense * terms.scale[:, None]
-        points, of_row = _distinct(np.vstack([matrix.group * 1.0, dense]).T)
+        points, of_row = distinct(np.vstack([matrix.group * 1.0, dense]).T)
         return cls(Locations(discrete, points[:, 0].astype(np.intp), points[:, 1:]), of_row)
 
     def add_up(self, values: Floats) -> Floats:
         return add_up(self.of_row, values, len(self.locations))
 
 
-def _distinct(rows: Floats) -> tuple[Floats, Ints]:
+def distinct(rows: Floats) -> tuple[Floats, Ints]:
     if np.diff(np.sort(rows[:, -1])).all():
         return rows, np.arange(len(rows))
     order = np.lexsort(rows.T)
