@@ -39,6 +39,7 @@ models:
   deciles: {formula: x1 + x2, quantiles: {x1: deciles, x2: deciles}}
   quartile hinges: {formula: x1 + x2, quantiles: {x1: quartiles, x2: quartiles}, basis: hinge}
   decile hinges: {formula: x1 + x2, quantiles: {x1: deciles, x2: deciles}, basis: hinge}
+  chosen: {formula: x1 + x2, quantiles: {x1: deciles, x2: deciles}, basis: auto}
 
 estimators:
   Naive: {method: naive}
@@ -61,6 +62,7 @@ estimators:
   Hinge2-GEE: {method: ipw, fit: gee, model: decile hinges}
   Linked2-GEE: {method: ipw, fit: gee, model: deciles, linked: true}
   LinkedHinge2-GEE: {method: ipw, fit: gee, model: decile hinges, linked: true}
+  Auto-GEE: {method: ipw, fit: gee, model: chosen}
 
 # Each estimator, and the published row shown beside it. Remove this if you change the design.
 published:

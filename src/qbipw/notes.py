@@ -9,6 +9,12 @@ class Notes:
     remarks: list[str] = field(default_factory=list)
     # How each input was read: by its role, then by aspect, such as "decimal" or "missing".
     readings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    choices: list[str] = field(default_factory=list)  # the remarks on models that the data chose
+
+    def choose(self, text: str) -> None:
+        self.remark(text)
+        if text not in self.choices:
+            self.choices.append(text)
 
     def read_as(self, role: str, aspect: str, text: str) -> None:
         texts = self.readings.setdefault(role, {}).setdefault(aspect, [])
@@ -28,6 +34,8 @@ class Notes:
             self.warn(text)
         for text in other.remarks:
             self.remark(text)
+        for text in other.choices:
+            self.choose(text)
         for role, aspects in other.readings.items():
             for aspect, texts in aspects.items():
                 for text in texts:

@@ -101,14 +101,14 @@ def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) 
 
 def uncertainty_table(estimates: pd.DataFrame, labels: Labels) -> Table:
     has_bootstrap = estimates["replicates_used"].notna().any()
-    table = Table(
-        "", ["Estimator", "Sample", "Reference"], groups=[("", 1), ("Standard error from the", 2)]
-    )
+    parts = ["sample", "reference", *["choice"] * bool((estimates["se_choice"] > 0).any())]
+    groups = [("", 1), ("Standard error from the", len(parts))]
+    table = Table("", ["Estimator", *map(str.capitalize, parts)], groups=groups)
     if has_bootstrap:
         table.header += ["From the error", "Percentile", "Used", "Relaxed", "Failed"]
         table.groups += [("Bootstrap interval", 2), ("Replicates", 3)]
     for row, show in _by_statistic(table, estimates[estimates["se"].notna()], labels):
-        cells = [row.estimator, show.plain(row.se_sample), show.plain(row.se_reference)]
+        cells = [row.estimator, *(show.plain(getattr(row, f"se_{part}")) for part in parts)]
         if has_bootstrap:
             counts = row.replicates_used, row.replicates_relaxed, row.replicates_failed
             cells += [

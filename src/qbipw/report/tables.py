@@ -66,6 +66,7 @@ def estimators_table(config: Config, labels: Labels) -> Table:
                 f"{len(orders)} quantiles of {labels.variable(v)}"
                 for v, orders in model.quantiles.items()
             ]
+            terms += ["see Choices for what stayed"] * bool(model.select or model.basis == "auto")
         table.add(name, estimator.description, "; ".join(terms) or EMPTY)
     return table
 

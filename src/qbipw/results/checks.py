@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from qbipw.config.estimation import Estimation, Model
 from qbipw.config.formulas import as_expression
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.left_out import QUARTILES, LeftOut
+from qbipw.results.choices import as_chosen, config_line
 from qbipw.stats.checks import LEVEL, Checker, Gap, Kind, adjusted
 from qbipw.stats.solving import Solution
 from qbipw.stats.specs import WeightingSpec
@@ -59,9 +59,9 @@ def run_checks(
             sharing[spec.weighting].append(name)
     for weighting, names in sharing.items():
         model, tested = options.models[weighting.model], []
-        checker = Checker(
-            Analysis(study, solutions).weights(weighting), options.statistics.is_corrected
-        )
+        analysis = Analysis(study, solutions)
+        checker = Checker(analysis.weights(weighting), options.statistics.is_corrected)
+        chosen = as_chosen(model, analysis.choice(weighting))
         for term in left_out.terms(model):
             if checker.is_in_model(term):
                 continue
@@ -69,7 +69,7 @@ def run_checks(
                 tested.append(_Tested(term.label, term.kind, term.variables, gap))
             else:
                 too_few[term.label] = None
-        del checker
+        del checker, analysis
         p_values = adjusted((one.gap.p_value for one in tested), [one.kind for one in tested])
         for name in names:
             rows[name] = [
@@ -90,7 +90,7 @@ def run_checks(
             tested[i] for i in np.argsort(p_values, kind="stable") if p_values[i] < LEVEL
         ]:
             is_published = left_out.data.reference is None
-            line = _config_line(weighting.model, _repaired(model, failed, is_published))
+            line = config_line(weighting.model, _repaired(chosen, failed, is_published))
             found = _describe(failed, len(tested))
             notes.warn(f"{listing(names)}: {found} To mend it, write under `models`: {line}")
     untested = list(left_out.untested)
@@ -115,7 +115,7 @@ def _describe(failed: list[_Tested], count: int) -> str:
     return f"{text} Also off: {others}." if failed[1:] else text
 
 
-def _repaired(model: Model, failed: list[_Tested], is_published: bool) -> dict[str, object]:
+def _repaired(model: Model, failed: list[_Tested], is_published: bool) -> Model:
     added = (":".join(map(as_expression, one.variables)) for one in failed if one.kind != "curve")
     formula = " + ".join(dict.fromkeys([*[model.formula] * (model.formula != "1"), *added])) or "1"
     quantiles, basis = dict(model.quantiles), model.basis
@@ -123,20 +123,4 @@ def _repaired(model: Model, failed: list[_Tested], is_published: bool) -> dict[s
         orders = [round(one.gap.target, 10)] if is_published else QUARTILES.tolist()
         quantiles[one.variables[0]] = sorted({*quantiles.get(one.variables[0], ()), *orders})
         basis = basis if is_published else "hinge"
-    named = {
-        name: "quartiles" if own == QUARTILES.tolist() else own for name, own in quantiles.items()
-    }
-    values = {
-        **model.model_dump(mode="json", exclude_defaults=True),
-        "formula": formula,
-        "quantiles": named,
-        "basis": basis,
-    }
-    return {key: value for key, value in values.items() if value}
-
-
-def _config_line(name: str, model: dict[str, object]) -> str:
-    text = yaml.safe_dump(
-        {name: model}, default_flow_style=True, sort_keys=False, allow_unicode=True, width=np.inf
-    )
-    return text.strip()[1:-1]
+    return model.model_copy(update={"formula": formula, "quantiles": quantiles, "basis": basis})

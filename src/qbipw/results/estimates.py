@@ -13,13 +13,14 @@ from qbipw.notes import Notes
 from qbipw.results.thin_support import Support
 from qbipw.stats.inference import estimates
 from qbipw.stats.linearisation import Variance
+from qbipw.stats.methods import METHODS
 from qbipw.stats.sources import Scope
 from qbipw.stats.study import Analysis, Study
 
 KEYS = ["estimator", "outcome", "statistic", "level", "domain"]
 _TEXT = [*KEYS, "status", "flag", "domain_variable", "domain_level"]
 _FEW_DEGREES = 30
-_UNKNOWN = Variance(np.nan, np.nan)
+_UNKNOWN = Variance(np.nan, np.nan, choice=np.nan)
 
 
 @contextmanager
@@ -67,6 +68,7 @@ def estimate_rows(
                 "df": one.freedom,
                 "se_sample": np.sqrt(variance.sample),
                 "se_reference": np.sqrt(variance.reference),
+                "se_choice": np.sqrt(variance.choice),
                 "domain_variable": domains and domains.variable,
                 "domain_level": domains and domains.levels[level],
             }
@@ -106,7 +108,7 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
             "may then exceed the bias that weighting removes."
         )
     for name, spec in study.estimators.items():
-        if spec.weighting or spec.outcome_model is None:
+        if spec.weighting or spec.outcome_model is None or METHODS[spec.method].is_robust:
             continue
         columns = study.terms[spec.outcome_model].names
         for domains in study.domains:

@@ -14,6 +14,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
+from qbipw.results.choices import describe_choice
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
 from qbipw.results.populations import Populations, populations
 from qbipw.results.thin_support import Support
@@ -87,13 +88,19 @@ def findings(
         # One estimator's arrays at a time: with millions of rows, all of them would not fit.
         analysis = Analysis(study, solutions)
         estimates.append(estimate_rows(analysis, name, options.statistics, support))
+        seen = analysis.as_seen_by(spec)
         if options.estimators[name].kind.regresses and spec.outcome_model:
-            matrices, sources = analysis.matrices(spec.outcome_model), study.sources
+            matrices, sources = seen.matrices(spec.outcome_model), study.sources
             active = estimable_columns(matrices, sources.case_weights, sources.design_weights)
             review_columns(spec.outcome_model, matrices, active, notes)
         if spec.weighting is None:
             continue
-        fitted, terms = analysis.weights(spec.weighting), study.terms[spec.weighting.model]
+        model = spec.weighting.model
+        fitted, terms = analysis.weights(spec.weighting), seen.study.terms[model]
+        for subset in (None, *filter(None, study.subsets)):
+            if choice := analysis.on(subset).choice(spec.weighting):
+                label = f"{name}, for {subset.name}" if subset else name
+                notes.choose(describe_choice(label, model, options.models[model], choice))
         summaries[name] = summarise_weights(fitted)
         review_weights(name, fitted, summaries[name], notes)
         if overlap := propensities(fitted, study.sources.design_weights):
@@ -111,7 +118,7 @@ def findings(
                 np.array(variable.orders), np.array(points), fitted.per_row
             )
             quantiles.append(table.assign(estimator=name))
-        del fitted
+        del fitted, seen
     table = pd.concat(estimates, ignore_index=True)
     support.review(notes)
     review_estimates(table, options.statistics, notes)
@@ -124,7 +131,7 @@ def findings(
         own_weights,
         float(study.sources.design_weights.sum()),
         data.describe(),
-        populations(options, study, data.links, notes) if data.links else None,
+        populations(options, Analysis(study, solutions), data.links, notes) if data.links else None,
         _unweighted(study),
         overlaps,
         data.titles,

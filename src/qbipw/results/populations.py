@@ -6,7 +6,7 @@ from qbipw.config.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Links
-from qbipw.stats.study import Analysis, Study
+from qbipw.stats.study import Analysis
 
 _NOTABLE_SHARE = 0.01
 
@@ -20,8 +20,8 @@ class Populations:
     is_wider: bool  # than the reference's, to a notable degree
 
 
-def populations(options: Estimation, study: Study, links: Links, notes: Notes) -> Populations:
-    names, analysis = options.linked_estimators, Analysis(study)
+def populations(options: Estimation, analysis: Analysis, links: Links, notes: Notes) -> Populations:
+    names, study = options.linked_estimators, analysis.study
     sizes = {name: analysis.as_seen_by(study.estimators[name]).sources.population for name in names}
     sample, own = float(study.sources.case_weights.sum()), study.sources.population
     notes.remark(

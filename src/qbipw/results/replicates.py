@@ -62,11 +62,13 @@ def with_bootstrap(
         values = draws["estimate"].groupby(level=0)
         se = values.std().reindex(estimates.index).where(estimates["se"].notna())
         critical = critical_value(confidence, estimates["df"].to_numpy())
-        limits = estimates["estimate"].to_numpy() + np.outer([-1, 1], critical * se)
+        # Choosing again in each replicate shows no bias that the test was too weak to find.
+        wide = np.hypot(se, estimates["se_choice"])
+        limits = estimates["estimate"].to_numpy() + np.outer([-1, 1], critical * wide)
         is_share = estimates["outcome"].isin(proportions) & estimates["statistic"].isin(
             ["mean", "share"]
         )
-        for i, row in enumerate(estimates.assign(resampled=se, is_share=is_share).itertuples()):
+        for i, row in enumerate(estimates.assign(resampled=wide, is_share=is_share).itertuples()):
             if row.is_share and row.resampled > 1e-9:
                 variance = row.resampled**2
                 limits[:, i] = korn_graubard(
@@ -80,6 +82,10 @@ def with_bootstrap(
             for i, own in values
             if pd.notna(se[i])
         }
+        for i in se.index[(estimates["se_choice"] > 0) & (se > 0)]:
+            centre = estimates["estimate"][i]
+            percentiles[i] = centre + (percentiles[i] - centre) * wide[i] / se[i]
+            percentiles[i] = np.clip(percentiles[i], 0, 1) if is_share[i] else percentiles[i]
         columns = (
             se,
             *limits,
@@ -121,7 +127,9 @@ def review_replicates(replicates: pd.DataFrame, table: pd.DataFrame, notes: Note
             )
         is_thin = rows["flag"].fillna("").str.contains("thin_support")
         # Four Monte Carlo errors of a standard deviation lie between chance and a real shortfall.
-        least = rows["se"] * (_SHORTFALL - 4 / np.sqrt(2 * len(own)))
+        least = np.hypot(rows["se_sample"], rows["se_reference"]) * (
+            _SHORTFALL - 4 / np.sqrt(2 * len(own))
+        )
         is_short = (rows["se_bootstrap"] < least) & (rows["statistic"] != "quantile")
         if doubtful := int(((is_thin | is_short) & rows["se_bootstrap"].notna()).sum()):
             notes.warn(

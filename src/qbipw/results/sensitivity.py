@@ -59,7 +59,12 @@ def sensitivity_table(
                 found += _robustness(part, spec.weighting, target, point, thresholds)
             is_binary = target.level is not None or options.outcomes[target.name] == "binary"
             scenarios = proxies.once(
-                (spec.outcome_model, target, estimator.linked),
+                (
+                    spec.outcome_model,
+                    target,
+                    estimator.linked,
+                    analysis.choice(spec.weighting) and name,
+                ),
                 partial(_scenarios, part, spec.outcome_model or "", target, is_binary, notes),
             )
             found += [

@@ -12,7 +12,7 @@ from qbipw.stats.estimators import Estimator, Naive
 from qbipw.stats.intervals import Interval, critical_value, korn_graubard
 from qbipw.stats.linearisation import Focus, Linearised, Variance
 from qbipw.stats.sources import Scope, Sources
-from qbipw.stats.specs import EstimatorSpec, Outcome, Target
+from qbipw.stats.specs import Domains, EstimatorSpec, Outcome, Target
 from qbipw.stats.statistics import PointEstimates, cases
 from qbipw.stats.study import Analysis
 
@@ -39,20 +39,38 @@ def estimates(
     analysis: Analysis, spec: EstimatorSpec, confidence: float, is_corrected: bool
 ) -> Iterator[Estimate]:
     """In the order of `cases`, but worked out by scope, whose statistics share much."""
-    study, found = analysis.study, {}
+    study = analysis.study
+    found: dict[tuple[Target, Domains | None, int], Estimate] = {}
     for subset in study.subsets:
-        points = PointEstimates(study, analysis.estimator(spec, subset))
-        sources = analysis.on(subset).as_seen_by(spec).sources
-        for domains in (None, *study.domains):
-            values = {t: points.of(t, domains) for t in study.targets if t.subset is subset}
-            for level in range(1 if domains is None else len(domains.levels)):
-                focus = Focus(Scope(domains, level), is_corrected)
-                inference = _Inference(points, sources, focus, confidence)
-                for target, own in values.items():
-                    found[target, domains, level] = inference.estimate(target, float(own[level]))
+        part = analysis.on(subset)
+        sources = part.as_seen_by(spec).sources
+        estimators = [analysis.estimator(spec, subset), *_fullest(part, spec)]
+        for estimator in reversed(estimators):
+            points = PointEstimates(study, estimator)
+            for domains in (None, *study.domains):
+                values = {t: points.of(t, domains) for t in study.targets if t.subset is subset}
+                for level in range(1 if domains is None else len(domains.levels)):
+                    focus = Focus(Scope(domains, level), is_corrected)
+                    inference = _Inference(points, sources, focus, confidence)
+                    for target, own in values.items():
+                        key = target, domains, level
+                        one = inference.estimate(target, float(own[level]))
+                        found[key] = (
+                            inference.after_choosing(one, found[key]) if key in found else one
+                        )
     for target, domains in cases(study):
         for level in range(1 if domains is None else len(domains.levels)):
             yield found[target, domains, level]
+
+
+def _fullest(analysis: Analysis, spec: EstimatorSpec) -> list[Estimator]:
+    """The estimator with all candidate terms, if `basis: auto` has left some out."""
+    choice = analysis.choice(spec.weighting)
+    if not (choice and spec.weighting) or len(choice.variables) == len(choice.p_values):
+        return []
+    weighting = replace(spec.weighting, relax=True)
+    full = analysis.fixed(weighting, tuple(choice.p_values))
+    return [full.estimator(replace(spec, weighting=weighting))]
 
 
 @dataclass(frozen=True)
@@ -101,6 +119,29 @@ class _Inference:
         if self.focus.is_corrected and self._has_no_interval(full):
             return replace(point, doubt=full.doubt)
         return full
+
+    def after_choosing(self, own: Estimate, fullest: Estimate) -> Estimate:
+        """A curve too weak for the test can still bias the estimate by more than its error.
+
+        So the variance takes in the gap to the fullest model's estimate, and is no less than its.
+        """
+        if own.variance is None or fullest.variance is None:
+            return own
+        total = max(own.variance.total + (own.value - fullest.value) ** 2, fullest.variance.total)
+        variance = replace(own.variance, choice=total - own.variance.total)
+        freedom = min(own.freedom, fullest.freedom)
+        margin = float(critical_value(self.confidence, freedom)) * total**0.5
+        low, high = own.value - margin, own.value + margin
+        if self.focus.is_corrected and own.target.is_proportion:
+            low, high = self._proportion(self.points.estimator, own.value, total, freedom)
+        elif (
+            self.focus.is_corrected
+            and own.target.outcomes[0].is_proportion
+            and own.interval[0] >= 0
+        ):
+            low = max(low, 0.0)
+        interval = min(low, own.interval[0]), max(high, own.interval[1])
+        return replace(own, variance=variance, interval=interval, freedom=freedom)
 
     def _freedom(self, variance: Variance) -> float:
         return variance.freedom(self._reference_freedom) if self.focus.is_corrected else np.inf

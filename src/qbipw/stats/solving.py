@@ -18,12 +18,19 @@ RELAXATION = 1e-4
 
 
 @dataclass(frozen=True)
+class Choice:
+    variables: tuple[str, ...]  # those that get their quantile terms
+    p_values: dict[str, float]  # for each candidate, allowing for the number of tests
+
+
+@dataclass(frozen=True)
 class Solution:
     coefficients: Floats
     active: Bools  # False for tied and aliased columns
     penalty: float
     status: Literal["solved", "relaxed"]
     cause: str = ""  # why the exact equations have no solution
+    choice: Choice | None = None  # with `basis: auto`
 
 
 def screen(problem: Problem) -> tuple[Bools, str]:

@@ -9,6 +9,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 
 from qbipw.errors import NoSolutionError
+from qbipw.stats.choice import choose
 from qbipw.stats.designs import Resampler
 from qbipw.stats.equations import calibration_equations, propensity_equations
 from qbipw.stats.estimators import Estimator, OutcomeModels
@@ -18,7 +19,7 @@ from qbipw.stats.memo import Memo
 from qbipw.stats.methods import METHODS
 from qbipw.stats.problem import Problem
 from qbipw.stats.quantiles import Ranked
-from qbipw.stats.solving import Solution, fit_weights
+from qbipw.stats.solving import Choice, Solution, fit_weights
 from qbipw.stats.sources import Sources
 from qbipw.stats.specs import Domains, EstimatorSpec, Family, Outcome, Subset, Target, WeightingSpec
 from qbipw.stats.terms import CutPoints, Matrices, Terms
@@ -89,9 +90,47 @@ class Analysis:
 
         return self if self.sources.linked else self._memo.once(("linked", spec), build)
 
+    def choice(self, spec: WeightingSpec | None) -> Choice | None:
+        """What `basis: auto` makes of these weights' model. A replicate chooses again."""
+        if spec is None or not (terms := self.study.terms[spec.model]).is_auto:
+            return None
+        if not self.is_replicate and spec in self._solutions:
+            return self._solutions[spec].choice
+
+        def test() -> Choice:
+            return choose(self.fixed(spec, ()).weights(spec), terms, self._survey_weights)
+
+        return self._memo.once(("choice", spec), test)
+
+    def fixed(self, spec: WeightingSpec, variables: tuple[str, ...]) -> "Analysis":
+        """The same analysis, with the quantile terms of these variables only."""
+        whole, key = self.study, ("fixed", spec, variables)
+
+        def restricted() -> Study:
+            terms = {**whole.terms, spec.model: whole.terms[spec.model].with_only(variables)}
+            return replace(whole, terms=terms, memo=Memo())
+
+        def build() -> Analysis:
+            known = self._solutions.get(spec)
+            fits = (
+                {spec: known}
+                if known and known.choice and known.choice.variables == variables
+                else {}
+            )
+            sources = self.sources if self.is_replicate else None
+            return Analysis(whole.memo.once(key, restricted), fits, sources=sources)
+
+        return self._memo.once(key, build)
+
+    def _fitting(self, spec: WeightingSpec) -> "Analysis":
+        own = self.fixed(spec, choice.variables) if (choice := self.choice(spec)) else self
+        return own.linked(spec) if spec.linked else own
+
     def as_seen_by(self, spec: EstimatorSpec) -> "Analysis":
-        is_linked = METHODS[spec.method].needs_links or (spec.weighting and spec.weighting.linked)
-        return self.linked(spec.weighting) if is_linked else self
+        """With the estimator's own terms and sources."""
+        if spec.weighting:
+            return self._fitting(spec.weighting)
+        return self.linked(None) if METHODS[spec.method].needs_links else self
 
     def on(self, subset: Subset | None) -> "Analysis":
         """The same analysis of the rows that have an outcome."""
@@ -118,7 +157,7 @@ class Analysis:
         return self._matrices.once(model, build)
 
     def weights(self, spec: WeightingSpec) -> FittedWeights:
-        own = self.linked(spec) if spec.linked else self
+        own = self._fitting(spec)
         return own._memo.once(spec, lambda: own._fit(spec))
 
     def problem(self, spec: WeightingSpec) -> Problem:
