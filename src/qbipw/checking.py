@@ -28,7 +28,7 @@ def check_config(path: Path) -> tuple[Notes, str]:
     review_study(study, config.statistics, notes)
     analysis, problems = Analysis(study), Problems()
     for name, spec in study.estimators.items():
-        if spec.weighting is None:
+        if spec.weighting is None or config.models[spec.weighting.model].select:
             continue
         with problems.collect(), naming(name):
             problem = analysis.problem(spec.weighting)

@@ -2,6 +2,7 @@ rule checks:
     """Tests the weights on terms that their model left out."""
     input:
         units=result("harmonise"),
+        formulas=results("select"),
         solutions=results("fit", "solution"),
     output:
         cached("checks", "table.parquet"),
@@ -20,6 +21,7 @@ rule sensitivity:
     """What the estimates would be under other assumptions."""
     input:
         units=result("harmonise"),
+        formulas=results("select"),
         solutions=results("fit", "solution"),
         estimates=result("estimate", "estimates"),
     output:

@@ -13,11 +13,29 @@ rule quantiles:
         call(stages.quantiles.run, wildcards)
 
 
+rule select:
+    """The terms that selection leaves of a model's formula."""
+    input:
+        units=result("harmonise"),
+    output:
+        cached("select", "result.json"),
+    params:
+        settings=sliced_by(stages.select.tasks),
+    log:
+        log_of("select"),
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    run:
+        call(stages.select.run, wildcards)
+
+
 rule fit:
     """One set of weights, shared by every outcome and estimator that uses it."""
     input:
         units=result("harmonise"),
         quantiles=result("quantiles", same="model"),
+        formula=result("select", same="model"),
     output:
         cached("fit", "weights.parquet"),
     params:
@@ -35,6 +53,7 @@ rule estimate:
     """Every statistic with its analytic error, and the balance."""
     input:
         units=result("harmonise"),
+        formulas=results("select"),
         solutions=results("fit", "solution"),
     output:
         cached("estimate", "estimates.parquet", "balance.parquet", "quantiles.parquet"),
@@ -53,6 +72,7 @@ rule bootstrap:
     """One chunk of replicates, for every estimator."""
     input:
         units=result("harmonise"),
+        formulas=results("select"),
         solutions=results("fit", "solution"),
     output:
         cached("bootstrap", "replicates.parquet"),

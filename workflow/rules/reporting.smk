@@ -38,7 +38,10 @@ rule workbook:
         estimates=result("tables", "estimates"),
         checks=result("checks", "table"),
         sensitivity=result("sensitivity"),
-        earlier=account("read", "clean", "link", "harmonise", "estimate", "checks", "sensitivity", "tables"),
+        earlier=account(
+            *("read", "clean", "link", "harmonise", "select"),
+            *("estimate", "checks", "sensitivity", "tables"),
+        ),
     output:
         cached("workbook", "results.xlsx"),
     params:
@@ -96,7 +99,10 @@ rule report:
         application=result("application"),
         checks=result("checks"),
         sensitivity=result("sensitivity"),
-        earlier=account("read", "clean", "link", "harmonise", "estimate", "checks", "sensitivity", "tables"),
+        earlier=account(
+            *("read", "clean", "link", "harmonise", "select"),
+            *("estimate", "checks", "sensitivity", "tables"),
+        ),
     output:
         cached("report", "report.html"),
     params:

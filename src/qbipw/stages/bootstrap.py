@@ -70,8 +70,13 @@ def tasks(config: Config, megabytes: float) -> Iterator[Task]:
         yield Task(label, settings, f"{start + 1}", passes=passes)
 
 
-def run(settings: Settings, units: Harmonised, solutions: Mapping[str, Solution]) -> Chunk:
-    study = build_study(settings.estimation, units, resampled=True)
+def run(
+    settings: Settings,
+    units: Harmonised,
+    formulas: Mapping[str, str],
+    solutions: Mapping[str, Solution],
+) -> Chunk:
+    study = build_study(settings.estimation.with_formulas(formulas), units, resampled=True)
     exported = ReplicateWeights(study, settings.export)
     drawn = replicates(
         study, study.by_weighting(solutions), settings.seed, range(settings.start, settings.stop)

@@ -27,10 +27,15 @@ def tasks(config: Config) -> Iterator[Task]:
 
 
 def run(
-    settings: Settings, units: Stored[Harmonised], solutions: Mapping[str, Solution], notes: Notes
+    settings: Settings,
+    units: Stored[Harmonised],
+    formulas: Mapping[str, str],
+    solutions: Mapping[str, Solution],
+    notes: Notes,
 ) -> Checks:
     if (estimation := settings.estimation) is None:
         return Checks(as_table([]), [])
+    estimation = estimation.with_formulas(formulas)
     study = build_study(estimation, data := units())
     left_out = LeftOut(data, estimation.statistics.domains, settings.held_out)
     return run_checks(estimation, study, left_out, study.by_weighting(solutions), notes)

@@ -24,7 +24,12 @@ def tasks(config: Config) -> Iterator[Task]:
 
 
 def run(
-    settings: Estimation, units: Harmonised, solutions: Mapping[str, Solution], notes: Notes
+    settings: Estimation,
+    units: Harmonised,
+    formulas: Mapping[str, str],
+    solutions: Mapping[str, Solution],
+    notes: Notes,
 ) -> Findings:
+    settings = settings.with_formulas(formulas)
     study = build_study(settings, units)
     return findings(settings, study, units, study.by_weighting(solutions), notes)

@@ -1,7 +1,7 @@
 """One set of weights, shared by every outcome and estimator that uses it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -38,19 +38,27 @@ def tasks(config: Config) -> Iterator[Task]:
             yield Task(f"Fitting {name}", settings, name, subject=f"Estimator '{name}'")
 
 
-def run(settings: Settings, units: Stored[Harmonised], quantiles: pd.DataFrame | None) -> Fit:
+def run(
+    settings: Settings,
+    units: Stored[Harmonised],
+    quantiles: pd.DataFrame | None,
+    formula: str | None,
+) -> Fit:
     data, model = units(), settings.model
     sources = build_sources(data)
     check_sizes(sources, settings.spec.linked)
     terms = build_terms(
-        model, settings.terms, data.sample, data.reference or Figures(data.published)
+        model,
+        settings.terms.with_formula(formula),
+        data.sample,
+        data.reference or Figures(data.published),
     )
     del data
     cut_points = {}
     if quantiles is not None:
         by_variable = quantiles.groupby("variable", sort=False)["quantile"]
         cut_points[model] = tuple(tuple(points.tolist()) for _, points in by_variable)
-    fitted = Analysis(Study(sources, {model: terms}, {}, ()), cut_points=cut_points).weights(
-        settings.spec
-    )
-    return Fit(fitted.solution, pd.DataFrame({"weight": fitted.per_row}, copy=False))
+    analysis = Analysis(Study(sources, {model: terms}, {}, ()), cut_points=cut_points)
+    fitted = analysis.weights(settings.spec)
+    solution = replace(fitted.solution, choice=analysis.choice(settings.spec))
+    return Fit(solution, pd.DataFrame({"weight": fitted.per_row}, copy=False))

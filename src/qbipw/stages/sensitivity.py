@@ -32,12 +32,12 @@ def tasks(config: Config) -> Iterator[Task]:
 def run(
     settings: Settings,
     units: Harmonised,
+    formulas: Mapping[str, str],
     solutions: Mapping[str, Solution],
     estimates: pd.DataFrame,
     notes: Notes,
 ) -> pd.DataFrame:
-    study = build_study(settings.estimation, units)
+    estimation = settings.estimation.with_formulas(formulas)
+    study = build_study(estimation, units)
     fits = study.by_weighting(solutions)
-    return sensitivity_table(
-        settings.estimation, study, units, fits, estimates, settings.thresholds, notes
-    )
+    return sensitivity_table(estimation, study, units, fits, estimates, settings.thresholds, notes)

@@ -1,0 +1,85 @@
+"""Keeps the terms that the propensity or an outcome needs, after Yang, Kim and Song."""
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.estimation import Estimation, default_family
+from qbipw.config.formulas import formula_terms
+from qbipw.errors import counted, listing
+from qbipw.notes import Notes
+from qbipw.prepare.assembly import build_study
+from qbipw.prepare.design import canonical_rank
+from qbipw.prepare.units import ROW, Harmonised, Units
+from qbipw.results.choices import config_line
+from qbipw.stats.arrays import Ints
+from qbipw.stats.designs import Staged, Stratified
+from qbipw.stats.selecting import FOLDS, Selector
+from qbipw.stats.study import Analysis
+
+_FOLD_STREAM = 2
+
+
+def _folds(units: Units, rng: np.random.Generator) -> Ints:
+    """They keep a cluster together, and do not depend on the order of the rows."""
+    design = units.design.stages[0] if isinstance(units.design, Staged) else units.design
+    places = design.unit if isinstance(design, Stratified) else units.clusters
+    if places is None or len(np.unique(places)) < 2 * FOLDS:
+        has_ids = units.id is not None and units.frame[units.id].is_unique
+        places = canonical_rank(units.ids() if has_ids else units.frame.drop(columns=ROW))
+    places = pd.factorize(places, sort=True)[0]
+    return (rng.permutation(places.max() + 1) % FOLDS)[places]
+
+
+def selected_formula(
+    options: Estimation, name: str, data: Harmonised, seed: int, notes: Notes
+) -> str:
+    """`options` has the estimators that use the model. An interaction keeps its main effects."""
+    model, study = options.models[name], build_study(options, data)
+    assert model.select is not None
+    analysis = Analysis(study)
+    sources = (
+        analysis.linked(None) if all(e.linked for e in options.estimators.values()) else analysis
+    ).sources
+    terms = formula_terms(model.formula)
+    numbers = {frozenset(term): i for i, term in enumerate(terms, 1)}
+    # The last group has the indicators of gaps, which follow their variables.
+    groups = [
+        numbers.get(frozenset(f), len(terms) + 1) if f else 0 for f in study.terms[name].factors
+    ]
+    always = np.array([True, *(frozenset(term) in model.kept_terms for term in terms), True])
+    rng, reference = np.random.default_rng([seed, 0, _FOLD_STREAM]), data.reference
+    folds = (
+        _folds(data.sample, rng),
+        _folds(reference, rng) if reference and reference.design else None,
+    )
+    selector = Selector(study.terms[name], sources, np.array(groups), always, model.select, folds)
+
+    found = {} if sources.sample_design else {"the propensity": selector.for_propensity()}
+    for target in (t for t in study.targets if t.statistic in ("mean", "share")):
+        counts = (sources.on(target.subset) if target.subset else sources).case_weights
+        family, key = default_family(options.outcomes[target.name]), f"'{target.name}'"
+        own = selector.for_outcome(target.name, target.outcomes[0].values, counts, family)
+        found[key] = found.get(key, False) | own
+    wanted = [
+        set(t)
+        for t, is_in in zip(terms, np.any([always, *found.values()], axis=0)[1:], strict=False)
+        if is_in
+    ]
+    texts = {":".join(term): any(set(term) <= other for other in wanted) for term in terms}
+    formula = " + ".join(text for text, is_kept in texts.items() if is_kept) or "1"
+
+    def named(mask: np.ndarray) -> str:
+        return (
+            listing((text for text, is_in in zip(texts, mask[1:], strict=False) if is_in), most=50)
+            or "none"
+        )
+
+    reasons = [f"for {what}, {named(mask & ~always)}" for what, mask in found.items()]
+    reasons += [f"as asked, {named(always)}"] * bool(model.keep)
+    notes.choose(
+        f"Model '{name}': `select: {model.select}` kept {sum(texts.values()):,} of "
+        f"{counted(len(terms), 'term')}: {'; '.join(reasons)}. Errors and the bootstrap take them "
+        "as given. To fix this choice, write under `models`: "
+        + config_line(name, model.with_formula(formula))
+    )
+    return formula
