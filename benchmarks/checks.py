@@ -32,6 +32,7 @@ def flags(design, number):
         else:
             options = {
                 "outcomes": {"y_om2": "continuous"},
+                "diagnostics": {},
                 "models": {"plain": {"formula": "x1 + x2"}},
             }
             result = estimate(*draw(rng, propensities(int(design[-1]))), FITS, **options)

@@ -25,6 +25,7 @@ ESTIMATORS = {
     "NN": {"method": "nn", "model": "plain", "standardise": True},
     "PMM": {"method": "pmm", "model": "plain"},
     "DR": {"method": "dr", "model": "plain", "fit": "mle"},
+    "Joint DR": {"method": "joint_dr", "model": "plain"},
 }
 OUTCOMES = {"y": "continuous", "yes": "binary"}
 

@@ -22,6 +22,7 @@ import qbipw
 OUTCOMES = {"y_om1": "continuous", "y_om2": "continuous", "y_om3": "binary", "y_om4": "binary"}
 DECILES = {"formula": "x1 + x2", "quantiles": {"x1": "deciles", "x2": "deciles"}}
 MODELS = {"hinges": {**DECILES, "basis": "hinge"}}
+UNCHECKED = {"checks": False}
 BOTH = {"Unlinked": {"method": "ipw"}, "Linked": {"method": "ipw", "linked": True}}
 
 
@@ -33,9 +34,9 @@ def population():
 
 @cache
 def propensities(pm, share=None):
-    """The paper's selection models, with the intercept moved if a share is asked for."""
+    """The paper's selection models 1 and 2, or a mix. A share moves the intercept."""
     x1, x2 = population()[["x1", "x2"]].to_numpy().T
-    score = x2 if pm == 1 else -3 + (x1 - 1.5) ** 2 + (x2 - 2) ** 2
+    score = (2 - pm) * x2 + (pm - 1) * (-3 + (x1 - 1.5) ** 2 + (x2 - 2) ** 2)
     shift = brentq(lambda a: expit(score + a).mean() - share, -80, 20) if share else 0
     return expit(score + shift)
 
@@ -56,14 +57,14 @@ def draw(rng, chances, stratified=False, size=1000):
 
 def estimate(sample, survey, estimators=BOTH, **options):
     reference = {"data": survey, "weight": "w", "strata": "stratum", "fpc": "fpc"}
-    options = {"outcomes": OUTCOMES, "models": MODELS, **options}
+    options = {"outcomes": OUTCOMES, "models": MODELS, "diagnostics": UNCHECKED, **options}
     reference["in_sample"] = "linked"
     return qbipw.estimate(sample.drop(columns="id"), reference, estimators=estimators, **options)
 
 
 def replicate(number, pm, share=None, stratified=False, missed=0.0, false=0.0, **options):
     """`missed` is a share of the true links. `false` are added, as a share of the same."""
-    rng = np.random.default_rng([number, pm])
+    rng = np.random.default_rng([number, int(pm)])
     sample, survey = draw(rng, propensities(pm, share), stratified)
     linked, luck = survey["linked"], rng.random(len(survey))
     survey["linked"] = np.where(
@@ -81,6 +82,8 @@ def replicate(number, pm, share=None, stratified=False, missed=0.0, false=0.0, *
         resampled=100.0
         * ((table["ci_low_bootstrap"] <= truth) & (truth <= table["ci_high_bootstrap"])),
         noticed=100.0 * any("linked units" in text for text in result.warnings),
+        curved=100.0 * any("added the hinges" in text for text in result.remarks),
+        length=100 * (table["ci_high"] - table["ci_low"]),
         relaxed=100.0 * (table["status"] == "relaxed"),
     )
 
@@ -95,7 +98,7 @@ def study(replicates, **options):
             "bias": cells["error"].mean(),
             "rmse": cells["error"].agg(lambda e: np.sqrt(np.mean(e**2))),
             "se ratio": cells["se"].agg(lambda s: np.sqrt(np.mean(s**2))) / cells["estimate"].std(),
-            **cells[["covers", "noticed", "relaxed"]].mean(),
+            **cells[["covers", "length", "noticed", "curved", "relaxed"]].mean(),
             "samples": cells.size(),
         }
     )

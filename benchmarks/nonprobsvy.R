@@ -1,5 +1,6 @@
 # Times an installed nonprobsvy and prints its version and the seconds for one replicate.
-# Usage: Rscript nonprobsvy.R study POPULATION.csv REPLICATES | gee|mle JVS_FOLDER REPLICATES
+# Usage: Rscript nonprobsvy.R study POPULATION.csv REPLICATES | gee|mle JVS_FOLDER REPLICATES |
+#   select SCHOOLS_FOLDER 1
 arguments <- commandArgs(trailingOnly = TRUE)
 work <- arguments[1]
 replicates <- as.integer(arguments[3])
@@ -51,6 +52,14 @@ study_replicate <- function(population) {
 if (work == "study") {
   population <- read.csv(arguments[2])
   taken <- seconds(for (i in seq_len(replicates)) study_replicate(population))
+} else if (work == "select") {
+  read <- function(name) read.csv(file.path(arguments[2], name))
+  design <- svydesign(~1, weights = ~pw, strata = ~stype, data = read("stratified.csv"))
+  taken <- seconds(nonprob(
+    selection = ~ stype + meals + ell + enroll + api99, target = ~api00,
+    data = read("volunteers.csv"), svydesign = design, control_selection = fitting("gee"),
+    control_inference = control_inf(vars_selection = TRUE)
+  ))
 } else {
   read <- function(name) read.csv(file.path(arguments[2], name), colClasses = c(region = "character"))
   design <- svydesign(~1, weights = ~weight, strata = ~size, data = read("jvs.csv"))

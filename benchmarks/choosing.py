@@ -1,0 +1,111 @@
+"""`basis: auto` and `select` on synthetic data with known truth, and what they cost.
+
+python benchmarks/choosing.py paper|path|select|speed [REPLICATES]
+
+QBIPW_REFERENCE_DATA must name the folder with the paper's population and the schools.
+`speed` also times nonprobsvy's selection, if R has it.
+"""
+
+import os
+import sys
+import time
+from functools import partial
+from multiprocessing import Pool
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from linking import DECILES, draw, estimate, propensities, study
+from scipy.special import expit
+from speed import in_r
+
+import qbipw
+
+AUTO = {"models": {"m": {**DECILES, "basis": "auto"}}, "estimators": {"Auto": {"method": "ipw"}}}
+MATTER = ["x0", "x1", "x2", "x3"]
+
+
+def candidates(rng, count=50, size=10_000, survey=500):
+    """Two variables bear on both selection and the outcome, and one on each alone."""
+    x = rng.normal(size=(size, count)) + 0.5 * rng.normal(size=(size, 1))
+    units = pd.DataFrame(x).add_prefix("x")
+    units["y"] = 1 + x[:, :3] @ [1, 0.5, 0.5] + rng.normal(size=size)
+    is_drawn = rng.random(size) < expit(-2.2 + x[:, [0, 1, 3]] @ [0.5, -0.4, 0.4])
+    reference = units.sample(survey, random_state=rng).assign(w=size / survey, fpc=size)
+    return units[is_drawn], reference, units["y"].mean()
+
+
+def selected(sample, survey, penalty="scad", method="dr", **options):
+    """The result, and the terms that were kept."""
+    formula = " + ".join(sample.filter(like="x"))
+    result = qbipw.estimate(
+        sample,
+        survey,
+        weight="w",
+        outcomes={"y": "continuous"},
+        models={"m": {"formula": formula, "select": penalty}},
+        estimators={"E": {"method": method}},
+        diagnostics={"checks": False},
+        **options,
+    )
+    (text,) = (text for text in result.remarks if "`select" in text)
+    return result, text.rpartition("formula: ")[2].rstrip("}").split(" + ")
+
+
+def selection(penalty, number):
+    sample, survey, truth = candidates(np.random.default_rng(number))
+    result, kept = selected(sample, survey, penalty, fpc="fpc")
+    low, high = result.estimates.loc[0, ["ci_low", "ci_high"]]
+    return {
+        "all four": set(MATTER) <= set(kept),
+        "terms": len(kept),
+        "covers": low <= truth <= high,
+    }
+
+
+def seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def speed():
+    for pm in (1, 2):
+        fit = partial(
+            estimate, *draw(np.random.default_rng(1), propensities(pm)), AUTO["estimators"]
+        )
+        works = fit, partial(fit, models=AUTO["models"])
+        fixed, auto = np.min([list(map(seconds, works)) for _ in range(7)], axis=0)
+        print(f"PM{pm}: decile hinges {fixed:.3f} s, auto {auto:.3f} s, ratio {auto / fixed:.2f}")
+    folder = Path(os.environ["QBIPW_REFERENCE_DATA"], "data/schools")
+    ours = seconds(
+        lambda: qbipw.estimate(
+            folder / "volunteers.csv",
+            folder / "stratified.csv",
+            weight="pw",
+            strata="stype",
+            outcomes={"api00": "continuous"},
+            models={"m": {"formula": "stype + meals + ell + enroll + api99", "select": "scad"}},
+            estimators={"E": {"method": "ipw"}},
+        )
+    )
+    print(f"Selection on the schools {ours:.2f} s")
+    if theirs := in_r(None, "select", folder, 1):
+        print(
+            f"nonprobsvy {theirs[0]} {float(theirs[1]):.1f} s, ratio {float(theirs[1]) / ours:.0f}"
+        )
+
+
+def main(part, replicates=500):
+    if part == "speed":
+        speed()
+    for pm in {"paper": (1, 2), "path": (1.03, 1.06, 1.1, 1.2, 1.5)}.get(part, ()):
+        study(int(replicates), pm=pm, **AUTO)
+    for penalty in ("scad", "lasso", "mcp") if part == "select" else ():
+        with Pool() as pool:
+            found = pd.DataFrame(pool.map(partial(selection, penalty), range(int(replicates))))
+        print(penalty, found.mean().round(3).to_dict(), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
