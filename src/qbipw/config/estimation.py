@@ -50,6 +50,8 @@ class Model(Section):
     quantiles: dict[Name, Orders] = Field(default_factory=dict)
     basis: Annotated[Literal["step", "smooth", "hinge", "auto"] | None, AnyCase] = None
     """The form of the quantile terms; step unless said. `auto` takes hinges where needed."""
+    cut_points: dict[Name, Annotated[list[float], OneOrMore, AfterValidator(sorted)]] | None = None
+    """Values to use for a variable's orders, in place of the reference's quantiles."""
     select: Annotated[Literal["scad", "lasso", "mcp"] | None, AnyCase] = None
     """The penalty by which the formula's terms are selected."""
     keep: Names | None = None
@@ -58,6 +60,13 @@ class Model(Section):
     def with_formula(self, selected: str | None) -> "Model":
         fixed = {"formula": selected, "select": None, "keep": None}
         return self.model_copy(update=fixed) if selected else self
+
+    def with_quantiles(self, quantiles: dict[str, list[float]], basis: str | None) -> "Model":
+        """Cut points stay for the variables whose orders do."""
+        fixed = (self.cut_points or {}).items()
+        points = {name: own for name, own in fixed if quantiles.get(name) == self.quantiles[name]}
+        changes = {"quantiles": quantiles, "cut_points": points or None}
+        return self.model_copy(update={**changes, "basis": basis if quantiles else None})
 
     @property
     def kept_terms(self) -> set[frozenset[str]]:
@@ -78,6 +87,11 @@ class Model(Section):
     def _basis_needs_quantiles(self) -> Self:
         if not self.quantiles:
             self.refuse(("basis",), "without `quantiles`")
+        for name, points in (self.cut_points or {}).items():
+            if len(points) != len(self.quantiles.get(name, ())):
+                raise ValueError(
+                    f"`cut_points` needs a value for each of the `quantiles` of '{name}'"
+                )
         return self
 
 

@@ -201,6 +201,9 @@ class Config(Estimation):
             needs.append("this estimator's breakdown by domain")
         bases = {self.models[name].basis for name in self.models_of(estimator)} - {None, "step"}
         needs += [f"`basis: {basis}`" for basis in bases]
+        needs += ["`cut_points`"] * any(
+            self.models[m].cut_points for m in self.models_of(estimator)
+        )
         return [f"{what} needs reference rows; published figures are not enough" for what in needs]
 
     def _link_problems(self) -> list[str]:

@@ -71,6 +71,7 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
             reference.quantiles(variable, orders, values[0][i])
             if isinstance(reference, Figures)
             else None,
+            tuple((model.cut_points or {}).get(variable, ())),
         )
         for i, (variable, orders) in enumerate(model.quantiles.items())
     )

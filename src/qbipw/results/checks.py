@@ -123,4 +123,4 @@ def _repaired(model: Model, failed: list[_Tested], is_published: bool) -> Model:
         orders = [round(one.gap.target, 10)] if is_published else QUARTILES.tolist()
         quantiles[one.variables[0]] = sorted({*quantiles.get(one.variables[0], ()), *orders})
         basis = basis if is_published else "hinge"
-    return model.model_copy(update={"formula": formula, "quantiles": quantiles, "basis": basis})
+    return model.with_quantiles(quantiles, basis).with_formula(formula)

@@ -15,9 +15,7 @@ def as_chosen(model: Model, choice: Choice | None) -> Model:
     if choice is None:
         return model
     quantiles = {name: model.quantiles[name] for name in choice.variables}
-    return model.model_copy(
-        update={"quantiles": quantiles, "basis": "hinge" if quantiles else None}
-    )
+    return model.with_quantiles(quantiles, "hinge")
 
 
 def config_line(name: str, model: Model) -> str:

@@ -93,7 +93,7 @@ def _without(model: Model, variable: str) -> Model:
     kept = (term for term in terms if not any(variable in parse(f).names for f in term))
     quantiles = {name: orders for name, orders in model.quantiles.items() if name != variable}
     formula = " + ".join(map(":".join, kept)) or "1"
-    return model.model_copy(update={"formula": formula, "quantiles": quantiles})
+    return model.with_quantiles(quantiles, model.basis).with_formula(formula)
 
 
 def _leaving_out(

@@ -24,6 +24,7 @@ class QuantileVariable:
     orders: tuple[float, ...]
     spread: float  # its standard deviation, which makes hinge terms free of units
     published: tuple[float, ...] | None = None
+    fixed: tuple[float, ...] = ()  # cut points that are given, though the reference has rows
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,7 @@ class Terms:
     def cut_points(self, design_weights: Floats) -> CutPoints:
         return tuple(
             variable.published
+            or variable.fixed
             or tuple(
                 self.reference.ranked[i]
                 .quantiles(design_weights, np.array(variable.orders))
