@@ -13,7 +13,7 @@ import numpy as np
 
 from qbipw.stats.arrays import Floats, Ints, divide
 from qbipw.stats.glm import OutcomeModel
-from qbipw.stats.linearisation import Focus, Linearised, Variance
+from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
 from qbipw.stats.sandwich import Sandwich, Sum
 from qbipw.stats.sources import Scope, Sources, sample_sums
 from qbipw.stats.specs import Domains, Outcome
@@ -82,9 +82,12 @@ class Naive:
         sources, scope = self.sources, focus.scope
         if sources.sample_design is None:
             return None
-        variance = sources.sample_design.variance(sources.case_weights * scope.widened(terms[0]))
+        values = scope.widened(terms[0])
         return Variance(
-            variance, 0.0, focus.memo.once("freedom", lambda: sources.sample_freedom(scope))
+            sources.sample_design.variance(sources.case_weights * values),
+            0.0,
+            focus.memo.once("freedom", lambda: sources.sample_freedom(scope)),
+            influence=Influence(values, 0.0, 0.0) if focus.keeps_influence else None,
         )
 
     def effective_size(self, focus: Focus) -> float:

@@ -15,7 +15,7 @@ from qbipw.stats.arrays import Floats, add_up, divide
 from qbipw.stats.estimators import Estimator, OutcomeModels, kish_size
 from qbipw.stats.glm import OutcomeModel
 from qbipw.stats.leverage import rough_freedom
-from qbipw.stats.linearisation import Focus, Linearised, Variance
+from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
 from qbipw.stats.loess import Smoother
 from qbipw.stats.memo import Memo
 from qbipw.stats.neighbours import Match
@@ -84,7 +84,12 @@ class _Imputing:
         freedom = self._freedom(implied, model.inflation)
         return Linearised(arrays, inflation=model.inflation, freedom=freedom)
 
-    def _prediction_variance(self, terms: Linearised) -> Variance:
+    def _influence(self, terms: Linearised, used: Floats, residuals: Floats) -> Influence:
+        """An implied weight is the inverse of a chance."""
+        chances = np.clip(np.nan_to_num(divide(residuals + 0 * used, used)), 0, 1)
+        return Influence(used, chances, self.sources.reference_terms(terms[0]))
+
+    def _prediction_variance(self, terms: Linearised, focus: Focus) -> Variance:
         """Never below the sample's own noise."""
         used = terms[1]
         excess: Floats = used - terms[2]
@@ -98,7 +103,8 @@ class _Imputing:
         weighted = counts * excess
         sample = float(max(weighted @ used, weighted @ excess))
         reference = self.sources.reference_variance(terms[0])
-        return Variance(sample, reference, terms.freedom, borrowed, terms.bias)
+        influence = self._influence(terms, terms[1], terms[2]) if focus.keeps_influence else None
+        return Variance(sample, reference, terms.freedom, borrowed, terms.bias, influence=influence)
 
     def _donor_noise(self, match: Match, variances: Floats, weights: Floats) -> float:
         """What the donors' noise adds to the design variance of imputed values."""
@@ -118,7 +124,7 @@ class ModelImputation(_Imputing):
         return self._through_residuals(model, model.influence(weights), focus)
 
     def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
-        return self._prediction_variance(terms)
+        return self._prediction_variance(terms, focus)
 
     def distribution(self, outcome: Outcome, scope: Scope) -> None:
         return None
@@ -135,9 +141,9 @@ class NeighbourImputation(_Imputing):
         return self.match.impute(outcome.values)
 
     def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
-        """The outcome itself and, for a clustered sample, its residuals."""
+        """The outcome itself and, where errors are to be added up, its residuals."""
         focus.memo.once((id(self), "mismatch"), lambda: self._mismatch(outcome, weights, focus))
-        if self.sources.clusters is None:
+        if self.sources.clusters is None and not focus.keeps_influence:
             return Linearised((outcome.values, 0.0))
         model = self.linear_models(outcome)
         residuals = model.corrected_residuals if focus.is_corrected else model.residuals
@@ -170,6 +176,9 @@ class NeighbourImputation(_Imputing):
         freedom = self._freedom(usage) if focus.is_corrected else np.inf
         bias = float(focus.memo[id(self), "mismatch"] @ values)
         variance = Variance(sample, self.sources.reference_variance(terms[0]), freedom, bias=bias)
+        if focus.keeps_influence:
+            own = focus.scope.in_sample(terms[2] + 0 * usage)
+            variance = replace(variance, influence=self._influence(terms, usage * terms[2], own))
         return _without(self._donor_noise(self.match, variances, weights), variance)
 
     def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:
@@ -196,7 +205,7 @@ class PredictiveMatching(_Imputing):
         return replace(self._through_residuals(model, usage + refit, focus), donor_noise=noise)
 
     def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
-        return _without(terms.donor_noise, self._prediction_variance(terms))
+        return _without(terms.donor_noise, self._prediction_variance(terms, focus))
 
     def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:
         return self.matching(outcome).distribution(outcome, scope)
@@ -254,7 +263,7 @@ class LocalImputation(_Imputing):
         return replace(self._through_residuals(found, implied, focus), bias=float(bias))
 
     def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
-        return self._prediction_variance(terms)
+        return self._prediction_variance(terms, focus)
 
     def distribution(self, outcome: Outcome, scope: Scope) -> None:
         return None

@@ -10,7 +10,8 @@ import numpy as np
 
 from qbipw.stats.estimators import Estimator, Naive
 from qbipw.stats.intervals import Interval, critical_value, korn_graubard
-from qbipw.stats.linearisation import Focus, Linearised, Variance
+from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
+from qbipw.stats.memo import Memo
 from qbipw.stats.sources import Scope, Sources
 from qbipw.stats.specs import Domains, EstimatorSpec, Outcome, Target
 from qbipw.stats.statistics import PointEstimates, cases
@@ -61,6 +62,30 @@ def estimates(
     for target, domains in cases(study):
         for level in range(1 if domains is None else len(domains.levels)):
             yield found[target, domains, level]
+
+
+class Influences:
+    """Gives each row's part in one estimator's errors. Asking scope by scope is quickest."""
+
+    def __init__(self, analysis: Analysis, spec: EstimatorSpec) -> None:
+        self._analysis, self._spec, self._memo = analysis, spec, Memo()
+        self._scope, self._inferences = Scope(), Memo()
+
+    def of(self, target: Target, scope: Scope, value: float) -> Influence | None:
+        analysis, subset = self._analysis, target.subset
+
+        def build() -> _Inference:
+            points = self._memo.once(
+                subset,
+                lambda: PointEstimates(analysis.study, analysis.estimator(self._spec, subset)),
+            )
+            sources = analysis.on(subset).as_seen_by(self._spec).sources
+            return _Inference(points, sources, Focus(scope, False, keeps_influence=True), 0.95)
+
+        if scope != self._scope:
+            self._scope, self._inferences = scope, Memo()
+        variance = self._inferences.once(subset, build).estimate(target, value).variance
+        return variance.influence if variance else None
 
 
 def _fullest(analysis: Analysis, spec: EstimatorSpec) -> list[Estimator]:

@@ -14,7 +14,7 @@ from qbipw.stats.equations import propensity_equations
 from qbipw.stats.estimators import OutcomeModels, kish_size
 from qbipw.stats.glm import OutcomeModel, fit_outcome_model
 from qbipw.stats.leverage import Correction, ScaledRows
-from qbipw.stats.linearisation import Focus, Linearised, Variance
+from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
 from qbipw.stats.matrix import solver
 from qbipw.stats.memo import Memo
 from qbipw.stats.problem import Problem
@@ -114,11 +114,11 @@ class JointlyRobust:
         return self.sources.reference_sums(domains)
 
     def linearise(self, outcome: Outcome | None, focus: Focus) -> Linearised:
-        """The reference's terms, and each sample unit's or cluster's, with √(1 − π) in them."""
+        """The reference's terms; each unit's or cluster's, times √(1 − π); and each row's."""
         scope, sources = focus.scope, self.sources
         inside = scope.in_reference(np.ones(len(sources.design_weights)))
         if outcome is None:
-            return Linearised((inside, 0.0))
+            return Linearised((inside, 0.0, 0.0))
         fit, counts, design = (
             self._fit(outcome),
             sources.case_weights,
@@ -145,17 +145,19 @@ class JointlyRobust:
         ours: Floats = (
             own - (weights - 1) * sample.dot(first)
         ) * residuals - weights * slope * sample.dot(second)
-        ours *= np.sqrt(1 - 1 / weights)
+        by_row, ours = ours, ours * np.sqrt(1 - 1 / weights)
         if sources.clusters is not None:
             ours = add_up(sources.clusters, counts * ours, sources.cluster_count)
-        terms = Linearised((theirs, ours))
+        terms = Linearised((theirs, ours, by_row))
         focus.memo["weights"] = weights
         if focus.is_corrected:
             correction, scale = fit.correction(scope)
             ours = ours * np.sqrt(correction.factors)
             lacking = correction.lacking & (correction.exposure > 0)
             ours[lacking] = scale[lacking] * outcome.spread
-            terms = Linearised((theirs, ours), inflation=1.0 * ~lacking, freedom=correction.freedom)
+            terms = Linearised(
+                (theirs, ours, by_row), inflation=1.0 * ~lacking, freedom=correction.freedom
+            )
         return (1 / design.sum()) * terms
 
     def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
@@ -168,9 +170,11 @@ class JointlyRobust:
             if terms.inflation is None
             else squares @ (1 - terms.inflation) / max(sample, 1e-300)
         )
-        return Variance(
-            sample, self.sources.reference_variance(terms[0]), terms.freedom, float(borrowed)
-        )
+        theirs, influence = self.sources.reference_terms(terms[0]), None
+        if focus.keeps_influence:
+            influence = Influence(terms[2], 1 / focus.memo["weights"], theirs)
+        reference = self.sources.reference_design.variance(theirs)
+        return Variance(sample, reference, terms.freedom, float(borrowed), influence=influence)
 
     def effective_size(self, focus: Focus) -> float:
         return kish_size(self.sources, focus.memo["weights"][focus.scope.rows], focus.scope.rows)

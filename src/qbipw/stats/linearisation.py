@@ -16,6 +16,7 @@ class Focus:
     scope: Scope
     is_corrected: bool
     memo: Memo = field(default_factory=Memo)
+    keeps_influence: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,15 @@ class Linearised:
 
 
 @dataclass(frozen=True)
+class Influence:
+    """What each row adds to an estimate's error."""
+
+    sample: Floats | float  # for each of a row's units
+    sampled: Floats | float  # their chance of being in a non-probability sample
+    reference: Floats | float
+
+
+@dataclass(frozen=True)
 class Variance:
     sample: float
     reference: float
@@ -61,6 +71,7 @@ class Variance:
     borrowed: float = 0.0
     bias: float = 0.0  # from matching units that are not alike, or from smoothing
     choice: float = 0.0  # the allowance for having chosen the model
+    influence: Influence | None = None  # if the focus keeps it
 
     @property
     def total(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats, add_up, divide
 from qbipw.stats.designs import Resampler, SelfSelected
-from qbipw.stats.linearisation import Focus, Linearised, Variance
+from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
 from qbipw.stats.memo import Memo
 from qbipw.stats.sources import Linked, Scope, Sources
 from qbipw.stats.specs import Domains, Outcome
@@ -87,7 +87,9 @@ class KimTam:
         return Linearised((inside * (outcome.surveyed - mean) / size,))
 
     def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
-        return Variance(0.0, self.sources.reference_variance(terms[0]))
+        own = self.sources.reference_terms(terms[0])
+        influence = Influence(0.0, 0.0, own) if focus.keeps_influence else None
+        return Variance(0.0, self.sources.reference_design.variance(own), influence=influence)
 
     def effective_size(self, focus: Focus) -> float:
         rest = self.sources.design_weights[focus.scope.reference_rows]

@@ -9,7 +9,7 @@ import numpy as np
 from qbipw.stats.arrays import Floats, Ints, add_up, compress
 from qbipw.stats.designs import Known
 from qbipw.stats.leverage import Correction, ScaledRows
-from qbipw.stats.linearisation import Focus, Variance
+from qbipw.stats.linearisation import Focus, Influence, Variance
 from qbipw.stats.matrix import SplitMatrix, solver
 from qbipw.stats.solving import Solution, formula_solution
 from qbipw.stats.weights import FittedWeights
@@ -113,6 +113,7 @@ class Sandwich:
         # Most sums touch only the scope's rows, so that a domain costs no pass over the sample.
         is_local = (
             of.on_sample is None
+            and not focus.keeps_influence
             and weights.trimmed is None
             and sources.clusters is None
             and sources.sample_design is None
@@ -137,12 +138,18 @@ class Sandwich:
             inside = (counts * self._unsampled[rows]) @ explained**2
             outside = max(float(slopes @ self._moments @ slopes - inside), 0.0)
         del explained
+        own = direct.copy() if focus.keeps_influence else None
         variance = self._of_sample(focus, of, end, direct, rows)
-        reference = 0.0
+        reference, theirs = 0.0, np.zeros(len(sources.design_weights))
         if not isinstance(sources.reference_design, Known):
-            on_reference = here.beta * matrices.reference.dot(slopes) + of.on_reference
-            reference = sources.reference_variance(on_reference)
-        return replace(variance, sample=variance.sample + outside, reference=reference)
+            theirs = sources.reference_terms(
+                here.beta * matrices.reference.dot(slopes) + of.on_reference
+            )
+            reference = sources.reference_design.variance(theirs)
+        influence = None if own is None else Influence(own, 1 - self._unsampled, theirs)
+        return replace(
+            variance, sample=variance.sample + outside, reference=reference, influence=influence
+        )
 
     def _of_sample(
         self, focus: Focus, of: Sum, end: _Slopes, influence: Floats, rows: Ints | slice

@@ -135,11 +135,14 @@ class Sources:
         sums = self.reference_sums(domains, of_reference)
         return sums + sample_sums(domains, self.linked.counted, of_sample) if self.linked else sums
 
-    def reference_variance(self, values: Floats) -> float:
-        """The design variance of Σ d × values."""
+    def reference_terms(self, values: Floats) -> Floats:
+        """What each row adds to the error of Σ d × values."""
         if self.size_is_known:
             values = values - np.average(values, weights=self.design_weights)
-        return self.reference_design.variance(self.design_weights * values)
+        return self.design_weights * values
+
+    def reference_variance(self, values: Floats) -> float:
+        return self.reference_design.variance(self.reference_terms(values))
 
     def reference_freedom(self, scope: Scope) -> float:
         if isinstance(self.reference_design, Known):
