@@ -9,6 +9,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from qbipw import limits
+from qbipw.config.periods import SOURCES
 from qbipw.errors import ConfigError, QbipwError, suggestion
 from qbipw.files.encodings import detect_encoding
 
@@ -76,7 +77,11 @@ def validate(schema: type[M], values: Mapping[str, Any]) -> M:
     try:
         config = schema.model_validate(values)
     except ValidationError as error:
-        problems = [_explain(schema, dict(item)) for item in error.errors()]
+        items = error.errors()
+        # In a series, the config's own sources are a copy of the last period's.
+        if any(item["loc"][:1] == ("periods",) for item in items):
+            items = [item for item in items if not {*item["loc"][:1]} & {*SOURCES}]
+        problems = [_explain(schema, dict(item)) for item in items]
     else:
         problems = config.problems() if hasattr(config, "problems") else []
     if problems:

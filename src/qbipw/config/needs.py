@@ -44,6 +44,7 @@ class Harmonisation(Section):
     frame_check: str | None = None
     missing: Gaps
     is_linked: bool = False
+    period: str | None = None
     surveyed: list[str]  # outcomes that are wanted from the reference too
     held_out: list[str]  # for the checks alone, so their gaps drop no row
     if_there: list[str]  # the same, but a source may lack them
@@ -173,6 +174,7 @@ def harmonisation(config: Config) -> Harmonisation:
         if config.frame
         else None,
         missing=config.missing,
+        period=config.period,
         is_linked=bool(config.linked_estimators),
         surveyed=list(config.outcomes) if config.needs_surveyed_outcomes else [],
     )
@@ -180,8 +182,8 @@ def harmonisation(config: Config) -> Harmonisation:
 
 def review_unused(config: Config, notes: Notes) -> None:
     """A declaration that nothing uses is harmless, unless it is a misspelling."""
-    plan = harmonisation(config)
-    used = {name for name, _ in (*plan.lineage("sample"), *plan.lineage("reference"))}
+    plans = map(harmonisation, config.by_period().values())
+    used = {n for plan in plans for n, _ in (*plan.lineage("sample"), *plan.lineage("reference"))}
     for name in config.variables:
         if name not in used:
             undeclared = {other.casefold(): other for other in used - set(config.variables)}

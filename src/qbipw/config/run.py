@@ -1,12 +1,14 @@
 """The config of a whole run."""
 
-from typing import Self
+from itertools import pairwise
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from qbipw.config.base import Name, Names, Section
 from qbipw.config.estimation import Estimation, Estimator
 from qbipw.config.formulas import formula_variables
+from qbipw.config.periods import SOURCES, Period, with_whole_periods
 from qbipw.config.register import register_problems
 from qbipw.config.sources import Frame, Reference, Sample
 from qbipw.config.variables import Gaps, Variable
@@ -67,6 +69,38 @@ class Config(Estimation):
     diagnostics: Diagnostics = Field(default_factory=Diagnostics)
     headline: Name | None = None
     """The estimator that the report leads with; else the first that is not naive."""
+    periods: dict[Name, Period] = Field(default_factory=dict)
+    """In order of time. Each amends `sample`, `reference` and `frame`."""
+    changes: list[tuple[Name, Name]] = Field(default_factory=list)
+    """Pairs of periods to compare, beside the consecutive ones."""
+    _period: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_periods(cls, values: Any) -> Any:
+        return with_whole_periods(values)
+
+    def resolved(self) -> dict[str, Any]:
+        values = super().resolved()
+        hidden = SOURCES if self.periods else ("periods", "changes")
+        return {key: value for key, value in values.items() if key not in hidden}
+
+    @property
+    def period(self) -> str | None:
+        """Its name, if this is one of `by_period`."""
+        return self._period
+
+    def by_period(self) -> dict[str, "Config"]:
+        """A config for each. Without `periods`, this one under an empty name."""
+        configs = {}
+        for name, sources in self.periods.items():
+            configs[name] = self.model_copy(update={**dict(sources), "periods": {}, "changes": []})
+            configs[name]._period = name
+        return configs or {"": self}
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(dict.fromkeys([*pairwise(self.periods), *self.changes]))
 
     @property
     def leading_estimator(self) -> str:
@@ -79,7 +113,13 @@ class Config(Estimation):
 
     @property
     def files(self) -> dict[str, str]:
-        """Each input's role and path."""
+        """Each input's role and path. In a series, the role follows its period and a slash."""
+        if self.periods:
+            return {
+                f"{name}/{role}": path
+                for name, own in self.by_period().items()
+                for role, path in own.files.items()
+            }
         paths = {
             "sample": self.sample.path,
             "translations": self.sample.translations,
@@ -99,6 +139,33 @@ class Config(Estimation):
         return Estimation(**keys | {"models": self.models_in_use})
 
     def problems(self) -> list[str]:
+        found = [
+            f"changes: '{name}' is no period. {suggestion(name, self.periods)}"
+            for pair in self.changes
+            for name in pair
+            if name not in self.periods
+        ]
+        found += [f"changes: '{a}' is compared with itself" for a, b in self.changes if a == b]
+        if not self.periods:
+            return found + self._own_problems()
+        if "period" in (*self.estimators, self.unit_id):
+            found.append("periods: the name 'period' is taken by the column that holds them")
+        each = {name: own.problems() for name, own in self.by_period().items()}
+        common = [
+            text for text in each[next(iter(each))] if all(text in own for own in each.values())
+        ]
+        return (
+            found
+            + common
+            + [
+                f"periods.{name}: {text}"
+                for name, own in each.items()
+                for text in own
+                if text not in common
+            ]
+        )
+
+    def _own_problems(self) -> list[str]:
         found = super().problems()
         if not found:
             found += self._identifier_problems()

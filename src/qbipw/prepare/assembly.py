@@ -14,6 +14,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.design import canonical_rank
 from qbipw.prepare.levels import cross, unify, with_missing_level
 from qbipw.prepare.model import build_terms
+from qbipw.prepare.panels import keyed_resampler
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.stats.arrays import Floats
@@ -70,7 +71,15 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
         )
     problems.raise_any()
     specs = {name: estimator_spec(estimation, e) for name, e in estimation.estimators.items()}
-    return Study(sources, terms, specs, targets, domains, _resampler(sample) if resampled else None)
+    study = Study(sources, terms, specs, targets, domains)
+    if not resampled:
+        return study
+    of_reference = keyed_resampler(reference) if reference else None
+    return replace(
+        study,
+        resampler=keyed_resampler(sample) or _resampler(sample),
+        reference_resampler=of_reference,
+    )
 
 
 def _resampler(sample: Units) -> Resampler:

@@ -26,6 +26,7 @@ from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.overlap import find_links, report_overlap, surveyed_outcomes
+from qbipw.prepare.panels import panel
 from qbipw.prepare.published import review_size, review_totals, with_table
 from qbipw.prepare.replicate_design import replicated_design
 from qbipw.prepare.review import review_columns
@@ -99,7 +100,10 @@ def harmonise(
     units = []
     for source in sources:
         with problems.collect():
-            units.append(replace(_finish(source, notes), codes=codes))
+            own = replace(_finish(source, notes), codes=codes)
+            units.append(
+                replace(own, panel=panel(source, own, plan.period)) if plan.period else own
+            )
     problems.raise_any()
     data = Harmonised(
         units[0],

@@ -26,7 +26,7 @@ def normalised(ids: pa.ChunkedArray, check: str | None) -> pa.ChunkedArray:
     return pc.if_else(pc.equal(length, 0), ids, digits)
 
 
-def _loose(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+def loose(ids: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(pc.utf8_lower(ids), r"^0+(\d+)$", r"\1")
 
 
@@ -41,7 +41,7 @@ class KeyIndex:
         """
         found = _positions(self.keys, wanted)
         if (left := np.flatnonzero((found == ABSENT) & pc.is_valid(wanted).to_numpy())).size:
-            found[left] = _positions(_loose(self.keys), _loose(wanted.take(left)))
+            found[left] = _positions(loose(self.keys), loose(wanted.take(left)))
         return found
 
 

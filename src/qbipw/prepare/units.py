@@ -12,6 +12,7 @@ from qbipw.files.column import Column
 from qbipw.files.origin import Origin
 from qbipw.stats.arrays import Bools, Floats, Ints
 from qbipw.stats.designs import SurveyDesign
+from qbipw.stats.panel import Panel
 
 ROW, CLUSTER = "source_row", "qbipw:cluster"
 
@@ -26,6 +27,7 @@ class Units:
     design: SurveyDesign | None = None
     # For a variable that came from labels: each code, and the value that it became.
     codes: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+    panel: Panel | None = None  # in a series
 
     def __len__(self) -> int:
         return len(self.frame)

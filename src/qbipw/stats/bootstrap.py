@@ -7,6 +7,7 @@ import numpy as np
 
 from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats
+from qbipw.stats.designs import Resampler
 from qbipw.stats.methods import METHODS
 from qbipw.stats.solving import Solution
 from qbipw.stats.sources import Draw, Sources
@@ -27,6 +28,10 @@ class Replicate:
     cause: str = ""
 
 
+def _of_reference(study: Study) -> Resampler:
+    return study.reference_resampler or study.sources.reference_design
+
+
 def damping(study: Study) -> float:
     """Below 1 if a full draw could make a weight negative, as a jackknife's can.
 
@@ -34,7 +39,7 @@ def damping(study: Study) -> float:
     are divided by it, as in Fay's method.
     """
     assert study.resampler is not None
-    lowest = min(study.resampler.lowest_change, study.sources.reference_design.lowest_change)
+    lowest = min(study.resampler.lowest_change, _of_reference(study).lowest_change)
     return 1 / max(1.0, -lowest)
 
 
@@ -44,7 +49,7 @@ def resample(study: Study, seed: int, number: int) -> Sources:
     sources, share = study.sources, study.memo.once("damping", lambda: damping(study))
     rng = np.random.default_rng([seed, number])
     case_weights = sources.case_weights * (1 + share * study.resampler.draw(rng, number))
-    change = sources.reference_design.draw(rng, number)
+    change = _of_reference(study).draw(rng, number)
     design_weights = sources.design_weights * np.maximum(1 + share * change, 0)
     if sources.size_is_known and design_weights.any():
         design_weights *= sources.design_weights.sum() / design_weights.sum()

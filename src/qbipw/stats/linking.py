@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from qbipw.errors import NoSolutionError
 from qbipw.stats.arrays import Floats, add_up, divide
 from qbipw.stats.designs import Resampler, SelfSelected
 from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
 from qbipw.stats.memo import Memo
+from qbipw.stats.panel import Keyed
 from qbipw.stats.sources import Linked, Scope, Sources
 from qbipw.stats.specs import Domains, Outcome
 
@@ -45,17 +47,23 @@ def redrawn(sources: Sources, weights: Floats, resampler: Resampler | None) -> S
     assert sources.draw is not None and sources.linked is not None
     (seed, number, share), own = sources.draw, sources.linked.own
     rng, unsampled = np.random.default_rng([seed, number, _LINKED_STREAM]), 1 - 1 / weights
-    if (places := sources.clusters) is None:
-        assert isinstance(resampler, SelfSelected)
-        places = resampler.rank
-        shape = add_up(places, own * unsampled, len(places))
+    if isinstance(resampler, Keyed):
+        places, size = resampler.panel.unit, len(resampler.panel.keys)
     else:
-        others, every = (
-            add_up(places, own * w, sources.cluster_count) for w in (weights - 1, weights)
-        )
+        places = resampler.rank if isinstance(resampler, SelfSelected) else sources.clusters
+        assert places is not None
+        size = int(places.max()) + 1
+    shape = add_up(places, own * unsampled, size)
+    if sources.clusters is not None:
+        others, every = (add_up(places, own * w, size) for w in (weights - 1, weights))
         shape = others / np.maximum(every, 1e-300)
     shape = np.maximum(shape, _LEAST_SHAPE)
-    change = share * own * (rng.standard_gamma(shape) / shape - 1).take(places)
+    draws = (
+        gammaincinv(shape, resampler.panel.uniform(rng))
+        if isinstance(resampler, Keyed)
+        else rng.standard_gamma(shape)
+    )
+    change = share * own * (draws / shape - 1).take(places)
     # No unit may vanish, or a level could be left without any.
     linked = replace(sources.linked, expanding=np.maximum(own + change, 1e-6 * own))
     return replace(sources, case_weights=own + unsampled * change, linked=linked)

@@ -34,6 +34,7 @@ class Study:
     targets: tuple[Target, ...]
     domains: tuple[Domains, ...] = ()
     resampler: Resampler | None = None  # of the sample; needed for the bootstrap only
+    reference_resampler: Resampler | None = None  # if it is not the design itself
     # Work that no change of weights affects.
     memo: Memo = field(default_factory=Memo, repr=False, compare=False)
 
