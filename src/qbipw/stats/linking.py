@@ -50,9 +50,9 @@ def redrawn(sources: Sources, weights: Floats, resampler: Resampler | None) -> S
     if isinstance(resampler, Keyed):
         places, size = resampler.panel.unit, len(resampler.panel.keys)
     else:
-        places = resampler.rank if isinstance(resampler, SelfSelected) else sources.clusters
-        assert places is not None
-        size = int(places.max()) + 1
+        order = resampler.rank if isinstance(resampler, SelfSelected) else sources.clusters
+        assert order is not None
+        places, size = order, int(order.max()) + 1
     shape = add_up(places, own * unsampled, size)
     if sources.clusters is not None:
         others, every = (add_up(places, own * w, size) for w in (weights - 1, weights))

@@ -131,7 +131,7 @@ class Shared:
             return Correlation(0.0)
         cells, values = self._cells, (self._spread(i, own) for i, own in enumerate(terms))
         first, second = (v - (np.bincount(cells, v) / np.bincount(cells))[cells] for v in values)
-        return _correlation(first @ second, first, second)
+        return _correlation(float(first @ second), first, second)
 
     def by_selection(
         self, terms: list[Floats], chances: list[Floats], counts: list[Floats]
@@ -150,4 +150,4 @@ class Shared:
         if is_shared.sum() >= _FEWEST_SHARED:
             reach = np.prod([np.sqrt((v @ v) / (v @ (v * is_shared))) for v in sampled])
             covariance = whole[0] @ whole[1] - reach * (sampled[0] @ sampled[1])
-        return _correlation(covariance, *unsampled)
+        return _correlation(float(covariance), *unsampled)

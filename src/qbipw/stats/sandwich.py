@@ -140,7 +140,8 @@ class Sandwich:
         del explained
         own = direct.copy() if focus.keeps_influence else None
         variance = self._of_sample(focus, of, end, direct, rows)
-        reference, theirs = 0.0, np.zeros(len(sources.design_weights))
+        reference = 0.0
+        theirs: Floats | float = 0.0
         if not isinstance(sources.reference_design, Known):
             theirs = sources.reference_terms(
                 here.beta * matrices.reference.dot(slopes) + of.on_reference

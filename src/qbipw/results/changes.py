@@ -1,0 +1,231 @@
+"""The differences between two periods' estimates, with errors that allow for shared units."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.estimation import Estimation
+from qbipw.errors import counted
+from qbipw.files.text import level_key
+from qbipw.frames import from_rows
+from qbipw.notes import Notes
+from qbipw.prepare.units import Harmonised, Units
+from qbipw.results.estimates import KEYS
+from qbipw.stats.arrays import Floats
+from qbipw.stats.inference import Influences
+from qbipw.stats.intervals import critical_value
+from qbipw.stats.linearisation import Influence
+from qbipw.stats.panel import Correlation, Shared
+from qbipw.stats.solving import Solution
+from qbipw.stats.sources import Scope
+from qbipw.stats.specs import Target, WeightingSpec
+from qbipw.stats.statistics import cases
+from qbipw.stats.study import Analysis, Study
+
+_TEXT = [*KEYS, "from", "to", "flag", "domain_variable", "domain_level"]
+_NUMBERS = [
+    "change",
+    "se",
+    "ci_low",
+    "ci_high",
+    "df",
+    "se_independent",
+    "se_bootstrap",
+    "ci_low_bootstrap",
+    "ci_high_bootstrap",
+]
+_NONE = Correlation(0.0)
+
+
+@dataclass(frozen=True)
+class Wave:
+    """One period."""
+
+    name: str
+    data: Harmonised
+    study: Study
+    solutions: dict[WeightingSpec, Solution]
+    estimates: pd.DataFrame
+    replicates: pd.DataFrame | None
+
+
+@dataclass(frozen=True)
+class _Figure:
+    row: Any
+    target: Target
+    scope: Scope
+    draws: Floats | None
+
+
+def spelling_key(level: Any) -> Any:
+    """Equal for two periods' spellings of one level, or of one crossing of levels."""
+    return None if pd.isna(level) else ":".join(map(level_key, level.split(":")))
+
+
+def _figures(wave: Wave, name: str) -> dict[tuple[Hashable, ...], _Figure]:
+    rows = wave.estimates[wave.estimates["estimator"] == name]
+    places = [
+        (target, Scope(domains, level))
+        for target, domains in cases(wave.study)
+        for level in range(len(domains.levels) if domains else 1)
+    ]
+    draws: Any = [None] * len(rows)
+    if wave.replicates is not None and (own := wave.replicates["estimator"] == name).any():
+        draws = wave.replicates["estimate"][own].to_numpy().reshape(-1, len(rows)).T
+    found: dict[tuple[Hashable, ...], _Figure] = {}
+    for row, (target, scope), drawn in zip(rows.itertuples(), places, draws, strict=True):
+        where = scope.domains and scope.domains.variable, spelling_key(row.domain_level)
+        key: tuple[Hashable, ...] = (*where, row.outcome, row.statistic, spelling_key(row.level))
+        # Levels that `exact` keeps apart have one key.
+        found[(*key, row.level, row.domain_level) if key in found else key] = _Figure(
+            row, target, scope, drawn
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class _Source:
+    """The sample or the reference, in both periods."""
+
+    role: str
+    units: tuple[Units, Units]
+    shared: Shared
+
+    def correlation(self, parts: list[Influence]) -> Correlation:
+        def rows(name: str) -> list[Floats]:
+            return [
+                getattr(p, name) + np.zeros(len(u)) for p, u in zip(parts, self.units, strict=True)
+            ]
+
+        terms, counts = rows(self.role), [units.weights for units in self.units]
+        if self.role == "sample":
+            if all(units.design is None and units.clusters is None for units in self.units):
+                return self.shared.by_selection(terms, rows("sampled"), counts)
+            terms = [c * a for c, a in zip(counts, terms, strict=True)]
+        scales = (
+            1 - np.asarray(part.sampled)
+            if units.design is None
+            else np.minimum(units.design.own_share, 1)
+            for units, part in zip(self.units, parts, strict=True)
+        )
+        return self.shared.by_design([a * np.sqrt(s) for a, s in zip(terms, scales, strict=True)])
+
+
+def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
+    pair = f"{waves[0].name} to {waves[1].name}"
+    for role in ("sample", "reference"):
+        first, second = (getattr(wave.data, role) for wave in waves)
+        if not (first and second and first.panel and second.panel):
+            continue
+        shared = Shared((first.panel, second.panel))
+        if shared.count or (first.panel.is_identified and second.panel.is_identified):
+            share = shared.count / len(second.panel.keys)
+            found = counted(shared.count, "unit")
+            notes.remark(
+                f"{pair}: the {role} keeps {found} or clusters, {share:.0%} of those it ends with."
+            )
+        else:
+            notes.warn(
+                f"Without `{role}.id`, the periods' {role}s are taken as independent. If they "
+                "share units, the errors of changes are too large."
+            )
+        if shared.count:
+            yield _Source(role, (first, second), shared)
+
+
+def _variance(errors: list[float], correlation: float) -> float:
+    first, second = errors
+    return (first - second) ** 2 + 2 * first * second * (1 - correlation) * (
+        correlation < 1 - 1e-12
+    )
+
+
+def _numbers(
+    pair: list[_Figure], found: dict[str, Correlation], confidence: float, is_corrected: bool
+) -> dict[str, float]:
+    before, after = rows = [figure.row for figure in pair]
+    change, independent = after.estimate - before.estimate, float(np.hypot(before.se, after.se))
+    parts = {
+        role: _variance([getattr(row, f"se_{role}") for row in rows], found.get(role, _NONE).value)
+        for role in ("sample", "reference")
+    }
+    least = min((one.value for one in found.values()), default=0.0)
+    choice = _variance([row.se_choice for row in rows], least)
+    variance = sum(parts.values()) + choice
+    se = 0.0 if variance < (1e-7 * independent) ** 2 else variance**0.5
+    freedom = np.minimum(before.df, after.df)
+    if is_corrected and se:
+        doubt = sum((parts[role] / variance) ** 2 / one.freedom for role, one in found.items())
+        freedom = np.minimum(freedom, 1 / doubt if doubt else np.inf)
+    critical = float(critical_value(confidence, freedom))
+    low, high = change - critical * se, change + critical * se
+    if any(row.se <= 1e-9 * (row.ci_high - row.ci_low) for row in rows):
+        # A share of 0 or 1 has no error but an interval, so the intervals are combined (Newcombe).
+        low = change - np.hypot(after.estimate - after.ci_low, before.ci_high - before.estimate)
+        high = change + np.hypot(after.ci_high - after.estimate, before.estimate - before.ci_low)
+    resampled = np.nan
+    if pair[0].draws is not None and pair[1].draws is not None and not np.isnan(se):
+        resampled = pd.Series(pair[1].draws - pair[0].draws).std()
+    margin = critical * np.sqrt(resampled**2 + choice)
+    values = (
+        change,
+        se,
+        low,
+        high,
+        freedom,
+        independent,
+        resampled,
+        change - margin,
+        change + margin,
+    )
+    return dict(zip(_NUMBERS, values, strict=True))
+
+
+def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -> pd.DataFrame:
+    """A figure that one period lacks has an empty change."""
+    sources, wanted = list(_sources(waves, notes)), options.statistics
+    table: list[dict[str, Any]] = []
+    for name in options.estimators:
+        figures = [_figures(wave, name) for wave in waves]
+        influences = [
+            Influences(Analysis(w.study, w.solutions), w.study.estimators[name]) for w in waves
+        ]
+        keys, rows = list(dict.fromkeys([*figures[1], *figures[0]])), {}
+        for key in sorted(keys, key=lambda key: str(key[:2])):
+            pair = [own[key] for own in figures if key in own]
+            flags = [
+                flag for one in pair if pd.notna(one.row.flag) for flag in one.row.flag.split(", ")
+            ]
+            numbers = dict.fromkeys(_NUMBERS, np.nan)
+            if len(pair) == 2:
+                found = {}
+                if sources and all(one.row.se >= 0 for one in pair):
+                    parts = [
+                        of.of(f.target, f.scope, f.row.estimate)
+                        for of, f in zip(influences, pair, strict=True)
+                    ]
+                    found = {s.role: s.correlation(list(filter(None, parts))) for s in sources}
+                numbers = _numbers(pair, found, wanted.confidence, wanted.is_corrected)
+            flags = [flag for flag in flags if flag != "high_cv"] + ["not_estimable"] * (
+                len(pair) < 2
+            )
+            texts = {column: getattr(pair[-1].row, column, None) for column in _TEXT}
+            texts |= {
+                "from": waves[0].name,
+                "to": waves[1].name,
+                "flag": ", ".join(dict.fromkeys(flags)) or None,
+            }
+            texts = {column: None if pd.isna(text) else text for column, text in texts.items()}
+            rows[key] = {column: texts.pop(column) for column in _TEXT[:7]} | numbers | texts
+        table += map(rows.__getitem__, keys)
+    return from_rows(table, _TEXT)
+
+
+def no_changes() -> pd.DataFrame:
+    columns = [*_TEXT[:7], *_NUMBERS, *_TEXT[7:]]
+    return pd.DataFrame(columns=columns).astype(
+        {c: "str" if c in _TEXT else float for c in columns}
+    )
