@@ -89,12 +89,18 @@ def harmonise(
     problems.raise_any()
     add_missing_levels(sources, plan, notes)
 
+    joined = {}
     for name, variable in plan.variables.items():
         having = [s for s in sources if isinstance(s.values.get(name), pd.Categorical)]
         if variable.pool and having:
             pooled = levels.pool(
                 name, {s.name: s.values[name] for s in having}, variable.pool, notes
             )
+            before, after = (
+                pd.Categorical(v).categories
+                for v in (having[0].values[name], pooled[having[0].name])
+            )
+            joined[name] = [level for level in before if level not in after]
             for source in having:
                 source.values[name] = pooled[source.name]
     units = []
@@ -112,6 +118,7 @@ def harmonise(
         plan.sample.variables,
         compared=compared_variables(sources, notes),
         titles=_titles(sources),
+        pooled=joined,
     )
     if len(sources) == 1:
         return data

@@ -82,6 +82,7 @@ class Harmonised:
     # For the checks: the sample's values and the reference's, of variables beyond the models'.
     compared: tuple[pd.DataFrame, ...] = ()
     titles: dict[str, str] = field(default_factory=dict)  # the files' variable labels
+    pooled: dict[str, list[str]] = field(default_factory=dict)  # the levels that `pool` has joined
 
     def describe(self) -> dict[str, str]:
         """How each variable was understood."""

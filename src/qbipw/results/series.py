@@ -1,0 +1,145 @@
+"""The periods' tables as one, the revisions of earlier figures, and what the periods define."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from qbipw.config.run import Config
+from qbipw.errors import counted, listing
+from qbipw.frames import texts
+from qbipw.notes import Notes
+from qbipw.results.changes import spelling_key
+from qbipw.results.estimates import KEYS
+
+
+@dataclass(frozen=True)
+class Compared:
+    start: str
+    end: str
+    changes: pd.DataFrame
+    breaks: list[str]
+
+
+@dataclass(frozen=True)
+class Series:
+    estimates: pd.DataFrame
+    changes: pd.DataFrame
+    checks: pd.DataFrame
+    sensitivity: pd.DataFrame | None
+    revisions: pd.DataFrame
+    breaks: list[tuple[str, str, list[str]]]
+    definitions: list[str]
+    has_baseline: bool
+
+
+def with_period(table: pd.DataFrame, period: str) -> pd.DataFrame:
+    """As the first column. A user's own of that name gets an underscore."""
+    rest = (
+        table.drop(columns="period")
+        if "period" in table and table["period"].isna().all()
+        else table.rename(columns={"period": "period_"})
+    )
+    rest.insert(0, "period", pd.Series(texts([period])).repeat(len(rest)).array)
+    return rest
+
+
+def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(
+        [with_period(table, name) for name, table in tables.items()], ignore_index=True
+    )
+
+
+def spelled_alike(table: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame:
+    """Levels take the spelling of the earliest period in `first`, which a new one cannot change."""
+    table = table.copy()
+    for variable, level in (("outcome", "level"), ("domain_variable", "domain_level")):
+        seen = first[["period", variable, level]].dropna().drop_duplicates()
+        seen["key"] = seen[level].map(spelling_key)
+        is_kept_apart = seen.groupby([variable, "key"])["period"].transform(
+            lambda p: p.duplicated().any()
+        )
+        seen = seen[~is_kept_apart.astype(bool)]
+        earliest = seen.groupby([variable, "key"])[level].transform("first")
+        spellings = dict(zip(zip(seen[variable], seen[level], strict=True), earliest, strict=True))
+        pairs = zip(table[variable], table[level], strict=True)
+        table[level] = texts(
+            [None if pd.isna(pair[1]) else spellings.get(pair, pair[1]) for pair in pairs]
+        )
+    table["domain"] = table["domain_variable"] + "=" + table["domain_level"]
+    return table
+
+
+def revisions(now: pd.DataFrame, earlier: pd.DataFrame | None, notes: Notes) -> pd.DataFrame:
+    """The figures of the last run that have moved or gone."""
+    keys, values = ["period", *KEYS, "domain_variable", "domain_level"], ["estimate", "se"]
+    old = (now.iloc[:0] if earlier is None else earlier)[[*keys, *values]]
+    both = old.merge(now[[*keys, *values]], "left", keys, suffixes=("_before", ""))
+    before, after = both[["estimate_before", "se_before"]].to_numpy(), both[values].to_numpy()
+    moved = both[~np.isclose(before, after, rtol=1e-9, atol=1e-12, equal_nan=True).all(axis=1)]
+    if len(moved):
+        notes.warn(
+            f"This run revises or withdraws {counted(len(moved), 'figure')} of the last one, for "
+            f"{listing(moved['period'].unique())}. revisions.parquet lists them."
+        )
+    return moved.assign(revision=moved["estimate"] - moved["estimate_before"]).reset_index(
+        drop=True
+    )
+
+
+def definitions(
+    config: Config, quantiles: pd.DataFrame, pooled: Mapping[str, list[str]]
+) -> Iterator[str]:
+    """Which are found anew in each period, and how to fix them. The arguments are the latest's."""
+
+    def line(values: dict[str, object]) -> str:
+        return yaml.safe_dump(
+            values, default_flow_style=True, allow_unicode=True, width=np.inf
+        ).strip()[1:-1]
+
+    yield "Variables, recodes and formulas are declared once, for all periods."
+    for name, model in config.models_in_use.items():
+        free = [
+            variable for variable in model.quantiles if variable not in (model.cut_points or {})
+        ]
+        if model.cut_points:
+            yield f"Model '{name}': the cut points of {listing(model.cut_points)} are fixed."
+        if free:
+            text = f"Model '{name}': the cut points of {listing(free)} are each period's own."
+            users = [
+                key
+                for key, e in config.estimators.items()
+                if e.kind.weights and config.model_of(e) == name
+            ]
+            rows = quantiles[quantiles["estimator"].isin(users)]
+            if len(rows) and config.reference.path:
+                groups = rows.drop_duplicates(["variable", "order"]).groupby("variable")[
+                    "reference"
+                ]
+                points = {variable: own.tolist() for variable, own in groups}
+                text += f" To fix the latest, add to the model: {line({'cut_points': points})}"
+            yield text
+        if model.select or model.basis == "auto":
+            yield f"Model '{name}' is chosen in each period. Choices has the lines that fix it."
+    for name, levels in pooled.items():
+        rule = config.variables[name].pool
+        assert rule is not None
+        yield (
+            f"The levels of '{name}' are pooled in each period. To fix the latest, replace `pool` "
+            + (f"with: {line({'merge': {rule.into: levels}})}" if levels else "with nothing.")
+        )
+
+
+def latest_figures(series: Series, config: Config) -> pd.DataFrame:
+    """The leading estimator's in the last period, each with its change from the one before."""
+    *earlier, last = config.periods
+    table, changes = series.estimates, series.changes
+    own = table[(table["period"] == last) & (table["estimator"] == config.leading_estimator)]
+    changes = changes[(changes["to"] == last) & changes["from"].isin(earlier[-1:])]
+    named = {name: f"change_{name}" for name in ("se", "ci_low", "ci_high", "flag")}
+    changes = changes[[*KEYS, "from", "change", *named]].rename(columns=named)
+    return own[["period", *KEYS, "estimate", "se", "ci_low", "ci_high", "flag"]].merge(
+        changes, "left", KEYS
+    )
