@@ -83,13 +83,14 @@ def snapshot(folder):
     return {file: (file.stat().st_mtime_ns, file.read_bytes()) for file in files}
 
 
-def planned(config, is_paper=False, **paper):
-    return (plan_paper if is_paper else plan_run)(read_yaml(config), config.parent, **paper)
+def planned(config, out=None, is_paper=False, **paper):
+    values = read_yaml(config), config.parent
+    return plan_paper(*values, **paper) if is_paper else plan_run(*values, out)
 
 
 def run_jobs(config, out, **paper):
     """Runs the pending jobs without Snakemake, which is quicker. Returns their rules."""
-    directory, cache = RunDirectory(out), Cache(out, planned(config, **paper))
+    directory, cache = RunDirectory(out), Cache(out, planned(config, out, **paper))
     directory.check(cache.plan)
     directory.lock()
     try:

@@ -78,7 +78,7 @@ def run(
     from qbipw.config.loading import read_yaml
     from qbipw.pipeline.planning import plan_run
 
-    plan = plan_run(read_yaml(config), config.parent)
+    plan = plan_run(read_yaml(config), config.parent, out)
     if _carry_out(plan, out, cores, profile, dry_run):
         terminal.show_estimates(plan, out)
 

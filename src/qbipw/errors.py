@@ -72,3 +72,17 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@contextmanager
+def in_period(period: str) -> Iterator[None]:
+    """Makes each line of an error name the period, if there is one."""
+    try:
+        yield
+    except QbipwError as error:
+        if not period:
+            raise
+        lines = (
+            t if t.startswith(" ") else f"Period {period}: {t}" for t in str(error).splitlines()
+        )
+        raise type(error)("\n".join(lines)) from None

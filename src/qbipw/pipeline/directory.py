@@ -15,6 +15,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 from qbipw.errors import RunError, listing
 from qbipw.files.atomic import PARTIAL, read_json, replacing, write_json
 from qbipw.pipeline.fingerprints import file_hash, versions
+from qbipw.pipeline.history import record_edition
 from qbipw.pipeline.plan import CACHE, FACTS, LOGS, Plan
 
 if TYPE_CHECKING:
@@ -192,10 +193,12 @@ class RunDirectory:
             run=plan.run,
             synthetic=plan.synthetic,
             config=plan.config,
-            inputs=plan.inputs,
+            inputs=plan.own_inputs,
             outputs=hashes,
             versions=versions(),
         )
+        if plan.edition and "estimates.parquet" in hashes:
+            record_edition(self.path, plan.edition, self.path / "estimates.parquet")
         write_json(self.path / MANIFEST, manifest)
         cache.prune({*plan.jobs, plan.run})
         write_json(cache.folder(plan.run) / FACTS, {"jobs": list(plan.jobs)})

@@ -33,9 +33,14 @@ class InMemory:
         self._results: dict[tuple[str, str | None], Any] = {}  # by job and field
         self._accounts: dict[str, Account] = {}
         self._scratch: TemporaryDirectory[str] | None = None
-        self.told = Account()
-        review_unused(config, self.told.notes)
+        self._of_config = Account()
+        review_unused(config, self._of_config.notes)
         self.run(*rules)
+
+    @property
+    def told(self) -> Account:
+        each = ((self._plan.jobs[key].period, account) for key, account in self._accounts.items())
+        return Account.joined([("", self._of_config), *each])
 
     def run(self, *rules: str, publish: Mapping[str, Path] | None = None) -> None:
         """`publish` says where to put files of theirs, by their names in a run's directory."""
@@ -51,7 +56,6 @@ class InMemory:
                         self._results[key, None], self._accounts[key] = call_stage(
                             self._plan, key, self
                         )
-                        self.told.extend(self.account(key))
             problems.raise_any()
             for name, path in (publish or {}).items():
                 key, _, file = self._plan.outputs[name].rpartition("/")
@@ -74,8 +78,8 @@ class InMemory:
         }
         self._inputs = {}
 
-    def of(self, rule: str) -> list[Any]:
-        return [self.result(key, None) for key in self._named[rule].values()]
+    def of(self, rule: str, period: str = "") -> list[Any]:
+        return [self.result(key, None) for key in self._named[rule][period].values()]
 
     def result(self, key: str, field: str | None) -> Any:
         if (key, field) in self._results:

@@ -13,6 +13,7 @@ from qbipw.files.atomic import read_json, write_json
 CACHE, LOGS = "cache", "logs"
 FACTS = "facts.json"  # written last, so it marks a job as done
 PLAN = "plan.json"
+EARLIER = "earlier estimates"  # the role of those that a series last published
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,13 @@ class Job:
     subject: str = ""
     passes: int = 1
     is_large: bool = False
+    period: str = ""
 
     @property
     def earlier(self) -> list[str]:
-        return list(dict.fromkeys(key for jobs in self.needs.values() for key in jobs.values()))
+        return list(
+            dict.fromkeys(key for jobs in self.needs.values() for key in jobs.values() if key)
+        )
 
 
 def rule_of(key: str) -> str:
@@ -43,6 +47,12 @@ class Plan:
     synthetic: bool = False
     megabytes: float = 0.0  # of all input, unpacked
     run: str = ""  # the id of the job that publishes, which stands for the whole run
+    edition: str = ""  # of a series: stands for all that its estimates depend on
+
+    @property
+    def own_inputs(self) -> dict[str, dict[str, str]]:
+        """Those that the config names."""
+        return {role: source for role, source in self.inputs.items() if role != EARLIER}
 
     def save(self, path: Path) -> None:
         write_json(path, asdict(self))

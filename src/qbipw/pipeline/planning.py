@@ -1,5 +1,7 @@
 """Turns a config into jobs, by asking each rule's stage for its tasks."""
 
+import json
+from collections.abc import Mapping
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -7,9 +9,10 @@ from typing import Any
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import SYNTHETIC, Config
 from qbipw.config.simulation import Simulation
-from qbipw.errors import DataError, Problems
+from qbipw.errors import DataError, Problems, in_period
 from qbipw.pipeline.fingerprints import code_version, file_hash, files_of, value_hash
-from qbipw.pipeline.plan import Job, Plan
+from qbipw.pipeline.history import earlier_edition
+from qbipw.pipeline.plan import EARLIER, Job, Plan
 from qbipw.pipeline.wiring import Input, stage_rules
 from qbipw.stages._task import Task, slug
 
@@ -23,81 +26,144 @@ def locate(path: str, folder: Path) -> Path:
 
 
 class Planner:
-    """Without `is_cached`, ids need only tell the jobs of this plan apart."""
+    """Without `is_cached`, ids need only tell the jobs of this plan apart.
 
-    def __init__(self, config: Config | Simulation, is_cached: bool = True) -> None:
+    `out` is where a series' earlier estimates may be.
+    """
+
+    def __init__(
+        self, config: Config | Simulation, is_cached: bool = True, out: Path | None = None
+    ) -> None:
         is_synthetic = not isinstance(config, Config) or config.is_synthetic
         self.plan = Plan(config=config.resolved(), synthetic=is_synthetic)
-        self._is_cached = is_cached
-        self.named: dict[str, dict[str, str]] = {}  # by rule: its jobs' ids, by their names
+        self._is_cached, self._out = is_cached, out
+        # By rule and period: its jobs' ids, by their names. No period has the empty name.
+        self.named: dict[str, dict[str, dict[str, str]]] = {}
 
-    def add_files(self, config: Config | Simulation, folder: Path, under: str = "") -> float:
-        """Returns their megabytes."""
-        problems, megabytes = Problems(), 0.0
-        for role, name in config.files.items():
-            if name.startswith(SYNTHETIC):
-                megabytes += _SYNTHETIC_MEGABYTES
-                continue
-            path = locate(name, folder)
-            try:
-                size, digest = sum(f.stat().st_size for f in files_of(path)), file_hash(path)
-            except OSError as error:
-                problems.add(DataError(f"Cannot read the {role} file {path}: {error.strerror}."))
-                continue
-            self.plan.inputs[under + role] = {"path": str(path), "sha256": digest}
-            megabytes += (
-                size / 1e6 * (1 if path.suffix.lower() in _PLAIN_TEXT else _ASSUMED_COMPRESSION)
-            )
+    def add_files(
+        self, config: Config | Simulation, folder: Path, under: str = ""
+    ) -> dict[str, float]:
+        """Returns each period's megabytes."""
+        problems, megabytes = Problems(), {}
+        for period, own in _by_period(config).items():
+            megabytes[period] = 0.0
+            for role, name in own.files.items():
+                with problems.collect(), in_period(period):
+                    megabytes[period] += self._add_file(
+                        _role(under, period, role), role, name, folder
+                    )
         problems.raise_any()
-        self.plan.megabytes += megabytes
+        self.plan.megabytes += max(megabytes.values()) * min(
+            len(megabytes), 2
+        )  # a change takes two
         return megabytes
 
-    def add_jobs(
-        self, config: Config | Simulation, megabytes: float = 0.0, under: str = ""
-    ) -> None:
-        for name, rule in stage_rules().items():
-            wanted = signature(rule.tasks).parameters
-            if isinstance(config, wanted["config"].annotation):
-                tasks = rule.tasks(config, *[megabytes] * ("megabytes" in wanted))
-                self.named[name] = {task.name: self._add(name, task, under) for task in tasks}
+    def _add_file(self, key: str, role: str, name: str, folder: Path) -> float:
+        if name.startswith(SYNTHETIC):
+            return _SYNTHETIC_MEGABYTES
+        path = locate(name, folder)
+        try:
+            size, digest = sum(f.stat().st_size for f in files_of(path)), file_hash(path)
+        except OSError as error:
+            raise DataError(f"Cannot read the {role} file {path}: {error.strerror}.") from None
+        self.plan.inputs[key] = {"path": str(path), "sha256": digest}
+        return size / 1e6 * (1 if path.suffix.lower() in _PLAIN_TEXT else _ASSUMED_COMPRESSION)
 
-    def _add(self, rule: str, task: Task, under: str) -> str:
+    def add_jobs(
+        self,
+        config: Config | Simulation,
+        megabytes: Mapping[str, float] | None = None,
+        under: str = "",
+    ) -> None:
+        rules, periods = stage_rules(), _by_period(config)
+        each = [name for name, rule in rules.items() if not rule.is_for_all_periods]
+        steps = [(name, period, own) for period, own in periods.items() for name in each]
+        steps += [(name, "", config) for name in rules if name not in each]
+        for name, period, own in steps:
+            wanted = signature(rules[name].tasks).parameters
+            if isinstance(own, wanted["config"].annotation):
+                size = [(megabytes or {}).get(period, 0.0)] * ("megabytes" in wanted)
+                self.named.setdefault(name, {})[period] = {
+                    task.name: self._add(name, task, under, period)
+                    for task in rules[name].tasks(own, *size)
+                }
+
+    def _add(self, rule: str, task: Task, under: str, period: str) -> str:
         inputs, settings = stage_rules()[rule].inputs, task.settings.resolved()
-        needs = {role: self._jobs_for(one, task) for role, one in inputs.items()}
-        file = task.file and under + task.file
+        needs = {role: self._jobs_for(one, task, period) for role, one in inputs.items()}
+        file = (
+            self._earlier()
+            if task.file == EARLIER
+            else task.file and _role(under, period, task.file)
+        )
         source = self.plan.inputs.get(file or "")
         content = source and [Path(source["path"]).name, source["sha256"]]
-        digest = value_hash(
-            [rule, settings, needs, content, self._is_cached and code_version(task.draws)]
-        )
+        code = self._is_cached and code_version(task.draws)
+        digest = value_hash([rule, period, settings, needs, content, code])
         # Estimators share a fit, so none of their names may enter its id.
-        name = "" if task.subject else slug(task.name)
-        key = f"{rule}/" + f"{name}-{digest[:16]}".lstrip("-")
+        words = slug(period), "" if task.subject else slug(task.name), digest[:16]
+        key = f"{rule}/" + "-".join(filter(None, words))
+        label = f"{period}: {task.label}" if period else task.label
         self.plan.jobs.setdefault(
-            key, Job(task.label, settings, needs, file, task.subject, task.passes, task.is_large)
+            key, Job(label, settings, needs, file, task.subject, task.passes, task.is_large, period)
         )
-        self.plan.outputs |= {
-            under + public: f"{key}/{own}" for public, own in task.published.items()
-        }
+        for public, own in task.published.items():
+            if not period:
+                self.plan.outputs[under + public] = f"{key}/{own}"
+            elif "/" in public:  # the periods' other tables are stacked
+                number = list(self.named.get(rule, {}) | {period: {}}).index(period) + 1
+                self.plan.outputs[f"{under}periods/{number}-{slug(period)}/{public}"] = (
+                    f"{key}/{own}"
+                )
         return key
 
-    def _jobs_for(self, one: Input, task: Task) -> dict[str, str]:
+    def _earlier(self) -> str | None:
+        self.plan.edition = value_hash(self.named["tables"])[:16]
+        if self._out is None or (path := earlier_edition(self._out, self.plan.edition)) is None:
+            return None
+        self.plan.inputs[EARLIER] = {"path": str(path.absolute()), "sha256": file_hash(path)}
+        return EARLIER
+
+    def _jobs_for(self, one: Input, task: Task, period: str) -> dict[str, str]:
         if one.kind == "account":
-            return {key: key for rule in one.rules for key in self.named.get(rule, {}).values()}
-        jobs = self.named.get(one.rules[0], {}) if one.rules else {}
+            return {
+                key: key
+                for rule in one.rules
+                for own, jobs in self.named.get(rule, {}).items()
+                for key in jobs.values()
+                if period in ("", own)
+            }
+        periods = self.named.get(one.rules[0], {}) if one.rules else {}
+        if one.by_period:
+            # A period without jobs keeps its place.
+            return {
+                json.dumps([own, name]): key
+                for own in task.periods or periods
+                for name, key in (periods[own] or {"": ""}).items()
+            }
+        jobs = periods.get(period or next(reversed(periods), ""), {})
         chosen = getattr(task.settings, one.same) if one.same else one.job
         return {name: key for name, key in jobs.items() if chosen in (None, name)}
 
     def finish(self) -> Plan:
         plan = self.plan
         plan.run = (
-            "publish/" + value_hash([list(plan.jobs), plan.outputs, plan.config, plan.inputs])[:16]
+            "publish/"
+            + value_hash([list(plan.jobs), plan.outputs, plan.config, plan.own_inputs])[:16]
         )
         return plan
 
 
-def plan_run(values: dict[str, Any], folder: Path) -> Plan:
-    planner = Planner(config := validate(Config, values))
+def _by_period(config: Config | Simulation) -> Mapping[str, Config | Simulation]:
+    return config.by_period() if isinstance(config, Config) else {"": config}
+
+
+def _role(under: str, period: str, role: str) -> str:
+    return f"{under}{period}/{role}" if period else under + role
+
+
+def plan_run(values: dict[str, Any], folder: Path, out: Path | None = None) -> Plan:
+    planner = Planner(config := validate(Config, values), out=out)
     planner.add_jobs(config, planner.add_files(config, folder))
     return planner.finish()
 

@@ -46,7 +46,7 @@ class Pipeline:
         self._keys: dict[tuple[str, str], str] = {}
         self._locked: list[RunDirectory] = []
         self._is_study = bool(config.keys() & {"selection", "replicates", "population"})
-        self._is_bundled = not config.keys() & {"sample", "selection"} and not files
+        self._is_bundled = not config.keys() & {"sample", "periods", "selection"} and not files
         self.out = Path(
             config.get("out", "results-paper" if self._is_study else "results")
         ).as_posix()
@@ -73,7 +73,7 @@ class Pipeline:
                 read_yaml(folder / ("paper.yaml" if self._is_study else "config.yaml")) | values
             )
         if not self._is_study:
-            return plan_run(values, folder)
+            return plan_run(values, folder, Path(self.out))
         # A number of replicates from --config, unlike one that a file spells, is no text.
         replicates = (
             config.get("replicates") if not isinstance(values.get("replicates"), str) else None
@@ -132,7 +132,9 @@ class Pipeline:
             role = next(
                 r for r, its in wiring.stage_rules()[rule_of(key)].inputs.items() if its == one
             )
-            return self._files(wildcards.out, list(dict.fromkeys(job.needs[role].values())))
+            return self._files(
+                wildcards.out, list(filter(None, dict.fromkeys(job.needs[role].values())))
+            )
 
         def bound(word: Callable[..., wiring.Input]) -> Callable[..., Callable[[Any], list[str]]]:
             return lambda *args, **keys: lambda wildcards: files(word(*args, **keys), wildcards)
@@ -146,8 +148,13 @@ class Pipeline:
     def log(self, rule: str) -> str:
         return f"{{out}}/{LOGS}/{rule}/{{job}}.log"
 
-    def sliced_by(self, tasks: Callable[..., Any]) -> Callable[[Any], dict[str, Any]]:
-        """The job's slice of the config, which the plan has from `tasks`."""
+    def sliced_by(
+        self, tasks: Callable[..., Any], all_periods: bool = False
+    ) -> Callable[[Any], dict[str, Any]]:
+        """The job's slice of the config, which the plan has from `tasks`.
+
+        A rule has jobs for each period, unless it is for `all_periods`.
+        """
         return lambda wildcards: self._job(wildcards)[1].settings
 
     def memory(self, wildcards: Any, attempt: int) -> int:

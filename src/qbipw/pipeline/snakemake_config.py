@@ -23,7 +23,9 @@ def as_typed(config: Mapping[str, Any], files: Sequence[str | Path]) -> tuple[di
         for parsed, typed in (whole, *(pair for _, _, pair in _entries(whole))):
             if isinstance(parsed, dict) and parsed.keys() & config.keys():
                 pairs.insert(0, (parsed, typed))
-                folder = path.parent if parsed.keys() & {"sample", "selection"} else folder
+                folder = (
+                    path.parent if parsed.keys() & {"sample", "periods", "selection"} else folder
+                )
     return dict(_restored(dict(config), pairs)), folder
 
 

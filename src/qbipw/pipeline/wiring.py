@@ -26,21 +26,27 @@ class Input:
     is_many: bool = False
     job: str | None = None
     same: str | None = None
+    by_period: bool = False
 
 
 def result(
-    rule: str, field: str | None = None, job: str | None = None, same: str | None = None
+    rule: str,
+    field: str | None = None,
+    job: str | None = None,
+    same: str | None = None,
+    by_period: bool = False,
 ) -> Input:
     """What a rule's function returned, or one field of that; None if the rule has no job.
 
     Among several jobs, `job` picks one by its name, and `same` by a setting that holds its name.
+    A rule for all periods gets the last one's result or, `by_period`, a way to load each one's.
     """
-    return Input("result", (rule,), field, job=job, same=same)
+    return Input("result", (rule,), field, job=job, same=same, by_period=by_period)
 
 
-def results(rule: str, field: str | None = None) -> Input:
+def results(rule: str, field: str | None = None, by_period: bool = False) -> Input:
     """The same for all of a rule's jobs, by their names."""
-    return Input("result", (rule,), field, is_many=True)
+    return Input("result", (rule,), field, is_many=True, by_period=by_period)
 
 
 def folder(rule: str) -> Input:
@@ -70,13 +76,18 @@ class Rule:
     inputs: dict[str, Input]
     tasks: Callable[..., Iterator[Task]]
     run: Callable[..., Any]
+    is_for_all_periods: bool  # else it has jobs for each
 
 
 @cache
 def stage_rules() -> dict[str, Rule]:
     """The rules that call a stage, in the order of the files, in which each follows its inputs."""
     names: dict[str, Any] = {word.__name__: word for word in WORDS}
-    names |= {"stages": stages, "wildcards": None, "sliced_by": lambda tasks: tasks}
+    names |= {
+        "stages": stages,
+        "wildcards": None,
+    }
+    names["sliced_by"] = lambda tasks, all_periods=False: (tasks, all_periods)
     names["call"] = lambda function, wildcards: function
     rules = {}
     for file in _INCLUDE.findall(assets.SNAKEFILE.read_text(encoding="utf-8")):
@@ -87,5 +98,6 @@ def stage_rules() -> dict[str, Rule]:
                 inputs, params = (
                     eval(f"dict({parts.get(k, '')})", names) for k in ("input", "params")
                 )
-                rules[name] = Rule(inputs, params["settings"], eval(parts["run"].strip(), names))
+                tasks, all_periods = params["settings"]
+                rules[name] = Rule(inputs, tasks, eval(parts["run"].strip(), names), all_periods)
     return rules

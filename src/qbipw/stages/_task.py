@@ -15,6 +15,7 @@ from qbipw.prepare.ledger import Ledger
 T = TypeVar("T")
 # An argument of this type is loaded when it is called, so that a stage can free it again.
 Stored: TypeAlias = Callable[[], T]
+ByPeriod: TypeAlias = Mapping[str, Callable[[], T]]
 _TABLE_FORMATS, _FIGURE_FORMATS = ("html", "csv", "tex"), ("pdf", "png")
 
 
@@ -33,6 +34,7 @@ class Task:
     published: Mapping[str, str] = field(default_factory=dict)  # each public name, and its file
     passes: int = 1  # how often it goes over the data
     is_large: bool = False  # in memory, so a local run has one such job at a time
+    periods: tuple[str, ...] = ()  # the only ones whose results it takes `by_period`
     subject: str = ""  # what to blame if the equations have no solution
     draws: bool = False  # a change to the report's code or templates makes it stale
 
@@ -54,6 +56,26 @@ class Account:
         self.notes.extend(other.notes)
         self.ledger.steps += other.ledger.steps
         self.ledger.losses += other.ledger.losses
+
+    @classmethod
+    def joined(cls, accounts: Iterable[tuple[str, "Account"]]) -> "Account":
+        """Each with its period, which its notes then name. The readings are the last one's."""
+        whole = cls()
+        periods: dict[str, Account] = {}
+        for period, account in accounts:
+            (periods.setdefault(period, cls()) if period else whole).extend(account)
+        for kind in ("warnings", "remarks", "choices"):
+            said: dict[str, list[str]] = {}
+            for period, own in periods.items():
+                for text in getattr(own.notes, kind):
+                    said.setdefault(text, []).append(period)
+            getattr(whole.notes, kind).extend(
+                f"{'All periods' if len(names) == len(periods) > 1 else ', '.join(names)}: {text}"
+                for text, names in said.items()
+            )
+        for own in periods.values():
+            whole.notes.readings = own.notes.readings
+        return whole
 
 
 def as_named(*names: str, under: str = "") -> dict[str, str]:

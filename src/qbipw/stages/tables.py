@@ -7,6 +7,7 @@ import pandas as pd
 
 from qbipw.config.base import Section
 from qbipw.config.run import Config
+from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.results.replicates import long_form, review_replicates, with_bootstrap
 from qbipw.stages._task import Account, Task, as_named
@@ -61,5 +62,8 @@ def run(
         draws = draws.reset_index(drop=True)
     ledger = preparation.ledger
     return Tables(
-        table.assign(synthetic=settings.synthetic), ledger.attrition, ledger.dropped, draws
+        table.assign(period=texts([None] * len(table)), synthetic=settings.synthetic),
+        ledger.attrition,
+        ledger.dropped,
+        draws,
     )
