@@ -29,7 +29,7 @@ def precision(row: Any, labels: Labels, error: float | None = None) -> Precision
     )
 
 
-def _remarks(row: Any) -> str:
+def remarks(row: Any) -> str:
     flags = [] if pd.isna(row.flag) else [_FLAGS[flag] for flag in row.flag.split(", ")]
     return ", ".join(["relaxed"] * (row.status == "relaxed") + flags)
 
@@ -51,7 +51,7 @@ def figures_table(estimates: pd.DataFrame, confidence: float, labels: Labels) ->
             show.interval(row.ci_low, row.ci_high),
             show(row.unweighted),
             fixed(row.units, 0),
-            _remarks(row),
+            remarks(row),
             kind="flagged" if pd.notna(row.flag) else "",
         )
     table.note = _CUT_SHORT * (len(estimates) > MOST_ROWS)
@@ -93,8 +93,8 @@ def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) 
             show.plain(row.se),
             show.interval(row.ci_low, row.ci_high),
             *[show.plain(row.se_bootstrap)] * has_bootstrap,
-            _remarks(row),
-            kind="flagged" if _remarks(row) else "",
+            remarks(row),
+            kind="flagged" if remarks(row) else "",
         )
     return table
 

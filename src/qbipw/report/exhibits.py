@@ -53,6 +53,7 @@ class RunFigures:
     propensities: str | None
     checks: str | None
     scenarios: str | None
+    series: str | None
 
 
 # Tables, and figures as data URLs, by their names.

@@ -45,6 +45,32 @@ def forest(overall: pd.DataFrame, labels: Labels) -> Figure:
     return figure
 
 
+def series_plot(
+    estimates: pd.DataFrame, breaks: list[tuple[str, str, list[str]]], labels: Labels
+) -> Figure:
+    places = {period: i for i, period in enumerate(estimates["period"].unique())}
+    overall = estimates[estimates["domain"].isna()]
+    groups = list(overall.groupby(["outcome", "statistic", "level"], sort=False, dropna=False))[:6]
+    figure, axes = panels(len(groups), 2, 2.5)
+    ticks = list(places)[:: -(-len(places) // 6)]
+    for axis, (_, rows) in zip(axes, groups, strict=True):
+        times = rows["period"].map(places)
+        axis.vlines(times, rows["ci_low"], rows["ci_high"], colors=BLUE, linewidth=5, alpha=0.3)
+        axis.plot(times, rows["estimate"], "o-", color=BLUE, markersize=4)
+        for start, end, _ in breaks:
+            if places[end] == places[start] + 1:
+                axis.axvline(places[end] - 0.5, color=ORANGE, linestyle=":")
+        axis.set_xticks(
+            [places[period] for period in ticks], [short(period, 10) for period in ticks]
+        )
+        axis.set(title=wrapped(labels.statistic(rows.iloc[0]), 48), xlim=(-0.4, len(places) - 0.6))
+        axis.locator_params(axis="y", nbins=5)
+        axis.grid(axis="y")
+        if labels.is_percentage(rows.iloc[0]):
+            in_per_cent(axis.yaxis)
+    return figure
+
+
 def love_plot(balance: pd.DataFrame, labels: Labels) -> Figure:
     """The terms that were furthest off, before or after."""
     terms = balance[balance["kind"] != "size"].dropna(subset="difference_before")

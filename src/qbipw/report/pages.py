@@ -13,9 +13,11 @@ from qbipw.prepare.intake import FileRead
 from qbipw.report import estimate_tables, tables
 from qbipw.report.exhibits import Exhibits, RunFigures, Table, render
 from qbipw.report.labels import Labelling, Labels
+from qbipw.report.series_tables import SeriesTables
 from qbipw.report.verdict import Verdict
 from qbipw.results.checks import Checks
 from qbipw.results.findings import Findings
+from qbipw.results.series import Series
 
 # Keys for which false says something.
 _ON_BY_DEFAULT = ("combined", "day_first", "checks")
@@ -49,6 +51,7 @@ class Results:
     checks: Checks
     sensitivity: pd.DataFrame | None
     truth: float | None
+    series: Series | None = None  # the others are then the last period's
 
 
 def _estimates(config: Config, results: Results, labels: Labels) -> dict[str, Any]:
@@ -56,13 +59,18 @@ def _estimates(config: Config, results: Results, labels: Labels) -> dict[str, An
     own = every[every["estimator"] == config.leading_estimator].assign(
         unweighted=results.found.unweighted
     )
+    own = own.reset_index(drop=True)
+    series = SeriesTables(results.series, config, labels) if results.series else None
     overall, leading = every[every["domain"].isna()], own[own["domain"].isna()]
     scenarios = results.sensitivity
     if scenarios is not None:
         scenarios = scenarios[scenarios["estimator"] == config.leading_estimator]
 
     def figures(rows: pd.DataFrame) -> Table | None:
-        return estimate_tables.figures_table(rows, confidence, labels) if len(rows) else None
+        if not len(rows):
+            return None
+        table = estimate_tables.figures_table(rows, confidence, labels)
+        return series.with_changes(table, rows) if series else table
 
     def by_statistic(rows: pd.DataFrame) -> list[tuple[str, Table | None]]:
         groups = [
@@ -85,6 +93,9 @@ def _estimates(config: Config, results: Results, labels: Labels) -> dict[str, An
         )
     return {
         "headline": figures(leading[:_HEADLINE_ROWS]),
+        "series": results.series,
+        "by_period": series and series.by_period(),
+        "revisions": series and series.revisions(),
         "further": figures(leading[_HEADLINE_ROWS:]),
         "statistics": len(leading),
         "units": overall["units"].max(),
@@ -108,7 +119,15 @@ def run_report(
 ) -> str:
     found, name = results.found, config.leading_estimator
     labels, quantiles = Labels(Labelling.of(config), found.titles), found.quantiles
-    verdict = Verdict(config, found, results.estimates, results.checks, results.sensitivity, labels)
+    verdict = Verdict(
+        config,
+        found,
+        results.estimates,
+        results.checks,
+        results.sensitivity,
+        labels,
+        results.series,
+    )
     is_generated = all(path.startswith(SYNTHETIC) for path in config.files.values())
     linked = found.populations.linked if found.populations else {}
     variables = [(labels.variable(v), v, text) for v, text in found.variables.items()]
@@ -153,13 +172,20 @@ def run_report(
 
 
 def notebook_view(
-    config: Config, estimates: pd.DataFrame, titles: dict[str, str], warnings: list[str]
+    config: Config,
+    estimates: pd.DataFrame,
+    series: Series | None,
+    titles: dict[str, str],
+    warnings: list[str],
 ) -> str:
     """The overall estimates. It brings no style, so takes the notebook's."""
     labels, overall = Labels(Labelling.of(config), titles), estimates[estimates["domain"].isna()]
     return render(
         "notebook.html.j2",
-        table=estimate_tables.estimates_table(overall, config.statistics.confidence, labels),
+        table=SeriesTables(series, config, labels).by_period()
+        if series
+        else estimate_tables.estimates_table(overall, config.statistics.confidence, labels),
+        leading=series and config.leading_estimator,
         others=len(estimates) - len(overall),
         warnings=warnings,
         synthetic=config.is_synthetic,

@@ -13,6 +13,7 @@ from qbipw.report.estimate_tables import STATISTIC, precision, with_scenarios
 from qbipw.report.labels import Labels
 from qbipw.results.checks import Checks
 from qbipw.results.findings import Findings
+from qbipw.results.series import Series
 from qbipw.results.weight_diagnostics import is_unstable
 from qbipw.stats.sensitivity import WEAK_PROXY
 
@@ -31,6 +32,7 @@ class Verdict:
     checks: Checks
     sensitivity: pd.DataFrame | None
     labels: Labels
+    series: Series | None
 
     @property
     def _name(self) -> str:
@@ -52,6 +54,7 @@ class Verdict:
             self._links,
             self._others,
             self._scenarios,
+            self._series,
         )
         return [sentence for part in parts for sentence in part()]
 
@@ -153,3 +156,15 @@ class Verdict:
                 )
                 yield Sentence("Note", f"{text} That is a scenario, not a bound.", "sensitivity")
             return
+
+    def _series(self) -> Iterator[Sentence]:
+        if self.series is None:
+            return
+        last = list(self.config.periods)[-1]
+        for start, end, found in self.series.breaks:
+            if end == last and start in list(self.config.periods)[-2:]:
+                text = f"The series may have a break since {start}: {found[0]}."
+                yield Sentence("Caution", text, "periods")
+        if count := len(self.series.revisions):
+            text = f"This run revises {counted(count, 'earlier figure')}."
+            yield Sentence("Caution", text, "revisions")

@@ -1,0 +1,143 @@
+"""The tables of a series: its figures, their changes, and revisions."""
+
+from typing import Any
+
+import pandas as pd
+
+from qbipw.config.run import Config
+from qbipw.report.estimate_tables import MOST_ROWS, STATISTIC, precision, remarks
+from qbipw.report.exhibits import Table
+from qbipw.report.formatting import EMPTY, Precision
+from qbipw.report.labels import Labels
+from qbipw.results.series import Series
+
+_MOST_REVISIONS = 200
+
+
+def _change(row: Any, change: Any, labels: Labels) -> list[str]:
+    """Its size, its interval and a word."""
+    if change is None or pd.isna(change.change):
+        return [EMPTY, EMPTY, ""]
+    error = change.se if change.se > 0 else row.se
+    show = Precision.of(row.estimate, error, labels.is_percentage(row))
+    size = (
+        "+" * bool(change.change > 0) + show.plain(change.change) + " points" * show.is_percentage
+    )
+    if pd.isna(change.ci_low):
+        return [size, EMPTY, ""]
+    noise = 1e-9 * abs(row.estimate)
+    word = (
+        "rose"
+        if change.ci_low > noise
+        else "fell"
+        if change.ci_high < -noise
+        else "no clear change"
+    )
+    if pd.notna(change.flag) and "thin_support" in change.flag:
+        word += ", on thin support"
+    return [size, f"{show.plain(change.ci_low)} to {show.plain(change.ci_high)}", word]
+
+
+def _key(row: Any) -> tuple[object, ...]:
+    return tuple(
+        None if pd.isna(value) else value
+        for value in (row.outcome, row.statistic, row.level, row.domain)
+    )
+
+
+class SeriesTables:
+    """Of the leading estimator."""
+
+    def __init__(self, series: Series, config: Config, labels: Labels) -> None:
+        self._labels, self._config, self._series = labels, config, series
+        name, periods = config.leading_estimator, list(config.periods)
+        self._rows = series.estimates[series.estimates["estimator"] == name]
+        changes = series.changes[series.changes["estimator"] == name].rename(
+            columns={"from": "start"}
+        )
+        self._changes = {(row.start, row.to, *_key(row)): row for row in changes.itertuples()}
+        self._before = dict(zip(periods[1:], periods, strict=False))
+        self._interval = f"{config.statistics.confidence * 100:g}% interval"
+        self._latest = {
+            own.Index: own
+            for own in self._rows[self._rows["period"] == periods[-1]]
+            .reset_index(drop=True)
+            .itertuples()
+        }
+
+    def _cells(self, row: Any, start: str | None) -> list[str]:
+        return _change(row, self._changes.get((start, row.period, *_key(row))), self._labels)
+
+    def with_changes(self, table: Table, rows: pd.DataFrame) -> Table:
+        """Adds the latest change to a `figures_table` of the last period's rows, for its units."""
+        if (start := self._before.get(list(self._config.periods)[-1])) is None:
+            return table
+        table.header[3:5] = [f"Change from {start}", self._interval, "", "Unweighted"]
+        for shown, index in zip(table.rows, rows.index, strict=False):
+            shown.cells[3:5] = [*self._cells(self._latest[index], start), shown.cells[3]]
+        return table
+
+    def by_period(self) -> Table:
+        table = Table(
+            "", ["Period", "Estimate", self._interval, "Change", self._interval, "", "Note"]
+        )
+        overall = self._rows[self._rows["domain"].isna()]
+        for _, rows in overall.groupby(STATISTIC, sort=False, dropna=False):
+            if len(table.rows) > MOST_ROWS:
+                table.note = "The table is cut short here; results.xlsx has all of it."
+                break
+            table.heading(self._labels.statistic(rows.iloc[0]))
+            for row in rows.itertuples():
+                show, cells = (
+                    precision(row, self._labels),
+                    self._cells(row, self._before.get(row.period)),
+                )
+                table.add(
+                    row.period,
+                    show(row.estimate),
+                    show.interval(row.ci_low, row.ci_high),
+                    *cells,
+                    remarks(row),
+                )
+            for start, end in self._config.changes:
+                for row in rows[rows["period"] == end].itertuples():
+                    table.add(f"{start} to {end}", "", "", *self._cells(row, start), "")
+        return table
+
+    def revisions(self) -> Table:
+        moved, labels = self._series.revisions, self._labels
+        is_other = moved["estimator"] != self._config.leading_estimator
+        first = moved.assign(later=2 * moved["domain"].notna() + is_other).sort_values(
+            "later", kind="stable"
+        )
+        table = Table(
+            "",
+            ["Period", "Estimator", "Figure", "Was", "Is", "Its error was", "Is"],
+            text_columns=3,
+        )
+        for row in first.head(_MOST_REVISIONS).itertuples():
+            gaps = [
+                g
+                for g in (abs(row.revision), abs(row.se - row.se_before), row.se_before)
+                if g > 1e-9 * abs(row.estimate_before)
+            ]
+            show = Precision.of(
+                row.estimate_before, min(gaps[:1] + gaps[-1:], default=0), labels.is_percentage(row)
+            )
+            where = (
+                f" ({labels.domain(row.domain_variable, row.domain_level)})"
+                if pd.notna(row.domain)
+                else ""
+            )
+            values = (
+                show(row.estimate_before),
+                show(row.estimate),
+                show.plain(row.se_before),
+                show.plain(row.se),
+            )
+            table.add(row.period, row.estimator, labels.statistic(row) + where, *values)
+        if len(moved) > _MOST_REVISIONS:
+            table.note = (
+                f"The first {_MOST_REVISIONS} of {len(moved):,}; results.xlsx has them all."
+            )
+        return table
