@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from qbipw.errors import ConfigError
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ReplicateWeights
+from qbipw.results.series import stacked, with_period
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -39,6 +40,7 @@ class Result:
     remarks: list[str]
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     sensitivity: pd.DataFrame | None = None
+    changes: pd.DataFrame | None = None
     _run: InMemory | None = None
     _view: Callable[[], str] | None = None
 
@@ -65,8 +67,8 @@ class Result:
 
 
 def estimate(
-    sample: Source,
-    reference: Source,
+    sample: Source | None = None,
+    reference: Source | None = None,
     *,
     outcomes: Mapping[str, str],
     estimators: Mapping[str, Mapping[str, Any]],
@@ -87,7 +89,8 @@ def estimate(
     which `data` may stand for `path`. `id` is short for the sample's key of that name, and
     `weight`, `strata`, `cluster`, `fpc` and `domain` for the reference's. `bootstrap` is a
     number of replicates, or that section. Every other keyword is a top-level config key,
-    such as `variables`, `statistics`, `missing` or `seed`.
+    such as `variables`, `statistics`, `missing` or `seed`. In `periods`, too, a
+    source may be a data frame or a path.
 
     Raises ConfigError, DataError or NoSolutionError, all of them a QbipwError.
     """
@@ -103,24 +106,39 @@ def estimate(
         if isinstance(bootstrap, int | np.integer)
         else bootstrap,
     }
+    if isinstance(periods := options.get("periods"), Mapping):
+        values["periods"] = {
+            name: {
+                role: _section(role, source, {}, frames, f"{name}/") for role, source in own.items()
+            }
+            if isinstance(own, Mapping)
+            else own
+            for name, own in periods.items()
+        }
     config = validate(
         Config,
         {**options, **values, "outcomes": outcomes, "models": models, "estimators": estimators},
     )
     inputs = {
-        role: frames.get(role, Path(path).expanduser()) for role, path in config.files.items()
+        role: frames.get(path, Path(path).expanduser()) for role, path in config.files.items()
     }
     # The products are too small to gain from threads, and one thread gives the pipeline's digits.
     with threadpool_limits(1):
         return _result(
-            config, InMemory(config, inputs, "tables", "weights", "checks", "sensitivity")
+            config, InMemory(config, inputs, "tables", "weights", "checks", "sensitivity", "series")
         )
 
 
 def _section(
-    role: str, source: Source, shorthand: dict[str, Any], frames: dict[str, pd.DataFrame]
+    role: str,
+    source: Source | None,
+    shorthand: dict[str, Any],
+    frames: dict[str, pd.DataFrame],
+    under: str = "",
 ) -> dict[str, Any]:
-    section = dict(source) if isinstance(source, Mapping) else {"data": source}
+    section = (
+        dict(source) if isinstance(source, Mapping) else {} if source is None else {"data": source}
+    )
     for key, value in shorthand.items():
         if value is not None and section.setdefault(key, value) is not value:
             raise ConfigError(f"{role}: `{key}` is given twice.")
@@ -128,38 +146,64 @@ def _section(
         raise ConfigError(f"{role}: give `data` or `path`, not both.")
     for key, name in (("path", role), ("published", "published")):
         if isinstance(section.get(key), pd.DataFrame):
-            frames[name], section[key] = section[key], name
+            frames[under + name], section[key] = section[key], under + name
     return section
 
 
-def _result(config: Config, run: InMemory) -> Result:
-    (tables,), (found,), (weights,) = map(run.of, ("tables", "estimate", "weights"))
-    chunks, exported, scales = run.of("bootstrap"), {}, {}
+def _exported(
+    config: Config, run: InMemory, period: str
+) -> Iterator[tuple[str, pd.DataFrame, float]]:
+    """Each estimator's replicate weights, with their scale."""
+    (weights,), chunks = run.of("weights", period), run.of("bootstrap", period)
     names = [
         name for name, estimator in config.estimators.items() if estimator.kind.exports_weights
     ]
     for i, name in enumerate(names if config.bootstrap.export_weights else ()):
         final = weights[[weights.columns[0], name]].set_axis([weights.columns[0], "weight"], axis=1)
-        exported[name] = pd.concat([final, *(chunk.weights[i] for chunk in chunks)], axis=1)
-        scales[name] = ReplicateWeights.scale(exported[name].shape[1] - 2, chunks[0].damping)
-    (checks,), scenarios = run.of("checks"), run.of("sensitivity")
-    run.keep_only_for("figures", "report")
-    return Result(
-        tables.estimates.drop(columns="synthetic"),
-        weights,
-        found.balance.copy(),
-        found.quantiles.copy(),
-        tables.attrition.copy(),
-        tables.dropped,
-        tables.replicates,
-        exported,
-        scales,
-        list(run.told.notes.warnings),
-        list(run.told.notes.remarks),
-        checks.table.copy(),
-        scenarios[0].copy() if scenarios else None,
+        table = pd.concat([final, *(chunk.weights[i] for chunk in chunks)], axis=1)
+        scale = ReplicateWeights.scale(table.shape[1] - 2, chunks[0].damping)
+        yield (
+            (f"{period}: {name}", with_period(table, period), scale)
+            if period
+            else (name, table, scale)
+        )
+
+
+def _result(config: Config, run: InMemory) -> Result:
+    periods, series = list(config.by_period()), next(iter(run.of("series")), None)
+
+    def table(rule: str, field: str | None = None) -> Any:
+        """A copy, so that what users do to it does not reach the report."""
+        found = {name: next(iter(run.of(rule, name)), None) for name in periods}
+        frames: dict[str, Any] = {
+            name: getattr(own, field) if field else own for name, own in found.items()
+        }
+        if frames[periods[-1]] is None:
+            return None
+        return stacked(frames) if series else frames[""].copy(deep=False)
+
+    estimates, notes = series.estimates if series else table("tables", "estimates"), run.told.notes
+    exported = [one for period in periods for one in _exported(config, run, period)]
+    (found,), (latest,) = run.of("estimate", periods[-1]), run.of("tables", periods[-1])
+    result = Result(
+        estimates.drop(columns="synthetic"),
+        table("weights"),
+        table("estimate", "balance"),
+        table("estimate", "quantiles"),
+        table("tables", "attrition"),
+        table("tables", "dropped"),
+        table("tables", "replicates"),
+        {name: weights for name, weights, _ in exported},
+        {name: scale for name, _, scale in exported},
+        notes.warnings,
+        notes.remarks,
+        table("checks", "table"),
+        table("sensitivity"),
+        series.changes.drop(columns="synthetic") if series else None,
         run,
         partial(
-            notebook_view, config, tables.estimates, found.titles, list(run.told.notes.warnings)
+            notebook_view, config, latest.estimates, series, found.titles, list(notes.warnings)
         ),
     )
+    run.keep_only_for("figures", "report")
+    return result

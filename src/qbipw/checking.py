@@ -4,13 +4,15 @@ from pathlib import Path
 
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
-from qbipw.errors import NoSolutionError, Problems
+from qbipw.errors import NoSolutionError, Problems, in_period
 from qbipw.notes import Notes
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.planning import locate
 from qbipw.prepare.assembly import build_study
+from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming, review_study
 from qbipw.results.weight_diagnostics import review_columns
+from qbipw.stages._task import Account
 from qbipw.stats.solving import screen
 from qbipw.stats.study import Analysis
 
@@ -23,7 +25,17 @@ def check_config(path: Path) -> tuple[Notes, str]:
         {role: locate(file, path.parent) for role, file in config.files.items()},
         "harmonise",
     )
-    (data,), notes = run.of("harmonise"), run.told.notes
+    problems, told, summaries = Problems(), [("", run.told)], []
+    for period, own in config.by_period().items():
+        told.append((period, Account()))
+        with problems.collect(), in_period(period):
+            summary = _check_models(own, run.of("harmonise", period)[0], told[-1][1].notes)
+            summaries.append(f"{period}: {summary}" if period else summary)
+    problems.raise_any()
+    return Account.joined(told).notes, " ".join(summaries)
+
+
+def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
     study = build_study(config, data)
     review_study(study, config.statistics, notes)
     analysis, problems = Analysis(study), Problems()
@@ -41,7 +53,4 @@ def check_config(path: Path) -> tuple[Notes, str]:
     problems.raise_any()
     population = study.sources.design_weights.sum()
     kind = "synthetic units" if config.is_synthetic else "units"
-    return (
-        notes,
-        f"The sample has {len(data.sample):,} {kind}, for a population of {population:,.0f}.",
-    )
+    return f"The sample has {len(data.sample):,} {kind}, for a population of {population:,.0f}."

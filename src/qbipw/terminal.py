@@ -109,10 +109,18 @@ def show_estimates(plan: Plan, out: Path) -> None:
             show_notes(cache.account(key).notes.warnings)
     estimates = read_frame(out / "estimates.parquet")
     say("\nEstimates from SYNTHETIC data" if plan.synthetic else "\nEstimates")
+    if plan.edition:
+        estimates = estimates[estimates["period"] == estimates["period"].iloc[-1]]
     _show_table(
         estimates.sort_values("domain", key=lambda d: d.notna(), kind="stable").loc[:, :"flag"],
         "{:.6g}".format,
     )
+    if plan.edition and len(changes := read_frame(out / "changes.parquet")):
+        changes = changes[
+            changes["domain"].isna() & (changes["to"] == estimates["period"].iloc[-1])
+        ]
+        say("\nChanges")
+        _show_table(changes.loc[:, :"ci_high"].join(changes["flag"]), "{:.6g}".format)
     say(f"\nReport: {out / 'report.html'}")
 
 

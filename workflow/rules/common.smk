@@ -1,5 +1,5 @@
 # A rule's inputs are its function's arguments. qbipw.pipeline.wiring explains the words for them.
-# The wildcard {job} ends in a hash of the job's settings, code and inputs.
+# The wildcard {job} starts with the period, if any, and ends in a hash of settings, code and inputs.
 from qbipw import stages
 from qbipw.pipeline.rules import Pipeline
 

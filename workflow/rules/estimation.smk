@@ -124,3 +124,21 @@ rule export:
         runtime=minutes,
     run:
         call(stages.export.run, wildcards)
+
+
+rule tables:
+    """The estimates with their bootstrap errors, and the account of all records."""
+    localrule: True
+    input:
+        estimates=result("estimate", "estimates"),
+        replicates=results("bootstrap", "replicates"),
+        damping=results("bootstrap", "damping"),
+        preparation=account("read", "clean", "link", "harmonise"),
+    output:
+        cached("tables", "estimates.parquet", "attrition.parquet", "dropped.parquet"),
+    params:
+        settings=sliced_by(stages.tables.tasks),
+    log:
+        log_of("tables"),
+    run:
+        call(stages.tables.run, wildcards)

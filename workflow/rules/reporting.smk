@@ -1,30 +1,13 @@
-rule tables:
-    """The estimates with their bootstrap errors, and the account of all records."""
-    localrule: True
-    input:
-        estimates=result("estimate", "estimates"),
-        replicates=results("bootstrap", "replicates"),
-        damping=results("bootstrap", "damping"),
-        preparation=account("read", "clean", "link", "harmonise"),
-    output:
-        cached("tables", "estimates.parquet", "attrition.parquet", "dropped.parquet"),
-    params:
-        settings=sliced_by(stages.tables.tasks),
-    log:
-        log_of("tables"),
-    run:
-        call(stages.tables.run, wildcards)
-
-
 rule spreadsheet:
     """The estimates for a spreadsheet."""
     localrule: True
     input:
         estimates=result("tables", "estimates"),
+        series=result("series"),
     output:
         cached("spreadsheet", "estimates.csv"),
     params:
-        settings=sliced_by(stages.spreadsheet.tasks),
+        settings=sliced_by(stages.spreadsheet.tasks, all_periods=True),
     log:
         log_of("spreadsheet"),
     run:
@@ -40,12 +23,13 @@ rule workbook:
         sensitivity=result("sensitivity"),
         earlier=account(
             *("read", "clean", "link", "harmonise", "select"),
-            *("estimate", "checks", "sensitivity", "tables"),
+            *("estimate", "checks", "sensitivity", "tables", "changes", "series"),
         ),
+        series=result("series"),
     output:
         cached("workbook", "results.xlsx"),
     params:
-        settings=sliced_by(stages.workbook.tasks),
+        settings=sliced_by(stages.workbook.tasks, all_periods=True),
     log:
         log_of("workbook"),
     run:
@@ -61,10 +45,11 @@ rule figures:
         attrition=result("tables", "attrition"),
         checks=result("checks", "table"),
         sensitivity=result("sensitivity"),
+        series=result("series"),
     output:
         cached("figures", "result.json"),
     params:
-        settings=sliced_by(stages.figures.tasks),
+        settings=sliced_by(stages.figures.tasks, all_periods=True),
     log:
         log_of("figures"),
     run:
@@ -101,12 +86,13 @@ rule report:
         sensitivity=result("sensitivity"),
         earlier=account(
             *("read", "clean", "link", "harmonise", "select"),
-            *("estimate", "checks", "sensitivity", "tables"),
+            *("estimate", "checks", "sensitivity", "tables", "changes", "series"),
         ),
+        series=result("series"),
     output:
         cached("report", "report.html"),
     params:
-        settings=sliced_by(stages.report.tasks),
+        settings=sliced_by(stages.report.tasks, all_periods=True),
     log:
         log_of("report"),
     run:

@@ -11,6 +11,7 @@ from qbipw.report.estimate_tables import with_scenarios
 from qbipw.report.exhibits import RunFigures
 from qbipw.report.labels import Labelling, Labels
 from qbipw.results.findings import Findings
+from qbipw.results.series import Series
 from qbipw.stages._task import Task
 
 
@@ -36,6 +37,7 @@ def run(
     attrition: pd.DataFrame,
     checks: pd.DataFrame,
     sensitivity: pd.DataFrame | None,
+    series: Series | None,
 ) -> RunFigures:
     from qbipw.report import figures as draw  # matplotlib is slow to import
     from qbipw.report import trust_figures
@@ -67,4 +69,7 @@ def run(
         drawn(trust_figures.propensity_plot(chances)) if chances else None,
         drawn(trust_figures.checks_plot(own, labels)) if len(own := of(leading, checks)) else None,
         drawn(trust_figures.scenario_plot(scenarios, labels)) if scenarios else None,
+        drawn(draw.series_plot(of(leading, series.estimates), series.breaks, labels))
+        if series
+        else None,
     )

@@ -15,6 +15,7 @@ from qbipw.report.exhibits import Exhibits, RunFigures
 from qbipw.report.pages import Results, run_report
 from qbipw.results.checks import Checks
 from qbipw.results.findings import Findings
+from qbipw.results.series import Series
 from qbipw.stages._task import Account, Task, as_named
 
 
@@ -32,12 +33,13 @@ def run(
     sensitivity: pd.DataFrame | None,
     figures: RunFigures,
     application: Exhibits | None,
+    series: Series | None,
     earlier: Account,
     folder: Path,
     notes: Notes,
 ) -> None:
     review_unused(settings, notes)
     notes.extend(earlier.notes)
-    results = Results(found, estimates, checks, sensitivity, truth)
+    results = Results(found, estimates, checks, sensitivity, truth, series)
     page = run_report(settings, notes, files, results, figures, application, versions())
     write_text(folder / "report.html", page)

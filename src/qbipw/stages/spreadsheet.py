@@ -7,6 +7,7 @@ import pandas as pd
 
 from qbipw.config.run import Config
 from qbipw.files.spreadsheet import write_csv
+from qbipw.results.series import Series
 from qbipw.stages._task import Task, as_named
 
 
@@ -14,5 +15,5 @@ def tasks(config: Config) -> Iterator[Task]:
     yield Task("Writing the spreadsheet", published=as_named("estimates.csv"))
 
 
-def run(estimates: pd.DataFrame, folder: Path) -> None:
-    write_csv(folder / "estimates.csv", estimates)
+def run(estimates: pd.DataFrame, series: Series | None, folder: Path) -> None:
+    write_csv(folder / "estimates.csv", series.estimates if series else estimates)

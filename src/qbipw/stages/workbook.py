@@ -10,6 +10,7 @@ from qbipw.config.run import Config
 from qbipw.files.xlsx import write_workbook
 from qbipw.notes import Notes
 from qbipw.report.exhibits import SYNTHETIC_NOTE
+from qbipw.results.series import Series, latest_figures
 from qbipw.stages._task import Account, Task, as_named
 
 
@@ -22,6 +23,7 @@ def run(
     estimates: pd.DataFrame,
     checks: pd.DataFrame,
     sensitivity: pd.DataFrame | None,
+    series: Series | None,
     earlier: Account,
     folder: Path,
 ) -> None:
@@ -33,6 +35,15 @@ def run(
         ("note", text) for text in notes.remarks
     ]
     tables = {"estimates": estimates, "checks": checks, "sensitivity": sensitivity}
+    if series:
+        tables = {
+            "latest": latest_figures(series, settings),
+            "estimates": series.estimates,
+            "changes": series.changes,
+            "revisions": series.revisions,
+            "checks": series.checks,
+            "sensitivity": series.sensitivity,
+        }
     sheets = {
         name: table.assign(synthetic=settings.is_synthetic)
         for name, table in tables.items()
