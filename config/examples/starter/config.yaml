@@ -26,15 +26,22 @@ models:                    # what the weighted sample must reproduce
   quartiles:
     formula: region + age + log(income)
     quantiles: {age: quartiles, income: [0.5]}
+  # chosen:                # takes curves only where the data show a need
+  #   formula: region + age + log(income)
+  #   quantiles: {age: deciles, income: deciles}
+  #   basis: auto
 
-estimators:                # method: naive, ipw, calibration, glm, nn, pmm or dr
+estimators:                # method: naive, ipw, calibration, glm, nn, pmm, dr and others
   Naive: {method: naive}
   IPW: {method: ipw, fit: gee, model: totals}
   QBIPW: {method: ipw, fit: gee, model: quartiles}
+headline: QBIPW            # the one that the report leads with
 
 # statistics:              # beside the means
 #   totals: [shops_online]
 #   quantiles: {hours_online: [0.5]}
 #   domains: [region]
+
+# diagnostics: {sensitivity: true}
 
 bootstrap: {replicates: 200}   # 0 turns it off
