@@ -99,7 +99,7 @@ def speed():
 def main(part, replicates=500):
     if part == "speed":
         speed()
-    for pm in {"paper": (1, 2), "path": (1.03, 1.06, 1.1, 1.2, 1.5)}.get(part, ()):
+    for pm in {"paper": (1, 2), "path": (1.1, 1.2, 1.25, 1.3, 1.5)}.get(part, ()):
         study(int(replicates), pm=pm, **AUTO)
     for penalty in ("scad", "lasso", "mcp") if part == "select" else ():
         with Pool() as pool:

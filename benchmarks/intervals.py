@@ -132,7 +132,7 @@ def study(replicates, variance="corrected"):
     return means.assign(coverage=100 * means["covers"], se_ratio=ratio).reset_index()
 
 
-def hard_sample(name, bootstrap, variance, number):
+def hard_sample(name, bootstrap, variance, only, number):
     """One sample's estimates with their truth. An estimator without a solution has no rows."""
     arguments, truths = DESIGNS[name](np.random.default_rng([number, len(name)]))
     sources = {role: arguments[role] for role in ("sample", "reference")}
@@ -140,6 +140,9 @@ def hard_sample(name, bootstrap, variance, number):
     frames = {role: source.pop("data") for role, source in sources.items()}
     arguments |= {role: {"path": role, **source} for role, source in sources.items()}
     arguments["statistics"] = {**arguments.get("statistics", {}), "variance": variance}
+    arguments["estimators"] = {
+        k: v for k, v in arguments["estimators"].items() if only in (None, k)
+    }
     config, tables = validate(Config, arguments), []
     # The steps of `qbipw.estimate` that lead to the estimates, which halves the time.
     with suppress(qbipw.DataError), threadpool_limits(1):
@@ -149,6 +152,8 @@ def hard_sample(name, bootstrap, variance, number):
         for estimator in config.estimators:
             with suppress(qbipw.NoSolutionError):
                 tables.append(estimate_rows(analysis, estimator, config.statistics, support))
+        if not tables:
+            return None
         table = pd.concat(tables, ignore_index=True)
         if bootstrap:
             drawn = replicate_table(resampling.replicates(study, {}, number, range(bootstrap)))
@@ -161,9 +166,9 @@ def hard_sample(name, bootstrap, variance, number):
     return None
 
 
-def hard_study(name, replicates, bootstrap=0, variance="corrected", apply=map):
+def hard_study(name, replicates, bootstrap=0, variance="corrected", apply=map, only=None):
     """In per cent. `trusted` is the coverage among the estimates that are not flagged."""
-    work = partial(hard_sample, name, bootstrap, variance)
+    work = partial(hard_sample, name, bootstrap, variance, only)
     table = pd.concat(apply(work, range(replicates)), ignore_index=True).dropna(subset="estimate")
     flagged = is_thin(table)
 
@@ -208,6 +213,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("replicates", type=int, nargs="?", default=1000)
     parser.add_argument("--designs", nargs="+", choices=["all", *DESIGNS], default=[])
+    parser.add_argument("--estimator", help="of a hard design; all unless said")
     parser.add_argument("--bootstrap", type=int, default=0)
     parser.add_argument("--variance", choices=["corrected", "plain"], default="corrected")
     options = parser.parse_args()
@@ -216,6 +222,11 @@ if __name__ == "__main__":
     for design in DESIGNS if "all" in options.designs else options.designs:
         with Pool() as pool:
             found = hard_study(
-                design, options.replicates, options.bootstrap, options.variance, pool.map
+                design,
+                options.replicates,
+                options.bootstrap,
+                options.variance,
+                pool.map,
+                options.estimator,
             )
         print(f"{design}\n{found.round(1).to_string()}", flush=True)

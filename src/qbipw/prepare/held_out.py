@@ -30,6 +30,7 @@ def compared_variables(sources: list[Selection], notes: Notes) -> tuple[pd.DataF
             role: replace(lookup, notes=notes, read={}, _built={})
             for role, lookup in lookups.items()
         }
+        own[sources[-1].name](name)  # a reference that lacks it fails before the sample is read
         values = harmonised(name, own, plan, notes)
         if name in plan.held_out:
             for lookup in own.values():

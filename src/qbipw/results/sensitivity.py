@@ -11,7 +11,7 @@ import pandas as pd
 from qbipw.config.estimation import Estimation, Model
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables
-from qbipw.errors import NoSolutionError, listing
+from qbipw.errors import NoSolutionError, QbipwError, listing
 from qbipw.notes import Notes
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.published import Figures
@@ -119,7 +119,7 @@ def _leaving_out(
                     estimator = analysis.estimator(study.estimators[name], target.subset)
                     points[target.subset] = PointEstimates(smaller, estimator)
                 value = float(points[target.subset].of(target, None)[0])
-            except NoSolutionError as error:
+            except QbipwError as error:
                 notes.remark(f"{name} has no estimate without '{variable}'. {error}")
                 value = np.nan
             yield target, "leave_out", variable, value, np.nan
