@@ -78,7 +78,7 @@ def zipped(rows, path):
 
 
 def workbook(rows, path):
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
         pd.DataFrame({"About": ["Synthetic data"]}).to_excel(book, sheet_name="Notes", index=False)
         with_gaps(rows.assign(code=rows["code"].astype(int))).to_excel(
             book, sheet_name="Data", index=False, startrow=3

@@ -175,7 +175,7 @@ def test_labels_come_from_the_file_or_the_config(tmp_path):
     result = run(tmp_path / "s.sav", survey, variables=variables, statistics={"domains": "g"})
     page = result.report(tmp_path).read_text(encoding="utf-8")
     for text in (
-        "Hours &lt;online&gt;, mean",
+        "Mean of Hours &lt;online&gt;",
         "By Group",
         ">First group<",
         "Group = First group",

@@ -86,6 +86,10 @@ class Labels:
         """For a row of the estimates."""
         name = self.variable(row.outcome)
         if row.statistic == "quantile":
-            return f"{name}, {'median' if row.level == '0.5' else f'quantile {row.level}'}"
-        subject = name if pd.isna(row.level) else f"{name}: {self.level(row.outcome, row.level)}"
-        return subject if self.is_percentage(row) else f"{subject}, {row.statistic}"
+            return f"Quantile {row.level} of {name}"
+        subject = name if pd.isna(row.level) else f"{name} = {self.level(row.outcome, row.level)}"
+        if self.is_percentage(row) and name != row.outcome:  # a label and a per cent say it all
+            return subject
+        return (
+            f"Ratio {name}" if row.statistic == "ratio" else f"{row.statistic.title()} of {subject}"
+        )

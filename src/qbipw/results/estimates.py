@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from qbipw.config.estimation import Statistics
+from qbipw.config.estimation import Estimation, Statistics
 from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
@@ -129,7 +129,8 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
                     )
 
 
-def review_estimates(table: pd.DataFrame, wanted: Statistics, notes: Notes) -> None:
+def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> None:
+    wanted = options.statistics
     if table["flag"].isna().all():
         return
     flags = table["flag"].fillna("")
@@ -137,7 +138,9 @@ def review_estimates(table: pd.DataFrame, wanted: Statistics, notes: Notes) -> N
     whole = absent[absent["domain"].isna()]
     for (name, statistic), _ in whole.groupby(["estimator", "statistic"], sort=False):
         reason = {
-            "quantile": "it estimates means, not a distribution",
+            "quantile": "it imputes means, not values"
+            if options.estimators[name].kind.imputes
+            else "it adds up totals only",
             "total": "it does not gross up to the population",
         }.get(str(statistic), "the denominator is zero")
         notes.warn(f"{name} gives no {statistic}: {reason}.")

@@ -121,7 +121,7 @@ def findings(
         del fitted, seen
     table = pd.concat(estimates, ignore_index=True)
     support.review(notes)
-    review_estimates(table, options.statistics, notes)
+    review_estimates(table, options, notes)
     return Findings(
         table,
         _stacked(balance),

@@ -9,6 +9,7 @@ from qbipw.config.base import Section
 from qbipw.config.estimation import Model
 from qbipw.config.run import Config
 from qbipw.config.specs import estimator_spec
+from qbipw.errors import Problems
 from qbipw.prepare.assembly import build_sources, check_sizes
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.published import Figures
@@ -46,14 +47,13 @@ def run(
 ) -> Fit:
     data, model = units(), settings.model
     sources = build_sources(data)
-    check_sizes(sources, settings.spec.linked)
-    terms = build_terms(
-        model,
-        settings.terms.with_formula(formula),
-        data.sample,
-        data.reference or Figures(data.published),
-    )
-    del data
+    problems, reference = Problems(), data.reference or Figures(data.published)
+    with problems.collect():
+        check_sizes(sources, settings.spec.linked)
+    with problems.collect():
+        terms = build_terms(model, settings.terms.with_formula(formula), data.sample, reference)
+    problems.raise_any()
+    del data, reference
     cut_points = {}
     if quantiles is not None:
         by_variable = quantiles.groupby("variable", sort=False)["quantile"]

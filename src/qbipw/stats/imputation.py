@@ -5,6 +5,7 @@ the error in predicting the finite population's own total.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -136,6 +137,7 @@ class NeighbourImputation(_Imputing):
     # At least two donors a recipient, from whose spread the residual variance is read.
     wider_match: Callable[[], Match]
     linear_models: OutcomeModels  # their residuals show how alike a cluster's units are
+    is_on_terms: bool = True  # else donors need resemble recipients in a prediction only
 
     def imputed(self, outcome: Outcome) -> Floats:
         return self.match.impute(outcome.values)
@@ -155,11 +157,11 @@ class NeighbourImputation(_Imputing):
     def _mismatch(self, outcome: Outcome, weights: Floats, focus: Focus) -> Floats:
         """Times any outcome, what a linear model makes of the donors' distance from recipients."""
         counts = self.sources.case_weights
-        try:
-            model = self.linear_models(outcome)
-        except NoSolutionError:  # the sample cannot tell the terms' effects apart
-            return np.zeros(len(counts))
-        return counts * model.influence(weights, counts * self._usage(weights, focus))
+        if self.is_on_terms:
+            with suppress(NoSolutionError):  # the sample cannot tell the terms' effects apart
+                used = counts * self._usage(weights, focus)
+                return counts * self.linear_models(outcome).influence(weights, used)
+        return np.zeros(len(counts))
 
     def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
         values, wider = terms[1] - terms[1].mean(), self.wider_match()

@@ -1,7 +1,7 @@
 """Every method: its options, its estimator and what the report says of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -93,9 +93,8 @@ def _predictive(analysis: "Analysis", spec: EstimatorSpec) -> Estimator:
         ours = outcome.values if spec.matches_observed else model.on_sample[0]
         donors, recipients = map(Points.on_a_line, (ours, model.on_reference[0]))
         depth = max(spec.neighbours, 2)
-        return _from_donors(
-            analysis, spec, Candidates.search(donors, recipients, sources.case_weights, depth)
-        )
+        candidates = Candidates.search(donors, recipients, sources.case_weights, depth)
+        return replace(_from_donors(analysis, spec, candidates), is_on_terms=False)
 
     return (ObservedMatching if spec.matches_observed else PredictiveMatching)(
         sources, models, matching
