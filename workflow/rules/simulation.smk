@@ -5,7 +5,7 @@ rule population:
     output:
         cached("population", "units.parquet"),
     params:
-        settings=sliced_by(stages.population.tasks, all_periods=True),
+        settings=sliced_by(stages.population.tasks),
     log:
         log_of("population"),
     resources:
@@ -22,7 +22,7 @@ rule simulate:
     output:
         cached("simulate", "estimates.parquet", "distances.parquet"),
     params:
-        settings=sliced_by(stages.simulate.tasks, all_periods=True),
+        settings=sliced_by(stages.simulate.tasks),
     log:
         log_of("simulate"),
     resources:
@@ -41,7 +41,7 @@ rule summarise:
     output:
         cached("summarise", "summary.parquet", "details.parquet", "balance.parquet"),
     params:
-        settings=sliced_by(stages.summarise.tasks, all_periods=True),
+        settings=sliced_by(stages.summarise.tasks),
     log:
         log_of("summarise"),
     run:
@@ -56,7 +56,7 @@ rule paper_exhibits:
     output:
         cached("paper_exhibits", "table-5-2.csv", "figure-1.pdf"),
     params:
-        settings=sliced_by(stages.paper_exhibits.tasks, all_periods=True),
+        settings=sliced_by(stages.paper_exhibits.tasks),
     log:
         log_of("paper_exhibits"),
     run:
@@ -73,7 +73,7 @@ rule paper_report:
     output:
         cached("paper_report", "report.html"),
     params:
-        settings=sliced_by(stages.paper_report.tasks, all_periods=True),
+        settings=sliced_by(stages.paper_report.tasks),
     log:
         log_of("paper_report"),
     run:

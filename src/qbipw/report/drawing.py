@@ -33,6 +33,7 @@ mpl.rcParams.update(
         "axes.formatter.useoffset": False,
         "grid.color": "#e4e7eb",
         "legend.frameon": False,
+        "svg.fonttype": "none",  # the browser sets the text, in any script
         "svg.hashsalt": "qbipw",
         "pdf.fonttype": 42,
     }
