@@ -32,7 +32,7 @@ test-lowest:
 	$(MAKE) test VENV=.venv-lowest PINS=.venv-lowest/lowest.txt
 
 $(VENV)/lowest.txt: pyproject.toml | $(BIN)/python
-	sed -n 's/^    "\([A-Za-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >$@
+	sed -n 's/^    "\([A-Za-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >$@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qbipw needs Python 3.11 or later; name one with make PYTHON=...")'

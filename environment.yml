@@ -13,7 +13,7 @@ dependencies:
       - numpy>=2.0
       - pandas>=3.0
       - pyarrow>=18
-      - pydantic>=2.9
+      - pydantic>=2.11
       - pyreadstat>=1.3
       - python-calamine>=0.5
       - python-stdnum>=2.2
