@@ -20,6 +20,8 @@ reference:
   domain: vacancies > 0
 
 variables:
+  ukr: {label: Vacancies translated into Ukrainian}
+  re: {label: Registered employment}
   region: {column: woj, width: 2}
   nace: {column: pkd, nace: section}
   sector: categorical
@@ -65,6 +67,7 @@ estimators:
   # Not in the paper: it uses the units that are in both sources.
   Linked2B-GEE: {method: ipw, fit: gee, model: Set 2B, linked: true}
 
+headline: QBIPW2B-GEE
 bootstrap: {replicates: 500}
 
 application:

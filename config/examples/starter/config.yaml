@@ -35,7 +35,7 @@ estimators:                # method: naive, ipw, calibration, glm, nn, pmm, dr a
   Naive: {method: naive}
   IPW: {method: ipw, fit: gee, model: totals}
   QBIPW: {method: ipw, fit: gee, model: quartiles}
-headline: QBIPW            # the one that the report leads with
+# headline: QBIPW          # the report leads with this one; else with the first that is not naive
 
 # statistics:              # beside the means
 #   totals: [shops_online]
