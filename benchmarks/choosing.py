@@ -78,17 +78,17 @@ def speed():
         fixed, auto = np.min([list(map(seconds, works)) for _ in range(7)], axis=0)
         print(f"PM{pm}: decile hinges {fixed:.3f} s, auto {auto:.3f} s, ratio {auto / fixed:.2f}")
     folder = Path(os.environ["QBIPW_REFERENCE_DATA"], "data/schools")
-    ours = seconds(
-        lambda: qbipw.estimate(
-            folder / "volunteers.csv",
-            folder / "stratified.csv",
-            weight="pw",
-            strata="stype",
-            outcomes={"api00": "continuous"},
-            models={"m": {"formula": "stype + meals + ell + enroll + api99", "select": "scad"}},
-            estimators={"E": {"method": "ipw"}},
-        )
+    work = partial(
+        qbipw.estimate,
+        folder / "volunteers.csv",
+        folder / "stratified.csv",
+        weight="pw",
+        strata="stype",
+        outcomes={"api00": "continuous"},
+        models={"m": {"formula": "stype + meals + ell + enroll + api99", "select": "scad"}},
+        estimators={"E": {"method": "ipw"}},
     )
+    ours = min(seconds(work) for _ in range(3))
     print(f"Selection on the schools {ours:.2f} s")
     if theirs := in_r(None, "select", folder, 1):
         print(
