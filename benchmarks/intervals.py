@@ -114,6 +114,7 @@ def study(replicates, variance="corrected"):
             models=MODELS,
             estimators=ESTIMATORS,
             statistics=statistics,
+            diagnostics={"checks": False},
         ).estimates
         for _ in range(replicates)
     ).dropna(subset="estimate")

@@ -82,6 +82,8 @@ def test_a_clean_install_outside_the_checkout(source, tmp_path):
     assert (
         pd.read_parquet(tmp_path / "study/results/estimates.parquet")["se_bootstrap"].count() == 4
     )
+    if source == "git":  # it installs the same files as the wheel
+        return
     call(tools / "qbipw", "paper", "--out", "paper", "--replicates", "3")
     assert len(pd.read_parquet(tmp_path / "paper/simulation/summary.parquet")) == 8 * len(
         read_yaml(CONFIGS / "paper.yaml")["estimators"]

@@ -99,7 +99,10 @@ def test_errors_and_coverage_in_repeated_samples():
     population, wanted = people(), {"totals": "y", "domains": "g", "quantiles": {"y": 0.5}}
     kinds = {name: KINDS[name] for name in ("GEE", "DR-MLE", "Kim-Tam")}
     tables = [
-        run(*draw(seed, population), kinds, statistics=wanted).estimates for seed in range(150)
+        run(
+            *draw(seed, population), kinds, statistics=wanted, diagnostics={"checks": False}
+        ).estimates
+        for seed in range(150)
     ]
     table = pd.concat(tables).dropna(subset="estimate").fillna({"domain_level": "all"})
     truths = {
