@@ -5,7 +5,7 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
-      - chardet>=7.4.3
+      - chardet>=7.7.0
       - filelock>=3.16
       - formulaic>=1.1
       - jinja2>=3.1
