@@ -26,7 +26,7 @@ class Labelling(Section):
         return cls(
             variables={name: v.label for name, v in declared if v.label},
             levels={
-                name: {level_key(k): t for k, t in v.labels.items()}
+                name: {level_key(k): t for k, t in v.labels.items()} | v.labels
                 for name, v in declared
                 if v.labels
             },
@@ -43,7 +43,8 @@ class Labels:
         return self.given.variables.get(name) or self.from_files.get(name, name)
 
     def level(self, name: str, level: str) -> str:
-        return self.given.levels.get(name, {}).get(level_key(level), level)
+        labels = self.given.levels.get(name, {})
+        return labels.get(level, labels.get(level_key(level), level))
 
     def partition(self, names: str) -> str:
         """A variable, or crossed ones as in a:b."""
