@@ -63,6 +63,13 @@ def harmonised(variable, sample, reference=None, **others):
         ({}, ["T", "n", "tak"], [1, 0, 1]),
         ({"width": 2}, [2, 14], ["02", "14"]),
         ({"exact": True}, ["a", "A", "01", "1"], ["a", "A", "01", "1"]),
+        ("categorical", ["1", "1,000", "5.000", "2.0"], ["1", "1,000", "5.000", "2"]),
+        ("categorical", ["1.000", "2.000"], ["1", "2"]),
+        ("categorical", ["1.0", "1,000"], ["1", "1,000"]),
+        ({"width": 4}, ["1", "1,000"], ["0001", "1,000"]),
+        ({"merge": {"few": ["1", "10"]}}, ["1", "10", "1,000"], ["few", "few", "1,000"]),
+        ({"levels": ["1", "1.000"]}, ["1", "1.000"], ["1", "1.000"]),
+        ({"derive": "v == '1'"}, ["1", "1,000", "more"], [1, 0, 0]),
         ({"pool": {"min_units": 3}}, list("aaaabbbcd"), [*"aaaa", *["other"] * 5]),
         ({"derive": "v / 2"}, [3, 8], [1.5, 4]),
         ({"type": "date"}, ["1970-01-02", "03.01.1970"], [1, 2]),
@@ -70,6 +77,11 @@ def harmonised(variable, sample, reference=None, **others):
 )
 def test_steps(variable, raw, expected):
     assert harmonised(variable, {"v": raw}) == (expected, expected)
+
+
+def test_codes_saved_with_three_decimals_are_the_other_sources_codes():
+    found = harmonised("categorical", {"v": ["1.000", "2.000"]}, {"v": [2, 1]})
+    assert found == (["1", "2"], ["2", "1"])
 
 
 def test_each_source_has_its_own_name_and_spelling():

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
 _WORD = re.compile(r"[£€¥]|(?:[^\W\d_]|[^\x00-\x7f£€¥])+")
 _WHOLE_NUMBER = re.compile(r"(\d+)(?:[.,]0+)?", re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[-−]?[1-9]\d{0,2}[.,]000", re.ASCII)
 
 
 def tidy(text: str) -> str:
@@ -38,6 +39,20 @@ def level_key(text: str) -> str:
     sign = "-" * folded.startswith(("-", "−"))
     digits = whole_number(folded[len(sign) :])
     return folded if digits is None else sign + (digits.lstrip("0") or "0")
+
+
+def may_be_thousands(text: str) -> bool:
+    return bool(_MAYBE_THOUSANDS.fullmatch(text))
+
+
+def key_among(*columns: Iterable[str]) -> Callable[[str], str]:
+    """`level_key`, except that `1,000` is not 1 where a column holds both."""
+    apart: set[str] = set()
+    for texts in map(list, columns):
+        if doubtful := set(filter(may_be_thousands, texts)):
+            others = {level_key(text) for text in texts if text not in doubtful}
+            apart |= {text for text in doubtful if level_key(text) in others}
+    return (lambda text: text if text in apart else level_key(text)) if apart else level_key
 
 
 def natural_order(text: str) -> list[tuple[int, str]]:

@@ -17,7 +17,7 @@ from qbipw.errors import ConfigError, NoColumnError
 from qbipw.files.column import EPOCH, FLAGS, UNCLEAR_CODE, Column, map_levels, relabel
 from qbipw.files.dates import parse_date
 from qbipw.files.missing import as_code
-from qbipw.files.text import fold, level_key
+from qbipw.files.text import fold, key_among, level_key
 from qbipw.prepare.levels import cross
 from qbipw.stats.arrays import Bools, Floats
 
@@ -227,9 +227,8 @@ class Evaluator:
             x, y = self._truth(a), self._truth(b)
         elif op is ast.Eq and (_is_text(a) or _is_text(b)):
             first, second = self._levels(a), self._levels(b)
-            keys, _ = pd.factorize(
-                np.array([*map(level_key, (*first.categories, *second.categories))])
-            )
+            key = key_among(first.categories, second.categories)
+            keys, _ = pd.factorize(np.array([*map(key, (*first.categories, *second.categories))]))
             split = len(first.categories)
             x, y = map_levels(first, keys[:split]), map_levels(second, keys[split:])
         elif isinstance(a, str) or isinstance(b, str):

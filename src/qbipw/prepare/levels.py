@@ -9,7 +9,7 @@ import pandas as pd
 from qbipw.config.variables import Pool, Variable
 from qbipw.errors import listing
 from qbipw.files.column import FLAGS, Column, are_flags, relabel
-from qbipw.files.text import level_key, natural_order, whole_number
+from qbipw.files.text import key_among, level_key, may_be_thousands, natural_order, whole_number
 from qbipw.notes import Notes
 from qbipw.stats.arrays import Ints, compress
 
@@ -56,12 +56,13 @@ def unify(
     name: str, sources: Mapping[str, pd.Categorical], variable: Variable, notes: Notes
 ) -> Levels:
     """Levels that differ in case, spaces or leading zeros become one, under one label."""
+    spelling = key_among(*(levels.categories for levels in sources.values()))
     is_flag = are_flags(text for levels in sources.values() for text in levels.categories)
 
     def key(text: str) -> str:
         if variable.exact:
             return text
-        return f"{FLAGS.get(level_key(text), text)}" if is_flag else level_key(text)
+        return f"{FLAGS.get(spelling(text), text)}" if is_flag else spelling(text)
 
     spellings: dict[str, Counter[str]] = {}
     for source, levels in sources.items():
@@ -74,10 +75,13 @@ def unify(
                 "they were taken as one. `exact: true` keeps them apart."
             )
     declared = {key(text): text for text in variable.levels}
-    labels = {
-        k: declared.get(k) or _label(found, variable.width, variable.exact)
-        for k, found in spellings.items()
-    }
+    # The zeros of 1,000 are shown, unless every level was saved with three decimals.
+    are_decimals = all(text.endswith((".000", ",000")) for f in spellings.values() for text in f)
+    labels = {}
+    for k, found in spellings.items():
+        is_amount = not are_decimals and all(map(may_be_thousands, found))
+        label = min(found) if is_amount else _label(found, variable.width, variable.exact)
+        labels[k] = declared.get(k) or label
     rank = {text: i for i, text in enumerate(variable.levels)}
     order = sorted(set(labels.values()), key=lambda text: (rank.get(text, 0), natural_order(text)))
     return {

@@ -17,7 +17,7 @@ from qbipw.config.steps import PUBLISHED_COLUMNS
 from qbipw.errors import ConfigError, DataError, listing, suggestion
 from qbipw.files.column import FLAGS, are_flags
 from qbipw.files.table import Table
-from qbipw.files.text import fold, level_key
+from qbipw.files.text import fold, key_among, level_key
 from qbipw.notes import Notes
 from qbipw.stats.arrays import Floats
 
@@ -190,7 +190,7 @@ class Figures:
             )
         figures = _by_label(figures, levels, codes)
         is_flag = are_flags((*figures, *levels))
-        key = (lambda text: str(FLAGS[level_key(text)])) if is_flag else level_key
+        key = (lambda text: str(FLAGS[level_key(text)])) if is_flag else key_among(levels)
         by_key = {key(level): share for level, share in figures.items()}
         if len(by_key) < len(figures) or min(figures.values()) < 0:
             raise ConfigError(f"reference: '{term}' has a level twice, or a negative figure.")

@@ -15,7 +15,7 @@ from qbipw.files.amounts import BOUND
 from qbipw.files.column import Column, as_mask, map_levels, relabel
 from qbipw.files.missing import NO_VALUE, USUAL, as_code
 from qbipw.files.numbers import matches
-from qbipw.files.text import fold, level_key
+from qbipw.files.text import fold, key_among, level_key
 from qbipw.notes import Notes
 from qbipw.prepare import nace
 from qbipw.prepare.levels import code_pairs, level_counts
@@ -65,7 +65,7 @@ def _stand_ins(column: Column, variable: Variable, is_number: bool) -> dict[str,
 
 
 def _levels(column: Column, name: str, variable: Variable, notes: Notes) -> pd.Categorical:
-    key: Key = str if variable.exact else level_key
+    key: Key = str if variable.exact else key_among(column.codes.categories, variable.levels)
     if variable.bands:
         levels = _bands(column, variable.bands)
     elif variable.nace:
