@@ -79,6 +79,22 @@ def test_one_reference_for_two_periods_needs_no_ids():
     assert unknown["se"][0] < 0.7 * unknown["se_independent"][0]
 
 
+def test_a_jackknife_of_the_reference_gives_the_change_that_its_clusters_give():
+    pair, names = waves(staying=1), [f"r{r}" for r in range(20)]
+    for wave in pair:
+        survey = wave[1].assign(cluster=wave[1]["id"] % 20)
+        gone = {n: survey["w"] * (survey["cluster"] != r) * 20 / 19 for r, n in enumerate(names)}
+        wave[1] = survey.assign(**gone)
+    clustered, replicated = (
+        estimate(pair, IPW, {"id": "id", **design}).changes["se"]
+        for design in (
+            {"cluster": "cluster"},
+            {"replicate_weights": {"columns": names, "type": "jk1"}},
+        )
+    )
+    assert_allclose(replicated, clustered, rtol=1e-8)
+
+
 def test_clusters_that_stay_count_though_their_units_are_new():
     pair, effects = waves(staying=0), np.random.default_rng(2).normal(0, 3, 40)
     for wave in pair:
@@ -88,6 +104,33 @@ def test_clusters_that_stay_count_though_their_units_are_new():
     table = estimate(pair, IPW, sample={"cluster": "site"}, bootstrap=100).changes
     assert table["se"][0] < 0.4 * table["se_independent"][0]
     assert_allclose(table["se_bootstrap"], table["se"], rtol=0.3)
+
+
+def jackknifed(order):
+    """The same people twice. Their own effects last, and those of their 30 clusters do not."""
+    rng, cluster = np.random.default_rng(3), np.arange(600) % 30
+    lasting, by_period = rng.normal(0, 3, 600), {}
+    for name, places in (("A", range(30)), ("B", order)):
+        rows = pd.DataFrame({"id": range(600), "cluster": cluster, "w": 10.0})
+        rows["y"] = lasting + rng.normal(0, 1, 30)[cluster]
+        weights = {f"r{r}": 10 * 30 / 29 * (cluster != gone) for r, gone in enumerate(places)}
+        by_period[name] = rows.assign(**weights)
+    result = qbipw.estimate(
+        {"id": "id", "weight": "w", "replicate_weights": {"columns": list(weights), "type": "jk1"}},
+        {"population_size": 6000},
+        periods={name: {"sample": rows} for name, rows in by_period.items()},
+        outcomes={"y": "continuous"},
+        estimators={"E": {"method": "naive"}},
+        statistics={"variance": "plain"},
+    )
+    return result, (by_period["B"]["y"] - by_period["A"]["y"]).groupby(cluster).mean().sem()
+
+
+def test_coordinated_replicate_weights_give_the_error_of_the_clusters_changes():
+    result, expected = jackknifed(range(30))
+    assert_allclose(result.changes["se"], expected, rtol=1e-8)
+    assert "not coordinated" not in said(result)
+    assert "not coordinated" in said(jackknifed(range(30)[::-1])[0])
 
 
 @pytest.mark.parametrize("staying", [0, 0.9])

@@ -15,10 +15,11 @@ from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised, Units
 from qbipw.results.estimates import KEYS
 from qbipw.stats.arrays import Floats
+from qbipw.stats.designs import Replicated
 from qbipw.stats.inference import Influences
 from qbipw.stats.intervals import critical_value
 from qbipw.stats.linearisation import Influence
-from qbipw.stats.panel import Correlation, Shared
+from qbipw.stats.panel import Correlation, Shared, by_replicates
 from qbipw.stats.solving import Solution
 from qbipw.stats.sources import Scope
 from qbipw.stats.specs import Target, WeightingSpec
@@ -93,6 +94,7 @@ class _Source:
     role: str
     units: tuple[Units, Units]
     shared: Shared
+    replicates: list[Replicated]  # none, unless both periods have coordinated ones
 
     def correlation(self, parts: list[Influence]) -> Correlation:
         def rows(name: str) -> list[Floats]:
@@ -105,6 +107,8 @@ class _Source:
             if all(units.design is None and units.clusters is None for units in self.units):
                 return self.shared.by_selection(terms, rows("sampled"), counts)
             terms = [c * a for c, a in zip(counts, terms, strict=True)]
+        if self.replicates:
+            return by_replicates(self.replicates, terms)
         scales = (
             1 - np.asarray(part.sampled)
             if units.design is None
@@ -132,8 +136,17 @@ def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
                 f"Without `{role}.id`, the periods' {role}s are taken as independent. If they "
                 "share units, the errors of changes are too large."
             )
-        if shared.count:
-            yield _Source(role, (first, second), shared)
+        if not shared.count:
+            continue
+        replicates = [d for d in (first.design, second.design) if isinstance(d, Replicated)]
+        if replicates and not (len(replicates) == 2 and shared.are_coordinated(replicates)):
+            replicates = []
+            notes.warn(
+                f"{pair}: the {role}'s replicate weights are not coordinated between the periods. "
+                "Errors of changes take its rows as units, which is wrong if it has clusters, and "
+                "their bootstrap misses the overlap. Give `strata` and `cluster` if you have them."
+            )
+        yield _Source(role, (first, second), shared, replicates)
 
 
 def _variance(errors: list[float], correlation: float) -> float:

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
 from qbipw.stats.arrays import Floats, Ints, add_up
-from qbipw.stats.designs import Resampler
+from qbipw.stats.designs import Replicated, Resampler
 
 Keys = NDArray[np.uint64]
 _FEWEST_SHARED = 10
+_LEAST_AGREEMENT = 0.9  # below 1, since each period's replicates are calibrated anew
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,12 @@ def _correlation(covariance: float, first: Floats, second: Floats) -> Correlatio
     return Correlation(float(np.clip(covariance / (sizes[0] * sizes[1]), -1, 1)), float(freedom))
 
 
+def by_replicates(designs: list[Replicated], terms: list[Floats]) -> Correlation:
+    """That of the replicates' deviations, which know the clusters that the file withholds."""
+    first, second = (design.changes @ own for design, own in zip(designs, terms, strict=True))
+    return _correlation(float(first @ second), first, second)
+
+
 @dataclass(frozen=True)
 class Shared:
     """One source in two periods."""
@@ -132,6 +139,17 @@ class Shared:
         cells, values = self._cells, (self._spread(i, own) for i, own in enumerate(terms))
         first, second = (v - (np.bincount(cells, v) / np.bincount(cells))[cells] for v in values)
         return _correlation(float(first @ second), first, second)
+
+    def are_coordinated(self, designs: list[Replicated]) -> bool:
+        """Whether each replicate moves the shared units alike in both periods."""
+        if len(designs[0].changes) != len(designs[1].changes):
+            return False
+        rows = [self._spread(i, np.ones(len(p.unit))) for i, p in enumerate(self.panels)]
+        is_shared, products = np.minimum(*rows) > 0, np.zeros((2, 2))
+        for pair in zip(*(design.changes for design in designs), strict=True):
+            moves = np.array([self._spread(i, own)[is_shared] for i, own in enumerate(pair)])
+            products += moves @ moves.T
+        return bool(products[0, 1] > _LEAST_AGREEMENT * np.sqrt(products.diagonal().prod()))
 
     def by_selection(
         self, terms: list[Floats], chances: list[Floats], counts: list[Floats]
