@@ -73,6 +73,7 @@ def test_a_clean_install_outside_the_checkout(source, tmp_path):
         "pip",
         "install",
         "--quiet",
+        "--no-compile",
         "--constraint",
         ROOT / "constraints.txt",
         package,

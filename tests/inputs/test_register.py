@@ -44,10 +44,9 @@ def rewritten(folder, change, **keys):
 
 def assert_expected(units, folder):
     expected = pd.read_csv(
-        folder / "expected-units.csv",
-        dtype={"regon": "str", "vacancies": float},
-        float_precision="round_trip",
+        folder / "expected-units.csv", dtype={"regon": "str", "vacancies": "str"}
     )
+    expected["vacancies"] = expected["vacancies"].map(float)
     pd.testing.assert_frame_equal(units[list(expected)], expected, check_exact=True)
 
 
