@@ -54,21 +54,22 @@ def detect_encoding(opener: Opener, hints: Collection[str] = ()) -> Detected:
         block = stream.read(_BLOCK)
         if marked := _marked(block):
             return Detected(marked)
-        words: set[bytes] = set()
+        sampled: list[bytes] = []
         high: set[int] = set()
-        is_utf_8, sampled = True, 0
+        is_utf_8 = True
         while block := block + _rest_of_word(stream, block):
             if not block.isascii():
                 breaks_first = is_utf_8 and _decoded(block, "utf-8") is None
                 is_utf_8 &= not breaks_first
-                if breaks_first or (sampled := sampled + 1) <= _SAMPLED_BLOCKS:
-                    words.update(_BYTE_WORD.findall(block))
-                    hints = {*hints, "£"} if _POUNDS.search(block) else hints
+                if breaks_first or len(sampled) <= _SAMPLED_BLOCKS:
+                    sampled.append(block)
                 if not is_utf_8:
                     high.update(set(block.translate(None, _ASCII + bytes(high))))
             block = stream.read(_BLOCK)
     if is_utf_8:
         return Detected("utf-8")
+    words = {word for block in sampled for word in _BYTE_WORD.findall(block)}
+    hints = {*hints, "£"} if any(map(_POUNDS.search, sampled)) else hints
     foreign = sorted(word for word in words if not word.isascii())
     fitting = [e for e in likeliest(foreign, hints) if e in _EAST_ASIAN or _decoded(bytes(high), e)]
     # Other encodings seldom happen to be valid UTF-8 for a whole word, but East Asian ones can.
