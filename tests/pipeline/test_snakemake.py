@@ -59,6 +59,16 @@ def test_snakemake_and_the_command_continue_each_others_runs(snakemake, small, t
     assert (out / "previous/report.html").exists()
 
 
+def test_jobs_start_from_a_python_whose_path_has_a_space(small, tmp_path):
+    (environment := tmp_path / "mój env").symlink_to(sys.prefix)
+    words = [environment / "bin/python", "-m", "snakemake", "-s", assets.SNAKEFILE, "--cores", "1"]
+    done = subprocess.run(
+        [*words, "--configfile", small, "--until", "set_aside"], cwd=tmp_path, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    assert (tmp_path / "results/qbipw.json").exists()
+
+
 def test_as_a_module_it_takes_the_config_that_it_is_given(snakemake, small, tmp_path):
     """D1."""
     (tmp_path / "Snakefile").write_text(

@@ -16,6 +16,7 @@ from qbipw.pipeline import wiring
 from qbipw.pipeline.cache import Cache
 from qbipw.pipeline.directory import MANIFEST, RunDirectory
 from qbipw.pipeline.job import logged
+from qbipw.pipeline.job_commands import quote_python_in_job_commands
 from qbipw.pipeline.plan import CACHE, FACTS, LOGS, PLAN, Job, Plan, rule_of
 from qbipw.pipeline.planning import plan_paper, plan_run
 from qbipw.pipeline.processes import exit_with_parent
@@ -52,6 +53,7 @@ class Pipeline:
         ).as_posix()
         self.spare_out = "results-paper" if self.out != "results-paper" else "results-study"
         self._is_out_given = "out" in config
+        quote_python_in_job_commands()
         if self._is_planned and is_main and config[PLANNED] == "piped":
             exit_with_parent(is_piped=True)
         with _stopping():
