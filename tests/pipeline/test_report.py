@@ -7,6 +7,7 @@ import json
 import pickle
 import re
 import subprocess
+from xml.etree.ElementTree import fromstring
 
 import openpyxl
 import pandas as pd
@@ -208,3 +209,20 @@ def test_labels_come_from_the_file_or_the_config(tmp_path):
 )
 def test_no_more_digits_than_the_error_supports(value, error, is_percentage, shown):
     assert Precision.of(value, error, is_percentage)(value) == shown
+
+
+@pytest.mark.parametrize(("level", "shown"), [("a\x01b", r"a\x01b"), ("東京\uffff", r"東京\uffff")])
+def test_a_level_with_a_control_character_is_shown(tmp_path, level, shown):
+    sample = pd.DataFrame({"g": [level, "c"] * 40, "y": range(80)})
+    result = qbipw.estimate(
+        sample,
+        {"totals": {"g": {level: 600, "c": 400}}},
+        outcomes={"y": "continuous", "g": "categorical"},
+        models={"m": {"formula": "g"}},
+        estimators={"E": {"method": "calibration"}},
+        statistics={"domains": "g"},
+    )
+    page = result.report(tmp_path).read_text(encoding="utf-8")
+    figures = [base64.b64decode(data) for data in re.findall(r'svg\+xml;base64,([^"]*)', page)]
+    assert shown in page
+    assert shown in "".join(text for svg in figures for text in fromstring(svg).itertext())

@@ -3,6 +3,7 @@
 import base64
 import io
 import textwrap
+import warnings
 from pathlib import Path
 
 import matplotlib as mpl
@@ -15,6 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from qbipw.files.atomic import replacing
 from qbipw.report.exhibits import Exhibits, Table, save_table
+from qbipw.report.formatting import visible
 
 BLUE, ORANGE, GREEN, GREY, INK = "#1f6fb2", "#d9730d", "#2a9d78", "#8a9099", "#1d2733"
 PALETTE = [BLUE, ORANGE, GREEN, "#b0559b", "#56b4e9", "#a68a00", "#7a4fd0", "#b33a3a"]
@@ -41,7 +43,7 @@ mpl.rcParams.update(
 
 
 def short(text: object, width: int = 36) -> str:
-    line = " ".join(str(text).split())
+    line = visible(" ".join(str(text).split()))
     return line if len(line) <= width else line[: width - 1] + "…"
 
 
@@ -104,10 +106,13 @@ def embed(figure: Figure, synthetic: bool, folder: Path | None = None, name: str
     if synthetic:
         figure.suptitle("Synthetic data", x=0.995, ha="right", color=ORANGE, fontweight="bold")
     buffer = io.BytesIO()
-    if engine := figure.get_layout_engine():  # with one, every saving draws the figure twice
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(buffer, format="svg", dpi=_RESOLUTION, metadata={"Date": None})
+    with warnings.catch_warnings():
+        # The browser sets an SVG's text in its own fonts, so ours need not have every script.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        if engine := figure.get_layout_engine():  # with one, every saving draws the figure twice
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(buffer, format="svg", dpi=_RESOLUTION, metadata={"Date": None})
     for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", None)) if folder else ():
         assert folder is not None
         with replacing(folder / f"{name}.{suffix}") as partial:

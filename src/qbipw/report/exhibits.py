@@ -11,7 +11,7 @@ import pandas as pd
 from qbipw import assets
 from qbipw.files.atomic import write_text
 from qbipw.files.spreadsheet import write_csv
-from qbipw.report.formatting import fixed, latex, significant
+from qbipw.report.formatting import fixed, latex, significant, visible
 
 SYNTHETIC_NOTE = "Synthetic data: these figures describe no real population."
 
@@ -80,7 +80,8 @@ def _templates(is_latex: bool) -> jinja2.Environment:
 
 
 def render(template: str, **values: object) -> str:
-    return _templates(template.endswith(".tex.j2")).get_template(template).render(values)
+    page = _templates(template.endswith(".tex.j2")).get_template(template).render(values)
+    return visible(page)
 
 
 def save_table(folder: Path, name: str, table: Table, data: pd.DataFrame, synthetic: bool) -> Table:

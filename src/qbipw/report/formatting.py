@@ -1,12 +1,14 @@
 """Numbers as a reader wants them, and users' text made harmless for LaTeX."""
 
 import math
+import re
 import unicodedata
 from dataclasses import dataclass
 
 import pandas as pd
 
 EMPTY = "–"
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -34,6 +36,11 @@ _LATEX = {
 }
 _T1_LETTERS = "łŁßøØæÆœŒđĐ"
 _T1_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0328"
+
+
+def visible(text: str) -> str:
+    """With each control character as its escape, since SVG forbids them and HTML hides them."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def latex(text: object) -> str:
