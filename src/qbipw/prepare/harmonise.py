@@ -119,6 +119,7 @@ def harmonise(
         compared=compared_variables(sources, notes),
         titles=_titles(sources),
         pooled=joined,
+        exact=[name for name, variable in plan.variables.items() if variable.exact],
     )
     if len(sources) == 1:
         return data

@@ -83,6 +83,7 @@ class Harmonised:
     compared: tuple[pd.DataFrame, ...] = ()
     titles: dict[str, str] = field(default_factory=dict)  # the files' variable labels
     pooled: dict[str, list[str]] = field(default_factory=dict)  # the levels that `pool` has joined
+    exact: list[str] = field(default_factory=list)  # the variables declared with `exact: true`
 
     def describe(self) -> dict[str, str]:
         """How each variable was understood."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qbipw.config.estimation import Estimation
 from qbipw.errors import listing
-from qbipw.files.text import level_key
+from qbipw.files.text import key_among, level_key
 from qbipw.prepare.units import Units
 from qbipw.results.changes import Wave
 from qbipw.stats.arrays import add_up
@@ -23,15 +23,16 @@ class _Level:
     share: float
 
 
-def _levels(units: Units, name: str) -> dict[str, _Level]:
+def _levels(units: Units, name: str, is_exact: bool) -> dict[str, _Level]:
     values = pd.Categorical(units.values(name))
     sums = add_up(values.codes.astype(np.intp) + 1, units.weights, len(values.categories) + 1)[1:]
-    texts = (text if isinstance(text, str) else f"{text:.15g}" for text in values.categories)
-    return {level_key(t): _Level(t, s / sums.sum()) for t, s in zip(texts, sums, strict=True) if s}
+    texts = [text if isinstance(text, str) else f"{text:.15g}" for text in values.categories]
+    key = str if is_exact else key_among(texts)
+    return {key(t): _Level(t, s / sums.sum()) for t, s in zip(texts, sums, strict=True) if s}
 
 
 def _shifts(
-    role: str, pair: list[Units], name: str, is_domain: bool, is_outcome: bool
+    role: str, pair: list[Units], name: str, is_domain: bool, is_outcome: bool, is_exact: bool
 ) -> Iterator[str]:
     kinds = [isinstance(units.values(name), pd.Categorical) for units in pair]
     if kinds[0] != kinds[1] and not is_domain:
@@ -44,7 +45,7 @@ def _shifts(
         )
     )
     if kinds[0] or is_domain:
-        before, after = (_levels(units, name) for units in pair)
+        before, after = (_levels(units, name, is_exact) for units in pair)
         for word, own, other in (("gains", after, before), ("loses", before, after)):
             if alone := [f"'{level.name}'" for key, level in own.items() if key not in other]:
                 yield f"the {role} {word} the level {listing(alone)} of '{name}'"
@@ -77,7 +78,8 @@ def possible_breaks(options: Estimation, waves: tuple[Wave, Wave]) -> Iterator[s
             yield "the reference has rows in one period, and published figures in the other"
         for name in waves[1].data.variables if None not in pair else ():
             if all(name in units.frame for units in pair):
-                yield from _shifts(role, pair, name, name in domains, name in options.outcomes)
+                is_outcome, is_exact = name in options.outcomes, name in waves[1].data.exact
+                yield from _shifts(role, pair, name, name in domains, is_outcome, is_exact)
     for name, (old, new) in (
         (n, [w.data.pooled.get(n, []) for w in waves]) for n in waves[1].data.variables
     ):

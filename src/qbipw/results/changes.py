@@ -1,6 +1,6 @@
 """The differences between two periods' estimates, with errors that allow for shared units."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,9 @@ import pandas as pd
 
 from qbipw.config.estimation import Estimation
 from qbipw.errors import counted
-from qbipw.files.text import level_key
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
+from qbipw.prepare.spellings import identities_in
 from qbipw.prepare.units import Harmonised, Units
 from qbipw.results.estimates import KEYS
 from qbipw.stats.arrays import Floats
@@ -61,12 +61,13 @@ class _Figure:
     draws: Floats | None
 
 
-def spelling_key(level: Any) -> Any:
-    """Equal for two periods' spellings of one level, or of one crossing of levels."""
-    return None if pd.isna(level) else ":".join(map(level_key, level.split(":")))
-
-
-def _figures(wave: Wave, name: str) -> dict[tuple[Hashable, ...], _Figure]:
+def _figures(
+    wave: Wave,
+    name: str,
+    domain_keys: Mapping[tuple[str, str], str],
+    level_keys: Mapping[tuple[str, str], str],
+) -> dict[tuple[Hashable, ...], _Figure]:
+    """One estimator's, under keys that are equal for the same figure in the other period."""
     rows = wave.estimates[wave.estimates["estimator"] == name]
     places = [
         (target, Scope(domains, level))
@@ -78,12 +79,10 @@ def _figures(wave: Wave, name: str) -> dict[tuple[Hashable, ...], _Figure]:
         draws = wave.replicates["estimate"][own].to_numpy().reshape(-1, len(rows)).T
     found: dict[tuple[Hashable, ...], _Figure] = {}
     for row, (target, scope), drawn in zip(rows.itertuples(), places, draws, strict=True):
-        where = scope.domains and scope.domains.variable, spelling_key(row.domain_level)
-        key: tuple[Hashable, ...] = (*where, row.outcome, row.statistic, spelling_key(row.level))
-        # Levels that `exact` keeps apart have one key.
-        found[(*key, row.level, row.domain_level) if key in found else key] = _Figure(
-            row, target, scope, drawn
-        )
+        variable = scope.domains and scope.domains.variable
+        domain = domain_keys.get((row.domain_variable, row.domain_level))
+        key = variable, domain, row.outcome, row.statistic, level_keys.get((row.outcome, row.level))
+        found[key] = _Figure(row, target, scope, drawn)
     return found
 
 
@@ -125,7 +124,13 @@ def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
         if not (first and second and first.panel and second.panel):
             continue
         shared = Shared((first.panel, second.panel))
-        if shared.count or (first.panel.is_identified and second.panel.is_identified):
+        if first.panel.is_nested != second.panel.is_nested:
+            notes.warn(
+                f"{pair}: the {role}'s clusters are numbered within strata in one period only, so "
+                "they cannot be matched, and the errors of changes are too large. Give each "
+                "cluster one code in all periods, in the column that `cluster` names."
+            )
+        elif shared.has_rows_in_use or (first.panel.is_identified and second.panel.is_identified):
             share = shared.count / len(second.panel.keys)
             found = counted(shared.count, "unit")
             notes.remark(
@@ -201,8 +206,11 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
     """A figure that one period lacks has an empty change."""
     sources, wanted = list(_sources(waves, notes)), options.statistics
     table: list[dict[str, Any]] = []
+    both, exact = [wave.estimates for wave in waves], waves[1].data.exact
+    domain_keys = identities_in(both, "domain_variable", "domain_level", exact)
+    level_keys = identities_in(both, "outcome", "level", exact)
     for name in options.estimators:
-        figures = [_figures(wave, name) for wave in waves]
+        figures = [_figures(wave, name, domain_keys, level_keys) for wave in waves]
         influences = [
             Influences(Analysis(w.study, w.solutions), w.study.estimators[name]) for w in waves
         ]

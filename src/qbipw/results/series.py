@@ -1,6 +1,6 @@
 """The periods' tables as one, the revisions of earlier figures, and what the periods define."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from qbipw.config.run import Config
 from qbipw.errors import counted, listing
 from qbipw.frames import texts
 from qbipw.notes import Notes
-from qbipw.results.changes import spelling_key
+from qbipw.prepare.spellings import identities_in
 from qbipw.results.estimates import KEYS
 
 
@@ -42,8 +42,8 @@ def with_period(table: pd.DataFrame, period: str) -> pd.DataFrame:
         if "period" in table and table["period"].isna().all()
         else table.rename(columns={"period": "period_"})
     )
-    rest.insert(0, "period", pd.Series(texts([period])).repeat(len(rest)).array)
-    return rest
+    periods = pd.Series(texts([period])).repeat(len(rest)).array
+    return pd.concat([pd.DataFrame({"period": periods}, rest.index), rest], axis=1)
 
 
 def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -52,22 +52,16 @@ def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-def spelled_alike(table: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame:
+def spelled_alike(table: pd.DataFrame, first: pd.DataFrame, exact: Collection[str]) -> pd.DataFrame:
     """Levels take the spelling of the earliest period in `first`, which a new one cannot change."""
-    table = table.copy()
+    table, periods = table.copy(), [rows for _, rows in first.groupby("period", sort=False)]
     for variable, level in (("outcome", "level"), ("domain_variable", "domain_level")):
-        seen = first[["period", variable, level]].dropna().drop_duplicates()
-        seen["key"] = seen[level].map(spelling_key)
-        is_kept_apart = seen.groupby([variable, "key"])["period"].transform(
-            lambda p: p.duplicated().any()
-        )
-        seen = seen[~is_kept_apart.astype(bool)]
-        earliest = seen.groupby([variable, "key"])[level].transform("first")
-        spellings = dict(zip(zip(seen[variable], seen[level], strict=True), earliest, strict=True))
+        keys = identities_in(periods, variable, level, exact)
+        earliest: dict[tuple[str, str], str] = {}
+        seen = first[[variable, level]].dropna().drop_duplicates().itertuples(index=False)
+        spellings = {(n, text): earliest.setdefault((n, keys[n, text]), text) for n, text in seen}
         pairs = zip(table[variable], table[level], strict=True)
-        table[level] = texts(
-            [None if pd.isna(pair[1]) else spellings.get(pair, pair[1]) for pair in pairs]
-        )
+        table[level] = texts([spellings.get(pair) for pair in pairs])
     table["domain"] = table["domain_variable"] + "=" + table["domain_level"]
     return table
 

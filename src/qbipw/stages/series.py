@@ -42,7 +42,8 @@ def run(
         return stacked({name: load() for name, load in tables.items()})
 
     as_found = joined(estimates)
-    table = spelled_alike(as_found, as_found)
+    exact = [name for name, variable in settings.variables.items() if variable.exact]
+    table = spelled_alike(as_found, as_found, exact)
     changes = pd.concat(
         [no_changes(), *(one.changes for one in compared.values())], ignore_index=True
     )
@@ -52,7 +53,7 @@ def run(
         notes.remark(text)
     return Series(
         table,
-        spelled_alike(changes, as_found).assign(synthetic=settings.is_synthetic),
+        spelled_alike(changes, as_found, exact).assign(synthetic=settings.is_synthetic),
         joined(checks),
         joined(sensitivity) if settings.diagnostics.sensitivity else None,
         revisions(table, before, notes),

@@ -85,7 +85,10 @@ class Influences:
         if scope != self._scope:
             self._scope, self._inferences = scope, Memo()
         variance = self._inferences.once(subset, build).estimate(target, value).variance
-        return variance.influence if variance else None
+        if variance is None or (influence := variance.influence) is None:
+            return None
+        # A row that lacks the outcome has a filler in its place, and is no part of the estimate.
+        return replace(influence, sample=influence.sample * subset.rows) if subset else influence
 
 
 def _fullest(analysis: Analysis, spec: EstimatorSpec) -> list[Estimator]:

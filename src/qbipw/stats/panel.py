@@ -24,6 +24,7 @@ class Panel:
     unit: Ints  # each row's
     stratum: Ints | None  # each unit's, in a probability sample
     is_identified: bool  # else no other period has its keys, unless it has this very file
+    is_nested: bool = False  # its clusters are numbered within strata
 
     def add_up(self, values: Floats) -> Floats:
         return add_up(self.unit, values, len(self.keys))
@@ -115,6 +116,12 @@ class Shared:
     @property
     def count(self) -> int:
         return sum(len(panel.keys) for panel in self.panels) - self._places[0]
+
+    @property
+    def has_rows_in_use(self) -> bool:
+        """Whether any unit is in the target population in both periods."""
+        rows = (self._spread(i, np.ones(len(p.unit))) for i, p in enumerate(self.panels))
+        return bool(np.minimum(*rows).any())
 
     def _spread(self, period: int, values: Floats) -> Floats:
         """Summed by unit, and zero for the other period's."""
