@@ -1,0 +1,59 @@
+"""Reduces the many types that Arrow stores to numbers, text, yes/no values, dates and levels."""
+
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+SECONDS = "seconds"
+# Joins the items of a list, as a multi-select question's options are usually joined.
+LIST_SEPARATOR = ";"
+_TICKS_IN_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_R_MISSING_INTEGER = -(2**31)
+
+
+class Stored(NamedTuple):
+    values: pa.ChunkedArray
+    unit: str = ""  # of a duration or a time of day, which become numbers
+
+
+def plain_values(values: pa.ChunkedArray) -> Stored:
+    """The stored type decides: a duration is never taken for a date, whatever its size."""
+    kind = values.type
+    if types.is_duration(kind) or types.is_time(kind):
+        ticks = values.cast(pa.int32() if kind.bit_width == 32 else pa.int64())
+        seconds = pc.divide(ticks.cast(pa.float64(), safe=False), _TICKS_IN_A_SECOND[kind.unit])
+        return Stored(seconds, SECONDS)
+    if types.is_run_end_encoded(kind):
+        return plain_values(pc.run_end_decode(values))
+    if isinstance(kind, pa.BaseExtensionType):
+        if kind.extension_name.startswith("pandas."):  # periods and intervals
+            labels = values.to_pandas().astype("str")
+            return Stored(pa.chunked_array([pa.array(labels, pa.string()).dictionary_encode()]))
+        return plain_values(values.cast(kind.storage_type))
+    if types.is_dictionary(kind):
+        return Stored(_plain_levels(values))
+    if types.is_string_view(kind):
+        return Stored(values.cast(pa.large_string()))
+    if types.is_decimal(kind):  # by way of text, since the direct cast misses the last digit
+        return Stored(values.cast(pa.string()).cast(pa.float64()))
+    if types.is_float16(kind):
+        return Stored(pa.chunked_array([values.to_numpy().astype(str)]).cast(pa.float64()))
+    if types.is_int32(kind) and pc.min(values).as_py() == _R_MISSING_INTEGER:
+        return Stored(pc.if_else(pc.equal(values, _R_MISSING_INTEGER), None, values))
+    is_list = types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
+    if is_list and not types.is_nested(kind.value_type):
+        return Stored(pc.binary_join(values.cast(pa.large_list(pa.string())), LIST_SEPARATOR))
+    return Stored(values)
+
+
+def _plain_levels(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    chunks = [
+        pa.DictionaryArray.from_arrays(
+            chunk.indices.cast(pa.int32()),
+            plain_values(pa.chunked_array([chunk.dictionary])).values.combine_chunks(),
+        )
+        for chunk in values.chunks
+    ]
+    return pa.chunked_array(chunks) if chunks else values
