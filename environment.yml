@@ -24,5 +24,6 @@ dependencies:
       - snakemake>=9.20,<10
       - threadpoolctl>=3.5
       - typer>=0.16
+      - xlrd>=2.0
       - xlsxwriter>=3.2
       - --editable .

@@ -10,6 +10,8 @@ UNPACKED_RATIO = 300
 ALWAYS_UNPACKED_BYTES = 256 * 2**20
 # Workbooks and R files are unpacked into memory whole, so they get less.
 UNPACKED_IN_MEMORY_BYTES = 4 * 2**30
+# Filled rows times filled columns of one sheet.
+SHEET_CELLS = 100_000_000
 JSON_DEPTH = 64
 RECORD_CHARACTERS = 4 * 2**20
 CONFIG_NODES = 1_000_000
