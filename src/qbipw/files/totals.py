@@ -1,5 +1,6 @@
 """Finds rows that add up other rows. A word such as Total is a hint, and arithmetic the proof."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -20,6 +21,10 @@ _SUMS = (
     "всього|合計|合计|总计|総計|小計"
 )
 TOTAL_WORD = rf"(^|[ (])({_SUMS})($|[ :)*])"
+# Also the codes of statistical offices, and an empty label. It applies to folded text.
+TOTAL_CODE = re.compile(
+    rf"{TOTAL_WORD}|^(|t|_t|tot|both( sexes)?|persons|people|e[ua]\d\d(_\d+)?|european union.*)$"
+)
 _AVERAGE_WORD = "^(mean|average|avg|średnia|średnio|durchschnitt|mittelwert|moyenne)($|[ :])"
 _ROUNDING = 0.005
 # A unit that equals the sum of this many others is no coincidence.
@@ -49,7 +54,7 @@ class _Sums:
             if not np.isfinite(value) or not len(others) or not np.isfinite(others).all():
                 continue
             total, low, high = others.sum(), others.min(), others.max()
-            error = _rounding_error(others, is_labelled)
+            error = rounding_error(others, is_labelled)
             stands_out = abs(value) > 1.01 * max(high, -low) or found.size == 1 or low < 0 < high
             if value and stands_out and abs(value - total) <= error:
                 found.terms.append(int(np.count_nonzero(others)))
@@ -152,7 +157,7 @@ def total_rows(
     return found
 
 
-def _rounding_error(parts: Floats, is_labelled: bool) -> float:
+def rounding_error(parts: Floats, is_labelled: bool) -> float:
     """How far their total may be from their sum, since published parts are rounded one by one."""
     size = abs(parts.sum())
     digits = next((d for d in range(-3, 7) if np.allclose(parts, parts.round(d), 0, 1e-9)), 7)

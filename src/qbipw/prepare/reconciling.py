@@ -1,0 +1,52 @@
+"""Makes published margins agree where one follows from others, as regions do from districts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qbipw.errors import DataError, listing
+from qbipw.stats.arrays import Floats
+from qbipw.stats.matrix import independent_columns
+
+# Published figures are rounded: they may disagree by this share of the population.
+ROUNDING = 0.005
+
+
+@dataclass(frozen=True)
+class Margin:
+    """A column of the model. A continuous one is held as (x − centre) / scale."""
+
+    name: str
+    variable: str  # empty for the intercept
+    levels: int  # of its variable; 0 for a number
+    centre: float = 0.0
+    scale: float = 1.0
+
+
+def reconcile(gram: Floats, means: Floats, margins: list[Margin], size: float) -> list[str]:
+    """Sets each of the `means` that others determine to what those imply, and says what moved.
+
+    `gram` is Z′Z in the sample. Of two margins, the one with more levels keeps its figures.
+    """
+    preference = np.argsort([-m.levels if m.variable else -np.inf for m in margins], kind="stable")
+    kept, changes = independent_columns(gram, preference), []
+    for column in np.flatnonzero(~kept):
+        own, combination = margins[column], np.linalg.solve(gram[kept][:, kept], gram[kept, column])
+        sources = {margins[i].variable for i in np.flatnonzero(kept)[np.abs(combination) > 1e-7]}
+        others = listing(f"'{name}'" for name in sorted(sources - {"", own.variable}))
+        implied = float(combination @ means[kept])
+        if not others or (gap := abs(implied - means[column])) <= 1e-11:
+            continue
+        given, due = (size * (own.centre + own.scale * mean) for mean in (means[column], implied))
+        found = (
+            f"In a population of {size:,.7g}, the published total of '{own.name}' is {given:,.7g}, "
+            f"but those of {others} make it {due:,.7g}"
+        )
+        if gap > ROUNDING:
+            raise DataError(
+                f"reference: the published figures clash. {found}, since in the sample the one "
+                "follows from the other. Correct a figure, or leave one of them out of the formula."
+            )
+        means[column] = implied
+        changes.append(f"{found}. That is taken for rounding, and the latter is used.")
+    return changes
