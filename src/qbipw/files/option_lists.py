@@ -1,0 +1,28 @@
+"""Tells a multi-select question's lists of options, such as `1,2`, from decimal commas."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+OPTION_LIST = r"^[1-9]\d?(, ?[1-9]\d?)*$"
+_COMMON_FRACTIONS = {5, 25, 75}
+
+
+def are_option_lists(texts: Sequence[str]) -> Literal["surely", "likely", "possibly", "no"]:
+    """`texts` are a column's distinct values."""
+    if not all(re.match(OPTION_LIST, text) for text in texts):
+        return "no"
+    lists = [list(map(int, text.split(","))) for text in texts]
+    later = {option for options in lists for option in options[1:]}
+    if not later or any(len(set(options)) < len(options) for options in lists):
+        return "no"
+    if any(len(options) > 2 for options in lists) or any(", " in text for text in texts):
+        return "surely"
+    if later <= _COMMON_FRACTIONS:
+        return "no"
+    # The options that follow a comma also stand alone, as decimals seldom do.
+    alone = {options[0] for options in lists if len(options) == 1}
+    is_ordered = all(options == sorted(options) for options in lists)
+    if is_ordered and 2 * len(later & alone) > len(later):
+        return "likely"
+    return "possibly" if is_ordered or later <= alone else "no"
