@@ -13,8 +13,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from qbipw.config.loading import validate
+from qbipw.config.python_values import plain_options
 from qbipw.config.run import Config
 from qbipw.errors import ConfigError
+from qbipw.files.data_frames import as_frame
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ReplicateWeights
@@ -115,10 +117,8 @@ def estimate(
             else own
             for name, own in periods.items()
         }
-    config = validate(
-        Config,
-        {**options, **values, "outcomes": outcomes, "models": models, "estimators": estimators},
-    )
+    values |= {"outcomes": outcomes, "models": models, "estimators": estimators}
+    config = validate(Config, plain_options({**options, **values}))
     inputs = {
         role: frames.get(path, Path(path).expanduser()) for role, path in config.files.items()
     }
@@ -145,8 +145,8 @@ def _section(
     if "data" in section and section.setdefault("path", section["data"]) is not section.pop("data"):
         raise ConfigError(f"{role}: give `data` or `path`, not both.")
     for key, name in (("path", role), ("published", "published")):
-        if isinstance(section.get(key), pd.DataFrame):
-            frames[under + name], section[key] = section[key], under + name
+        if (table := as_frame(section.get(key))) is not None:
+            frames[under + name], section[key] = table, under + name
     return section
 
 

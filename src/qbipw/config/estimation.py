@@ -17,7 +17,12 @@ from qbipw.config.formulas import formula_terms
 from qbipw.errors import suggestion
 from qbipw.stats.methods import METHODS, Method
 
-OutcomeType = Annotated[Literal["continuous", "binary", "share", "count", "categorical"], AnyCase]
+OutcomeType = Annotated[
+    Literal["continuous", "binary", "share", "count", "categorical", "multi_select"], AnyCase
+]
+MULTI_SELECT = "multi_select"
+# The types of outcome that give a share for each level or option.
+LEVELLED = ("categorical", MULTI_SELECT)
 Family = Annotated[Literal["gaussian", "binomial", "poisson"], AnyCase]
 OnNoSolution = Annotated[Literal["relax", "error"], AnyCase]
 ALL_OUTCOMES = "*"
@@ -32,7 +37,7 @@ _FAMILIES = {
     "binary": ("binomial", "gaussian", "poisson"),
     "share": ("binomial", "gaussian", "poisson"),
     "count": ("poisson", "gaussian"),
-    "categorical": ("binomial", "gaussian", "poisson"),
+    **dict.fromkeys(LEVELLED, ("binomial", "gaussian", "poisson")),
 }
 
 
@@ -232,7 +237,7 @@ class Estimation(Section):
     @property
     def bounded_outcomes(self) -> list[str]:
         """Those whose means or shares get an interval inside 0 to 1."""
-        kinds = ("binary", "share", "categorical") if self.statistics.is_corrected else ()
+        kinds = ("binary", "share", *LEVELLED) if self.statistics.is_corrected else ()
         return [name for name, kind in self.outcomes.items() if kind in kinds]
 
     @property
@@ -281,7 +286,7 @@ class Estimation(Section):
                 found.append(
                     f"statistics: '{name}' is no outcome. {suggestion(name, self.outcomes)}"
                 )
-            elif self.outcomes[name] == "categorical" and name in (*wanted.quantiles, *parts):
+            elif self.outcomes[name] in LEVELLED and name in (*wanted.quantiles, *parts):
                 found.append(f"statistics: '{name}' is categorical, so has no quantiles or ratios")
         return found
 

@@ -18,6 +18,7 @@ FUNCTIONS = {
     **dict.fromkeys(("min", "max", "contains", "combine"), (2, 99)),
     **dict.fromkeys(("matches", "left"), (2, 2)),
     "where": (3, 3),
+    "seconds": (1, 2),
 }
 _NODES = (
     *(ast.Name, ast.Load, ast.Constant, ast.Call, ast.List, ast.Tuple),
@@ -115,3 +116,13 @@ def _restore(node: ast.expr, words: list[str], text: str) -> str:
         raise ValueError(f"cannot read the expression '{text[:200]}'")
     node.id = words[int(node.id[1:])]
     return node.id
+
+
+def conditions(text: str) -> list[ast.expr]:
+    """The parts of an expression that must all be true, as in `a and b`."""
+    tree = parse(text).tree
+    return (
+        list(tree.values)
+        if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And)
+        else [tree]
+    )

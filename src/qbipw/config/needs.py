@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 from qbipw.config.base import Section
+from qbipw.config.estimation import LEVELLED
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.config.register import describe_register, frame_checks
@@ -26,6 +27,15 @@ class Rows(Section):
     population: bool = False
     variables: list[str]
     extra: tuple[str, ...] = ()  # a register's aggregates, kept whether used or not
+
+    @property
+    def weight(self) -> str | None:
+        return self.design.weight or self.case_weight
+
+    @property
+    def are_cells(self) -> bool:
+        """Whether each row is a count of units, as in a published table."""
+        return bool(self.case_weight or (self.population and self.design.weight))
 
 
 class Harmonisation(Section):
@@ -79,6 +89,13 @@ class Harmonisation(Section):
             or self.outcomes.get(name) in ("continuous", "share", "count")
         )
 
+    def is_categorical(self, name: str) -> bool:
+        """Whether the config shows that it is."""
+        variable = self.variable(name)
+        return self.outcomes.get(name) in LEVELLED or (
+            variable.kind == "categorical" and not variable.bands
+        )
+
     def columns(self, source: Source) -> list[str]:
         """The columns to read from a source, or failing that from the frame."""
         rows = self.sample if source == "sample" else self.reference
@@ -108,6 +125,11 @@ class Harmonisation(Section):
         if name in path:
             raise ConfigError(f"variables: {' → '.join((*path, name))} is derived from itself.")
         variable = self.variable(name)
+        if variable.options:
+            yield name, None
+            for box in variable.options.values():
+                yield from self._trace(box, source, (*path, name))
+            return
         if source not in variable.derive:
             yield name, variable.column.get(source, name)
             return

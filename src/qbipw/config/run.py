@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from qbipw.config.base import Name, Names, Section
-from qbipw.config.estimation import Estimation, Estimator
+from qbipw.config.estimation import LEVELLED, MULTI_SELECT, Estimation, Estimator
 from qbipw.config.formulas import formula_variables
 from qbipw.config.periods import SOURCES, Period, with_whole_periods
 from qbipw.config.register import register_problems
@@ -183,6 +183,10 @@ class Config(Estimation):
             kind = self.outcomes.get(name)
             if variable.missing == "level" and kind not in (None, "categorical"):
                 found.append(f"variables.{name}: a {kind} outcome has no levels; see `by_outcome`")
+            if kind != MULTI_SELECT and (keys := variable.given("options", "separator", "empty")):
+                found.append(f"variables.{name}: `{keys[0]}` applies to a `multi_select` outcome")
+            if kind == MULTI_SELECT and (keys := variable.given("nace", "bands", "pool", "width")):
+                found.append(f"variables.{name}: `{keys[0]}` does not apply to `multi_select`")
             if variable.missing == "by_outcome" and kind is None:
                 found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
         found += self._diagnostics_problems()
@@ -216,7 +220,7 @@ class Config(Estimation):
             f"diagnostics.thresholds: '{name}' is no numeric outcome. "
             + suggestion(name, self.outcomes)
             for name in wanted.thresholds
-            if self.outcomes.get(name, "categorical") == "categorical"
+            if self.outcomes.get(name, "categorical") in LEVELLED
         ]
         return found
 

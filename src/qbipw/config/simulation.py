@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, model_validator
 
 from qbipw.config.base import Expression, Name, Names, Section
-from qbipw.config.estimation import Estimation, Statistics
+from qbipw.config.estimation import LEVELLED, Estimation, Statistics
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_variables
 from qbipw.config.sources import File
@@ -98,7 +98,7 @@ class Simulation(StudyDesign):
             )
         if any(model.select for model in self.models_in_use.values()):
             found.append("models: a simulation compares fixed formulas, so takes no `select`")
-        if "categorical" in self.outcomes.values():
+        if set(LEVELLED) & set(self.outcomes.values()):
             found.append("outcomes: a simulation needs numeric outcomes")
         if not (self.population.path or self.population.variables):
             found.append("population: give `variables` to draw, or a `path`")

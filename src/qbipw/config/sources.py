@@ -37,6 +37,8 @@ class ReadOptions(Section):
     time_zone: str | None = None
     """Of times that R saved without one, such as Europe/Warsaw."""
     header_row: int | None = Field(None, ge=1, le=1000)
+    header_rows: int | None = Field(None, ge=1, le=2)
+    """2 if a row of options continues the header, as in SurveyMonkey's exports."""
     skip_rows: RowNumbers = Field(default_factory=list)
     """Rows that are not data, numbered as a spreadsheet shows them."""
     keep_rows: RowNumbers = Field(default_factory=list)
@@ -47,6 +49,10 @@ class ReadOptions(Section):
     """The sheet of a workbook, the object of an .rda file or the member of a ZIP."""
     missing_values: Levels | None = None
     """Replaces the usual spellings of a missing value."""
+    flags: bool | None = None
+    """Reads `600 e` as 600. It is on for published figures and the counts of population cells."""
+    fill_down: Names = Field(default_factory=list)
+    """Columns in which an empty cell repeats the value above it."""
     rounded_ids: Literal["error", "missing"] | None = None
 
     @field_validator("encoding")
@@ -230,7 +236,10 @@ class Sample(ReadOptions, Design):
         else:
             self.refuse(("reference_date",), "without `records` or `format: cbop`")
         if self.format is not None:
-            self.refuse(("delimiter", "header_row", "table", "skip_rows", "keep_rows"), "to JSON")
+            self.refuse(
+                ("delimiter", "header_row", "header_rows", "table", "skip_rows", "keep_rows"),
+                "to JSON",
+            )
         if self.format == "json" and self.records is None:
             raise ValueError("`format: json` needs `records`")
         if self.format != "cbop":

@@ -3,7 +3,8 @@
 from datetime import date
 
 from qbipw.config.base import Section
-from qbipw.config.needs import harmonisation
+from qbipw.config.estimation import MULTI_SELECT
+from qbipw.config.needs import Harmonisation, harmonisation
 from qbipw.config.register import (
     describe_register,
     frame_checks,
@@ -21,6 +22,9 @@ class Reading(Section):
     options: ReadOptions
     fields: dict[str, str]  # each name, and its column or its path in a record
     prefix: str | None = None  # of replicate weights
+    questions: tuple[str, ...] = ()  # multi-select, so each may have a column for each option
+    is_cell_table: bool = False  # its rows are counts of units, which other rows may add up
+    flagged: tuple[str, ...] = ()  # the columns whose figures may carry flags, as in `600 e`
     is_json: bool = False
     hints: tuple[str, ...] = ()  # see `foreign_words`
 
@@ -65,6 +69,9 @@ def readings(config: Config) -> dict[str, Reading]:
                 options=section.read_options(),
                 fields={name: name for name in sorted(columns[role])},
                 prefix=replicates and replicates.prefix,
+                questions=_questions(plan, role),
+                is_cell_table=role in ("sample", "reference") and getattr(plan, role).are_cells,
+                flagged=_flagged(plan, role, section.flags),
             )
     if frame and sample.is_register:
         options, fields = sample.read_options(), needed_fields(sample, frame)
@@ -78,6 +85,30 @@ def readings(config: Config) -> dict[str, Reading]:
             )
     hints = tuple(sorted(plan.words() | describe_register(sample).words()))
     return {role: how.model_copy(update={"hints": hints}) for role, how in found.items()}
+
+
+def _questions(plan: Harmonisation, role: str) -> tuple[str, ...]:
+    """The multi-select questions whose tick boxes are to be found by their names."""
+    return tuple(
+        plan.variable(name).column.get("sample" if role == "sample" else "reference", name)
+        for name, kind in plan.outcomes.items()
+        if kind == MULTI_SELECT and role != "published" and not plan.variable(name).options
+    )
+
+
+def _flagged(plan: Harmonisation, role: str, flags: bool | None) -> tuple[str, ...]:
+    """Published figures and counts of cells; with `flags: true`, all that may be numbers."""
+    if flags is False or role == "published":
+        return () if flags is False else ("value",)
+    columns = set()
+    for source in ("sample", "reference"):
+        rows = getattr(plan, source)
+        if rows and role in (source, "frame"):
+            names = [rows.weight] if rows.weight and (flags or rows.population) else []
+            if flags:
+                names += [name for name in rows.variables if not plan.is_categorical(name)]
+            columns |= {c for _, c in plan.lineage(source, names) if c} if names else set()
+    return tuple(sorted(columns))
 
 
 def cleaning(config: Config) -> Cleaning:

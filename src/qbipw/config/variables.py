@@ -3,7 +3,7 @@
 from itertools import chain, pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from qbipw.config.base import AnyCase, Expression, Level, Levels, Name, Section
 
@@ -30,6 +30,12 @@ class Variable(Section):
     derive: Annotated[dict[Source, Expression], BeforeValidator(_for_both)] = Field(
         default_factory=dict
     )
+    options: dict[Level, Name] = Field(default_factory=dict)
+    """For a multi-select outcome: each option, and the column of its tick box."""
+    separator: Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)] | None = None
+    """What stands between a multi-select outcome's options, if they share one column."""
+    empty: Annotated[Literal["missing", "none"] | None, AnyCase] = None
+    """Whether an empty answer to a multi-select outcome is missing, or means no option."""
     missing_values: Levels | None = None
     """Codes or labels, beside the file's. An empty list leaves only empty cells missing."""
     nace: Annotated[Literal["section"] | None, AnyCase] = None
@@ -83,6 +89,8 @@ class Variable(Section):
     def _consistent(self) -> Self:
         if set(self.column) & set(self.derive):
             raise ValueError("give `column` or `derive` for a source, not both")
+        if self.options:
+            self.refuse(("column", "derive", "separator"), "beside `options`")
         if self.nace:
             self.refuse(("bands",), "beside `nace`")
         if self.kind == "date":

@@ -24,6 +24,11 @@ BOUND = (
     rf"{_N} (\pL+ )?(or|and|i|lub|und|oder|ou|et) \pL.*|"
     rf"(over|under|more than|less than|up to|at least|ponad|powyżej|poniżej|do) {_N})$"
 )
+# Eurostat's flags, such as e for estimated and p for provisional, and marks of footnotes. The
+# letters k and m, and bn, are not among them, since they multiply a figure.
+_LETTERS = "(?:[cdefinprsuz][bcdefinprsuz]{0,2}|b(?:[cdefiprsuz]{1,2})?)"
+_FLAG = rf"\s?{_LETTERS}|\s?\([a-z, ]{{1,5}}\)|\s?\[[a-z0-9, ]{{1,5}}\]|\s?[*†‡]+"
+FLAGGED = rf"^\s*(?P<figure>[-+−]?\d(?:[\d.,'’\p{{Zs}}]*\d)?|:)(?P<flag>{_FLAG})\s*$"
 
 
 @dataclass(frozen=True)

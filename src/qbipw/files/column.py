@@ -12,10 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qbipw.errors import DataError, listing
-from qbipw.files import dates, ids, numbers
-from qbipw.files.amounts import BOUND
+from qbipw.files import dates, durations, ids, numbers, single_precision
+from qbipw.files.amounts import BOUND, FLAGGED
 from qbipw.files.missing import NO_VALUE, Missing
+from qbipw.files.option_lists import OPTION_LIST, are_option_lists
 from qbipw.files.origin import Origin
+from qbipw.files.stored_types import SECONDS
 from qbipw.files.text import fold, level_key, tidy
 from qbipw.stats.arrays import Bools, Floats, Ints
 
@@ -23,6 +25,7 @@ Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)
 UNCLEAR_CODE = "\0"  # among `former_codes`, for a label that had several
 _MOST_CLASSES = 20
+_LEADING_ZERO = r"^\s*[0０][\d０-９]+\s*$"
 _YES = ("true", "t", "yes", "y", "tak", "prawda", "1")
 _NO = ("false", "f", "no", "n", "nie", "fałsz", "0")
 FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
@@ -152,7 +155,11 @@ class Column:
             values = pc.cast(self.values, pa.float64(), safe=False).to_numpy()
         except pa.ArrowException:
             return None
-        return self.missing.without_codes(values, pa.types.is_float32(kind))
+        if pa.types.is_float32(kind):
+            values = single_precision.shortest_decimals(values)
+        elif not pa.types.is_integer(kind):
+            values = single_precision.as_meant(values)
+        return self.missing.without_codes(values)
 
     @cached_property
     def written_numbers(self) -> numbers.Numbers | None:
@@ -222,7 +229,7 @@ class Column:
             return "numeric" if self._stored_numbers is not None else "categorical"
         if self.name in self.origin.factors:
             return "binary" if self._is_worded_flag(self.codes) else "categorical"
-        if self.is_text and pc.any(numbers.matches(self.values, r"^\s*0\d+\s*$")).as_py():
+        if self.is_text and pc.any(numbers.matches(self.values, _LEADING_ZERO)).as_py():
             return "categorical"
         if self._stored_numbers is not None:
             return "empty" if np.isnan(self._stored_numbers).all() else "numeric"
@@ -239,11 +246,31 @@ class Column:
             return "binary"
         counts = pc.value_counts(texts)
         distinct = pa.chunked_array([counts.field("values")])
+        if self.option_lists in ("surely", "likely"):
+            return "categorical"
         is_number = numbers.look_numeric(distinct)
         if len(distinct) <= _MOST_CLASSES and _are_classes(distinct, is_number):
             return "categorical"
         share = counts.field("counts").to_numpy() @ as_mask(is_number) / len(texts)
         return "numeric" if share >= 0.5 else "categorical"
+
+    @cached_property
+    def option_lists(self) -> str:
+        """How sure it is that values such as 1,2 list options, and are no decimals."""
+        if not self.is_text or self._stored_numbers is not None:
+            return "no"
+        texts = self._texts(True).drop_null()
+        if not pc.all(numbers.matches(texts[:1000], OPTION_LIST)).as_py():
+            return "no"
+        verdict = are_option_lists(pc.unique(texts).to_pylist())
+        if verdict == "surely" or not (self.origin.decimal or self.origin.number_marks):
+            return verdict
+        if self.origin.decimal == ",":
+            return "no"
+        if "decimal," in self.origin.number_marks:
+            return "possibly" if verdict == "likely" else "no"
+        has_points = self.origin.decimal == "." or "decimal." in self.origin.number_marks
+        return "likely" if has_points and verdict == "possibly" else verdict
 
     @staticmethod
     def _is_worded_flag(levels: pd.Categorical) -> bool:
@@ -266,6 +293,8 @@ class Column:
         read = self.written_numbers
         assert read is not None
         if (unreadable := as_mask(read.unreadable)).any():
+            if self._is_clock_text:
+                return self.seconds()
             raise self.error("is not a number", unreadable, self._advice(unreadable))
         if (ambiguous := as_mask(read.ambiguous)).any():
             raise self.error(
@@ -273,12 +302,45 @@ class Column:
                 ambiguous,
                 'Set `decimal: ","` or `decimal: "."` for this file.',
             )
-        return self.missing.without_codes(read.values.to_numpy())
+        return self.missing.without_codes(single_precision.as_meant(read.values.to_numpy()))
+
+    @cached_property
+    def _is_clock_text(self) -> bool:
+        """Whether it is text that starts with a time such as 8:30:00."""
+        first = self._texts(True).drop_null()[:1].to_pylist() if self.is_text else []
+        return bool(first) and not np.isnan(durations.in_seconds(first)[0])
+
+    def seconds(self, two_part_form: str | None = None) -> Floats:
+        """Durations or times of day. `two_part_form` says what 8:30 means."""
+        if self.name in self.origin.units:
+            return self.numbers()
+        levels = self.codes
+        values = map_levels(levels, durations.in_seconds(levels.categories, two_part_form))
+        is_gap = map_levels(levels, [fold(text) in NO_VALUE for text in levels.categories]) != 0
+        if (unreadable := np.isnan(values) & ~is_gap).any():
+            raise self.error("is not a duration", unreadable, self._advice(unreadable))
+        return values
+
+    @property
+    def unit(self) -> str:
+        """That of its numbers, if the file stores or writes one."""
+        if self.is_text and self.kind == "numeric":
+            return self.written_numbers.unit if self.written_numbers else ""
+        return SECONDS if self._is_clock_text else self.origin.units.get(self.name, "")
 
     def _advice(self, unreadable: Bools) -> str:
         first = self._texts().filter(unreadable).slice(0, 1)
         if as_mask(numbers.look_numeric(first)).any():
             return "Give the column one unit and one decimal mark."
+        if as_mask(numbers.matches(first, OPTION_LIST)).any():
+            return "If it lists the options that were ticked, make it a `multi_select` outcome."
+        if as_mask(numbers.matches(first, durations.TWO_PARTS)).any():
+            return (
+                "For hours and minutes, write `derive: seconds(x, 'h:mm')` under `variables`, with "
+                "its name for x. For minutes and seconds, write 'm:ss'."
+            )
+        if as_mask(numbers.matches(first, FLAGGED)).any():
+            return "If the letters are flags, as in 600 p, set `flags: true` for this file."
         if as_mask(numbers.matches(first, BOUND)).any():
             return (
                 f"Give the number that it stands for, as in `recode: {{'{first[0]}': 87}}` under "

@@ -2,9 +2,10 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -17,7 +18,7 @@ from qbipw.errors import DataError, counted
 from qbipw.files.column import as_mask
 from qbipw.files.encodings import Detected, Opener, detect_encoding
 from qbipw.files.grid import EDGE_ROWS, SHORT_TABLE, Grid
-from qbipw.files.header import SEARCHED_ROWS, Wanted, filled, find_header
+from qbipw.files.header import SEARCHED_ROWS, FoundHeader, Wanted, filled, find_header
 from qbipw.files.marks import in_file
 from qbipw.files.non_data import ragged_row
 from qbipw.files.origin import Origin
@@ -26,16 +27,26 @@ from qbipw.files.text import tidy
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _BLOCK = 1 << 23
+# Eurostat packs its dimensions into the first column, as in `unit,sex,geo\TIME_PERIOD`.
+_EUROSTAT_HEADER = re.compile(r"\w+(,\w+)+\\\w+ ?\t")
 
 
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str
     rows: list[list[str]]
-    header: int
+    found: FoundHeader
     header_lines: int  # lines up to and including the header
     width: int
     merit: tuple[int, float, int]
+
+    @property
+    def names(self) -> list[str]:
+        return self.found.header.names
+
+    @property
+    def body(self) -> list[list[str]]:
+        return self.rows[self.found.last + 1 :]
 
 
 def _layout(text: str, delimiter: str, wanted: Wanted, options: ReadOptions) -> _Layout:
@@ -48,15 +59,19 @@ def _layout(text: str, delimiter: str, wanted: Wanted, options: ReadOptions) -> 
     except csv.Error:
         if not rows:
             raise DataError("its first line is far too long for a table") from None
-    header = find_header(rows, wanted, options)
-    names = rows[header]
-    widths = Counter(len(row) for row in rows[header + 1 :] if filled(row))
+    found = find_header(rows, wanted, options)
+    names = found.header.names
+    widths = Counter(len(row) for row in rows[found.last + 1 :] if filled(row))
     width, times = widths.most_common(1)[0] if widths else (len(names), 0)
     if filled(names[width:]):
         width, times = len(names), widths[len(names)]
     regular = times / max(widths.total(), 1) * (width <= len(names) + 1)
-    merit = wanted.score(names), round(regular, 1) if width > 1 else regular / 2, filled(names)
-    return _Layout(delimiter, rows, header, lines[header], width, merit)
+    merit = (
+        wanted.score(found.header),
+        round(regular, 1) if width > 1 else regular / 2,
+        filled(names),
+    )
+    return _Layout(delimiter, rows, found, lines[min(found.last, len(lines) - 1)], width, merit)
 
 
 def read_delimited(
@@ -67,25 +82,26 @@ def read_delimited(
     )
     with io.TextIOWrapper(opener(), encoding, newline="") as stream:
         start = stream.read(1 << 20).removeprefix("\ufeff")
+    if _EUROSTAT_HEADER.match(start) and not options.delimiter:
+        opener, encoding = _with_dimensions_apart(opener, encoding), "utf-8"
+        with opener() as unpacked:
+            start = unpacked.read(1 << 20).decode(errors="ignore")
     delimiters = [options.delimiter.replace("tab", "\t")] if options.delimiter else _DELIMITERS
     layout = max(
         (_layout(start, delimiter, wanted, options) for delimiter in delimiters),
         key=lambda candidate: candidate.merit,
     )
-    header = layout.rows[layout.header]
-    columns, rows, blank, grid = _read_body(
-        opener, encoding, layout, wanted.locate(header), options
-    )
+    columns, rows, blank, grid = _read_body(opener, encoding, layout, wanted, options)
 
-    body = zip_longest(*layout.rows[layout.header + 1 :], fillvalue="")
+    body = zip_longest(*layout.body, fillvalue="")
     marks = in_file(body, layout.delimiter)
-    description = f"text, header in row {layout.header + 1}"
+    description = f"text, {layout.found.description}"
     if blank:
         description += f", {counted(blank, 'empty row')} skipped"
     origin = Origin(
         name,
         description,
-        list(map(tidy, header)),
+        list(map(tidy, layout.names)),
         marks,
         separator=_DELIMITERS[layout.delimiter],
         encoding=encoding,
@@ -94,11 +110,20 @@ def read_delimited(
     return Table(columns, rows, origin), grid
 
 
+def _with_dimensions_apart(opener: Opener, encoding: str) -> Opener:
+    """Gives each dimension of a Eurostat TSV a column. Its values have no commas of their own."""
+    with io.TextIOWrapper(opener(), encoding, newline="") as stream:
+        text = stream.read().removeprefix("\ufeff")
+    text = re.sub(r"\\\w+", "", text, count=1).replace(",", "\t")
+    return partial(io.BytesIO, text.encode())
+
+
 def _read_body(
-    opener: Opener, encoding: str, layout: _Layout, places: dict[str, int], options: ReadOptions
+    opener: Opener, encoding: str, layout: _Layout, wanted: Wanted, options: ReadOptions
 ) -> tuple[dict[str, pa.ChunkedArray], np.ndarray, int, Grid]:
     names = list(map(str, range(layout.width)))
-    offset = layout.header + 1 - layout.header_lines
+    first, places = layout.found.last + 2, wanted.locate(layout.found.header)
+    offset = first - 1 - layout.header_lines
     skipped: list[int] = []
     ragged: dict[int, list[str]] = {}
 
@@ -108,8 +133,8 @@ def _read_body(
             ragged[number] = _fields(row.text, layout.delimiter)
         return "skip" if len(ragged) <= EDGE_ROWS + len(options.skip_rows) else "error"
 
-    header = layout.rows[layout.header]
-    examined = Grid.places(min(layout.width, len(header)), places)
+    header = layout.names
+    examined = Grid.places(min(layout.width, len(header)), places, wanted.is_cell_table)
     chunks: dict[int, list[pa.Array]] = {place: [] for place in (*examined, *places.values())}
     blanks = [np.zeros(0, dtype=bool)]
     with opener() as stream:
@@ -132,28 +157,30 @@ def _read_body(
                 arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )
             for batch in batches:
-                _check_batch(batch, layout, layout.header + 2 + sum(map(len, blanks)))
+                _check_batch(batch, layout, first + sum(map(len, blanks)))
                 blanks.append(blank_rows(batch.columns))
                 has_blanks = blanks[-1].any()
                 for place, parts in chunks.items():
                     column = batch.column(place)
                     parts.append(column.filter(~blanks[-1]) if has_blanks else column)
-                    if place not in places.values():
+                    if place not in places.values() and not wanted.is_cell_table:
                         _forget_middle(parts)
         except pa.ArrowInvalid as error:
             if row := min(ragged.keys() - set(options.skip_rows), default=0):
                 raise ragged_row(row, len(ragged[row]), layout.width) from error
-            if any(map(filled, layout.rows[layout.header + 1 :])):
+            if any(map(filled, layout.body)):
                 reason = "a quote is left open, or a byte is not valid text; see `encoding`"
                 raise DataError(reason) from error
     blank = np.concatenate(blanks)
-    first = layout.header + 2
     numbers = np.arange(first, first + len(blank) + len(skipped), dtype=np.int32)
     rows = np.delete(numbers, np.array(skipped, dtype=int) - first)[~blank]
     read = {place: pa.chunked_array(parts, pa.string()) for place, parts in chunks.items()}
     last_row = first + len(numbers) - 1
     grid = replace(
-        Grid.of(header, read, places), ragged=ragged, width=layout.width, last_row=last_row
+        Grid.of(header, read, places, wanted.is_cell_table),
+        ragged=ragged,
+        width=layout.width,
+        last_row=last_row,
     )
     columns = {name: read[place] for name, place in places.items()}
     return columns, rows, int(blank.sum()) + len(skipped) - len(ragged), grid
@@ -188,7 +215,7 @@ def blank_rows(columns: list[pa.Array]) -> np.ndarray:
 
 def _check_batch(batch: pa.RecordBatch, layout: _Layout, first_row: int) -> None:
     """Finds values that have no column, and rows that an open quote has swallowed."""
-    unnamed = batch.columns[len(layout.rows[layout.header]) :]
+    unnamed = batch.columns[len(layout.names) :]
     if unnamed and not (blank := blank_rows(unnamed)).all():
         raise DataError(
             f"row {first_row + blank.argmin()} has more fields than the header has names. Look for "

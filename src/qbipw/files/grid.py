@@ -35,19 +35,24 @@ class Grid:
 
     @classmethod
     def of(
-        cls, header: list[str], read: dict[int, pa.ChunkedArray], used: dict[str, int]
+        cls,
+        header: list[str],
+        read: dict[int, pa.ChunkedArray],
+        used: dict[str, int],
+        is_cell_table: bool,
     ) -> "Grid":
         """`read` has columns by their place in the header, and `used` the places in use."""
-        places = [place for place in cls.places(len(header), used) if place in read]
+        places = [place for place in cls.places(len(header), used, is_cell_table) if place in read]
         is_used = [place in used.values() for place in places]
         return cls(
             [header[p] for p in places], [read[p] for p in places], is_used, width=len(header)
         )
 
     @staticmethod
-    def places(width: int, used: dict[str, int]) -> list[int]:
-        """The columns to examine."""
-        return sorted({*range(min(width, LEADING_COLUMNS)), *sorted(used.values())[:_MOST_COLUMNS]})
+    def places(width: int, used: dict[str, int], is_cell_table: bool) -> list[int]:
+        """The columns to examine. In a table of cells, any column may be a dimension."""
+        leading = _MOST_COLUMNS if is_cell_table else LEADING_COLUMNS
+        return sorted({*range(min(width, leading)), *sorted(used.values())[:_MOST_COLUMNS]})
 
 
 @dataclass(frozen=True)

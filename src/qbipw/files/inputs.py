@@ -8,22 +8,29 @@ import pandas as pd
 from qbipw.config.sources import ReadOptions
 from qbipw.config.steps import Reading
 from qbipw.errors import DataError
+from qbipw.files.data_frames import read_frame
 from qbipw.files.header import Wanted
 from qbipw.files.non_data import only_data
 from qbipw.files.origin import Origin
+from qbipw.files.published_layout import filled_down, without_flags
 from qbipw.files.reading import read_table
 from qbipw.files.records import read_records
 from qbipw.files.streams import reading
 from qbipw.files.table import Table
 from qbipw.files.text import foreign_words
-from qbipw.files.typed import read_frame
 
 
 def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
     options = how.options
     names = list(how.fields.values())
     wanted = Wanted(
-        names, how.prefix, bool(options.exact_names), (*how.hints, *foreign_words(names))
+        [*names, *options.fill_down],
+        how.prefix,
+        bool(options.exact_names),
+        (*how.hints, *foreign_words(names)),
+        how.questions,
+        options.keep_rows,
+        how.is_cell_table,
     )
     if how.is_json and isinstance(source, Path):
         table = _with_options(
@@ -36,8 +43,12 @@ def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
             with reading(role):
                 table, grid = read_frame(source, wanted, Origin(role, "data frame"))
         with reading(str(source) if isinstance(source, Path) else role):
-            # Published figures hold totals on purpose.
-            table = only_data(_with_options(table, options), grid, options, role != "published")
+            seeks_totals = role != "published"  # whose totals are there on purpose
+            table = _with_options(table, options)
+            table = only_data(table, grid, options, how.is_cell_table, seeks_totals)
+        table = without_flags(table, how.flagged)
+        filled = {name: filled_down(table[name].values) for name in options.fill_down}
+        table = replace(table, columns=table.columns | filled)
         table = _renamed(table, {name: c for name, c in how.fields.items() if name != c})
     # A day without a single translated offer is possible.
     if not len(table) and role != "translations":
@@ -58,8 +69,14 @@ def _renamed(table: Table, fields: dict[str, str]) -> Table:
         name: origin.labels[column] for name, column in fields.items() if column in origin.labels
     }
     factors = [name for name, column in fields.items() if column in origin.factors]
+    units = {
+        name: origin.units[column] for name, column in fields.items() if column in origin.units
+    }
     columns = {**table.columns, **{name: table[column].values for name, column in fields.items()}}
     origin = replace(
-        origin, labels={**origin.labels, **labels}, factors=[*origin.factors, *factors]
+        origin,
+        labels={**origin.labels, **labels},
+        factors=[*origin.factors, *factors],
+        units=origin.units | units,
     )
     return replace(table, columns=columns, origin=origin)

@@ -12,6 +12,12 @@ from qbipw.stats.arrays import Ints
 
 _MOST_HEADERS = 3
 _SURVEY_TOOLS = re.compile(r"""\{["']ImportId["']|(Open-Ended )?Response$""")
+_NEARLY_A_NUMBER = re.compile(r"[<>≤≥]|\d(?!\d* ?=)")
+_UNIT = re.compile(
+    r"[(\[].+[)\]]|in \w+|%|[$€£]|\w+/\w+|[kmc]?[gm][2²]?|h|min|°[cf]|eur|usd|pln|gbp|zł"
+    r"|(year|month|week|day|hour|minute|second|person|point|thousand)s?|per ?cent|lata?|osoby",
+    re.IGNORECASE,
+)
 _NOTE = re.compile(
     r"((data )?sources?|(foot)?notes?|base|legend|copyright|(exported|generated|created|downloaded"
     r"|extracted|last updated?)( \w+)?|źródło( danych)?|uwag[ai]|quelle|anmerkung(en)?|hinweis"
@@ -51,13 +57,16 @@ def _is_header(edges: Edges, row: list[str]) -> bool:
     words = [
         cell for cell, is_numeric in zip(row, edges.is_numeric, strict=True) if is_numeric and cell
     ]
-    if not words or any(word in edges.numbers or re.match(r"[<>≤≥\d]", word) for word in words):
+    if not words or any(word in edges.numbers or _NEARLY_A_NUMBER.match(word) for word in words):
         return False
     if any(edges.times[i][cell] > 1 for i, cell in enumerate(row)):
         return False
     strangers = [cell for i, cell in enumerate(row) if cell and edges.is_factor(i)]
     is_question = any(word.endswith("?") or _SURVEY_TOOLS.match(word) for word in words)
-    return is_question or len({*words, *strangers}) > 1
+    are_units = all(map(_UNIT.fullmatch, words)) or 1 == sum(map(bool, row)) < sum(
+        times.total() >= len(edges.positions) - 1 for times in edges.times
+    )
+    return is_question or are_units or len({*words, *strangers}) > 1
 
 
 def notes_below(grid: Grid, edges: Edges, rows: Ints, skipped: set[int]) -> dict[int, str]:

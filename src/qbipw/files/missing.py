@@ -10,7 +10,18 @@ import numpy as np
 from qbipw.files.text import fold, level_key
 from qbipw.stats.arrays import Floats
 
-USUAL = ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "-", "–", "—", "b.d.", "#n/d")
+# What a spreadsheet's error cells become in a CSV: in English, Polish, German, French, Spanish,
+# Italian, Dutch and Russian.
+_SPREADSHEET_ERRORS = (
+    "#n/a #div/0! #value! #ref! #name? #num! #null! #spill! #calc! #error! err:502 err:503 "
+    "#n/d #n/d! #dziel/0! #arg! #adr! #nazwa? #liczba! #zero! #nv #wert! #bezug! #zahl! "
+    "#valeur! #nom? #nombre! #¡div/0! #¡valor! #¡ref! #¿nombre? #¡num! #valore! #rif! #nome? "
+    "#n/b #deel/0! #waarde! #verw! #naam? #н/д #дел/0! #знач! #ссылка! #имя? #число!"
+)
+USUAL = (
+    *("na", "n/a", "n.a.", "<na>", "nan", "null", ".", "-", "–", "—", "b.d."),
+    *_SPREADSHEET_ERRORS.split(),
+)
 # These could be real levels, so they count as missing only among numbers, flags and dates.
 NO_VALUE = (
     *("none", "nil", "missing", "brak", "brak danych", "bd", "b/d"),
@@ -67,7 +78,5 @@ class Missing:
     def is_declared(self, text: str) -> bool:
         return fold(text) in self.declared or as_code(text) in self.codes
 
-    def without_codes(self, values: Floats, is_single: bool = False) -> Floats:
-        """`is_single` says that the file stored them in single precision, as Stata does."""
-        codes = np.array(self.codes, dtype=np.float32 if is_single else float)
-        return np.where(np.isin(values, codes), np.nan, values) if len(codes) else values
+    def without_codes(self, values: Floats) -> Floats:
+        return np.where(np.isin(values, self.codes), np.nan, values) if self.codes else values

@@ -10,9 +10,12 @@ from qbipw.files import margins
 from qbipw.files.column import Column
 from qbipw.files.grid import SHORT_TABLE, Edges, Grid
 from qbipw.files.table import Table
+from qbipw.files.text import tidy
 from qbipw.files.totals import total_rows
 from qbipw.stats.arrays import Ints
 
+# Starts the name under which a table of cells keeps a column that the config does not use.
+UNUSED = "qbipw:unused:"
 _CHOOSE = "List it in `skip_rows` if it is not data, or in `keep_rows` if it is"
 
 
@@ -23,7 +26,22 @@ def ragged_row(row: int, fields: int, width: int) -> DataError:
     )
 
 
-def only_data(table: Table, grid: Grid, options: ReadOptions, may_have_totals: bool) -> Table:
+def left_out_warning(file: str, reasons: dict[int, str]) -> str:
+    rows = listing(f"row {row} ({reason})" for row, reason in reasons.items())
+    return (
+        f"{file}: left out as not data: {rows}. `keep_rows` overrules this, and `skip_rows` "
+        "confirms it."
+    )
+
+
+def only_data(
+    table: Table, grid: Grid, options: ReadOptions, is_cell_table: bool, seeks_totals: bool
+) -> Table:
+    """Without further headers, notes and totals.
+
+    A table of cells keeps its totals, marked, and its other columns, since its `domain` may pick
+    those very rows. `prepare.cell_totals` settles them.
+    """
     rows, skipped, kept = table.rows, set(options.skip_rows), set(options.keep_rows)
     last = max([grid.last_row, *rows[-1:].tolist(), *grid.ragged])
     if beyond := [row for row in (*skipped, *kept) if row > last]:
@@ -35,11 +53,7 @@ def only_data(table: Table, grid: Grid, options: ReadOptions, may_have_totals: b
         found = {row: reason for row, reason in found.items() if row not in kept}
         reasons.update(found)
         if found and not is_sure:
-            warnings.append(
-                f"{table.origin.name}: left out as not data: "
-                f"{listing(f'row {row} ({reason})' for row, reason in found.items())}. "
-                "`keep_rows` overrules this, and `skip_rows` confirms it."
-            )
+            warnings.append(left_out_warning(table.origin.name, found))
 
     def alive() -> Ints:
         return np.flatnonzero(~np.isin(rows, list(reasons))) if reasons else np.arange(len(rows))
@@ -60,25 +74,39 @@ def only_data(table: Table, grid: Grid, options: ReadOptions, may_have_totals: b
     if unexplained := sorted(grid.ragged.keys() - reasons.keys()):
         raise ragged_row(unexplained[0], len(grid.ragged[unexplained[0]]), grid.width)
 
-    if may_have_totals and len(left) and grid.columns:
+    verdicts: dict[int, str] = {}
+    if seeks_totals and len(left) and grid.columns:
         plain = replace(table.origin, labels={})
         columns = [Column("", values, rows, plain) for values in grid.columns]
         is_whole = [is_used or len(rows) <= SHORT_TABLE for is_used in grid.is_used]
-        found = total_rows(columns, is_whole, edges, left)
-        verdicts = {int(rows[at]): verdict for at, verdict in found.items() if rows[at] not in kept}
-        for row, verdict in verdicts.items():
-            if verdict == "unclear":
-                raise DataError(
-                    f"row {row} may be a total of the others, or a large unit. {_CHOOSE}"
-                )
-            if verdict == "suspect":
-                warnings.append(
-                    f"{table.origin.name}: row {row} is used as data, but looks like a total or an "
-                    f"average of the others. {_CHOOSE}."
-                )
+        found = total_rows(columns, is_whole, edges, left).items()
+        verdicts = {int(rows[at]): v for at, v in found if v != "data" and rows[at] not in kept}
+    if is_cell_table:
+        others = {
+            f"{UNUSED}{place}:{tidy(name)}": values
+            for place, (name, values) in enumerate(zip(grid.names, grid.columns, strict=True))
+            if not grid.is_used[place]
+        }
+        marked = replace(
+            table.origin, possible_totals=sorted(verdicts.items()), kept_rows=sorted(kept)
+        )
+        table = replace(table, columns=table.columns | others, origin=marked)
+    else:
+        warnings += review_possible_totals(table.origin.name, verdicts)
         leave_out({row: "a total" for row, v in verdicts.items() if v == "total"}, False)
-
     origin = replace(
         table.origin, left_out=sorted(reasons.items()), warnings=[*table.origin.warnings, *warnings]
     )
     return replace(table.without(list(reasons)), origin=origin)
+
+
+def review_possible_totals(file: str, verdicts: dict[int, str]) -> list[str]:
+    """Refuses a row that is as likely a total as a unit, and warns of one that only may be."""
+    for row in (row for row, verdict in verdicts.items() if verdict == "unclear"):
+        raise DataError(f"row {row} may be a total of the others, or a large unit. {_CHOOSE}")
+    return [
+        f"{file}: row {row} is used as data, but looks like a total or an average of the others. "
+        f"{_CHOOSE}."
+        for row, verdict in verdicts.items()
+        if verdict == "suspect"
+    ]

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qbipw.files.amounts import PER_CENT, split_units, unit_name
+from qbipw.files.text import OTHER_DIGITS
 
 # Among a file's marks: its kind leaves open whether a point sets off decimals.
 DOUBTFUL = "doubtful"
@@ -37,9 +38,12 @@ def _any(mask: pa.ChunkedArray) -> bool:
     return bool(pc.any(mask).as_py())
 
 
-def _plain_spaces(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+def _in_ascii(texts: pa.ChunkedArray) -> pa.ChunkedArray:
     if pc.all(pc.string_is_ascii(texts)).as_py() is not False:
         return texts
+    if _any(matches(texts, f"[{''.join(OTHER_DIGITS)}]")):
+        for other, own in OTHER_DIGITS.items():
+            texts = pc.replace_substring(texts, other, own)
     texts = pc.replace_substring_regex(texts, r"^[−–]", "-")
     return pc.replace_substring_regex(texts, r"\p{Zs}", " ")
 
@@ -52,7 +56,7 @@ def _unspaced(texts: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def look_numeric(texts: pa.ChunkedArray) -> pa.ChunkedArray:
     """True for each text that is a number under some convention."""
-    amounts = split_units(texts := _plain_spaces(texts))
+    amounts = split_units(texts := _in_ascii(texts))
     forms = "|".join([PLAIN, _SPACED, decimal(","), grouped(","), grouped(".")])
     return matches(amounts.bare if amounts else texts, forms)
 
@@ -96,7 +100,7 @@ def parse_numbers(texts: pa.ChunkedArray, mark: str | None, in_file: list[str]) 
 
     `1.234` has a decimal point unless something in the file speaks against it.
     """
-    unit, amounts = "", split_units(texts := _plain_spaces(texts))
+    unit, amounts = "", split_units(texts := _in_ascii(texts))
     if amounts:
         unit, texts = _one_unit(amounts.bare, amounts.units)
     if amounts and unit != PER_CENT:

@@ -14,6 +14,8 @@ class Origin:
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # value labels, by column
     titles: dict[str, str] = field(default_factory=dict)  # variable labels
     factors: list[str] = field(default_factory=list)  # columns it declares as categorical
+    units: dict[str, str] = field(default_factory=dict)  # of the columns that store durations
+    merged: list[str] = field(default_factory=list)  # columns with cells merged over several rows
     decimal: str | None = None
     day_first: bool | None = None
     missing_values: list[str] | None = None
@@ -23,4 +25,8 @@ class Origin:
     encoding: str = ""
     encoding_is_guess: bool = False
     left_out: list[tuple[int, str]] = field(default_factory=list)  # rows, and why they are no data
+    # Of a table of cells: the rows that look like totals, and how surely; those in `keep_rows`.
+    possible_totals: list[tuple[int, str]] = field(default_factory=list)
+    kept_rows: list[int] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)

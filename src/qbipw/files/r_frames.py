@@ -18,8 +18,9 @@ from qbipw.errors import DataError
 from qbipw.files import r_parser
 from qbipw.files.encodings import detect_encoding
 from qbipw.files.grid import Grid
-from qbipw.files.header import Wanted
+from qbipw.files.header import Header, Wanted
 from qbipw.files.origin import Origin
+from qbipw.files.stored_types import SECONDS
 from qbipw.files.streams import choose_table, open_file
 from qbipw.files.table import Table
 from qbipw.files.typed import parsing, typed_table
@@ -166,6 +167,14 @@ class _Converter:
         pairs = zip(codes, self.texts(_attributes(labels).get("names")), strict=False)
         return {code: text for code, text in pairs if text and not pd.isna(code)}
 
+    def duration_unit(self, item: RObject) -> str | None:
+        """That of a `difftime`, whose numbers stay as they are."""
+        attributes = _attributes(item)
+        if "difftime" not in self.texts(attributes.get("class")):
+            return None
+        unit = next(iter(self.texts(attributes.get("units"))), None)
+        return {"secs": SECONDS, "mins": "minutes"}.get(unit or "", unit)
+
     def length(self, frame: RObject) -> int:
         names = _attributes(frame).get("row.names")
         if names is None:
@@ -177,7 +186,7 @@ class _Converter:
 def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> tuple[Table, Grid]:
     with open_file(path, limits.UNPACKED_IN_MEMORY_BYTES) as stream:
         content = stream.read()
-    with parsing("R"):
+    with parsing("R file"):
         parsed = r_parser.parse(content)
         converter = _Converter(options, parsed.extra.encoding, wanted.hints)
         objects = [(k.decode(errors="replace"), v) for k, v in _pairs(parsed.object)]
@@ -201,7 +210,7 @@ def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> tuple
 
         origin = Origin(name, f"R data frame '{chosen}'")
         table, grid = typed_table(
-            header,
+            Header(header),
             count,
             read,
             wanted,
@@ -214,11 +223,20 @@ def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> tuple
     warnings = [
         f"{name}: the times in '{header[place]}' have no time zone, so their days are taken in "
         "UTC, and may be one off. Name the zone in `time_zone`."
-        for place in wanted.locate(header).values()
+        for place in wanted.locate(Header(header)).values()
         if header[place] in converter.unzoned
     ]
     guessed = converter.guessed
+    units = {
+        column: unit
+        for column, place in wanted.locate(Header(header)).items()
+        if (unit := converter.duration_unit(frame.value[place]))
+    }
     origin = replace(
-        table.origin, warnings=warnings, encoding=guessed, encoding_is_guess=bool(guessed)
+        table.origin,
+        units=units,
+        warnings=warnings,
+        encoding=guessed,
+        encoding_is_guess=bool(guessed),
     )
     return replace(table, origin=origin), grid

@@ -10,6 +10,7 @@ from qbipw.files import streams, typed
 from qbipw.files.delimited import read_delimited
 from qbipw.files.grid import Grid
 from qbipw.files.header import Wanted
+from qbipw.files.statistical import read_statistical
 from qbipw.files.table import Table
 from qbipw.files.workbook import read_workbook
 
@@ -58,6 +59,7 @@ def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> tuple[Table,
         unused = {
             "delimiter": kind not in ("text", "zip"),
             "header_row": kind not in ("text", "zip", "workbook"),
+            "header_rows": kind not in ("text", "zip", "workbook"),
             "table": kind not in ("zip", "workbook", "r"),
             "time_zone": kind != "r",
             "encoding": kind in ("parquet", "workbook"),
@@ -80,5 +82,5 @@ def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> tuple[Table,
 
             table = read_r(path, name, wanted, options)
         else:
-            table = typed.read_statistical(path, name, wanted, options, kind)
+            table = read_statistical(path, name, wanted, options, kind)
     return table

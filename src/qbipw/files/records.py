@@ -17,11 +17,11 @@ import pyarrow as pa
 from qbipw import limits
 from qbipw.errors import DataError, counted, listing
 from qbipw.files import streams
+from qbipw.files.cells import cell_text
 from qbipw.files.encodings import Detected, Opener, detect_encoding
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 from qbipw.files.text import fold, natural_order
-from qbipw.files.workbook import cell_text
 
 _BLOCK = 1 << 20
 _BATCH = 20_000

@@ -13,7 +13,7 @@ from qbipw.files.atomic import replacing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
 from qbipw.files.parquet import read_parquet
-from qbipw.stats.arrays import Ints
+from qbipw.stats.arrays import Bools, Ints
 
 _ROW = "qbipw:row"
 _ORIGIN = b"qbipw:origin"
@@ -36,6 +36,12 @@ class Table:
             hint = suggestion(name, self.origin.columns)
             raise NoColumnError(f"{self.origin.name} has no column '{name}'. {hint}")
         return Column(name, self.columns[name], self.rows, self.origin)
+
+    @property
+    def marked_totals(self) -> Bools:
+        """The rows of a table of cells that were found to be totals of others."""
+        rows = [row for row, verdict in self.origin.possible_totals if verdict == "total"]
+        return np.isin(self.rows, rows) if rows else np.zeros(len(self), dtype=bool)
 
     def take(self, positions: Ints) -> "Table":
         columns = {name: values.take(positions) for name, values in self.columns.items()}

@@ -5,6 +5,13 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
+# Full-width, Arabic and Persian digits, and the signs that go with them.
+OTHER_DIGITS = dict(
+    zip(
+        "０１２３４５６７８９٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹．，－＋٫", "0123456789" * 3 + ".,-+.", strict=True
+    )
+)
+_AS_ASCII = str.maketrans(OTHER_DIGITS)
 _WORD = re.compile(r"[£€¥]|(?:[^\W\d_]|[^\x00-\x7f£€¥])+")
 _WHOLE_NUMBER = re.compile(r"(\d+)(?:[.,]0+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-−]?[1-9]\d{0,2}[.,]000", re.ASCII)
@@ -18,7 +25,9 @@ def tidy(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    return tidy(text).casefold()
+    """Equal for two spellings of one name: tidy, in lower case, and with ASCII digits."""
+    text = tidy(text).casefold()
+    return text if text.isascii() else text.translate(_AS_ASCII)
 
 
 def foreign_words(texts: Iterable[str]) -> set[str]:

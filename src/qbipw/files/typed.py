@@ -1,33 +1,25 @@
-"""Reads files that store types: Parquet, SPSS, Stata, and SAS, and data frames."""
+"""Makes a table of columns whose types are stored, and reads Parquet."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from qbipw.config.sources import ReadOptions
 from qbipw.errors import DataError, QbipwError, listing
+from qbipw.files.cells import cell_text
 from qbipw.files.grid import SHORT_TABLE, Grid
-from qbipw.files.header import Wanted
+from qbipw.files.header import Header, Wanted
 from qbipw.files.origin import Origin
+from qbipw.files.stored_types import plain_values
 from qbipw.files.table import Table
 from qbipw.files.text import level_key, tidy
-from qbipw.files.workbook import cell_text
-
-STATISTICAL_FORMATS = {
-    "sav": "SPSS",
-    "por": "SPSS portable",
-    "dta": "Stata",
-    "sas7bdat": "SAS",
-    "xport": "SAS transport",
-}
 
 
 @contextmanager
@@ -40,11 +32,11 @@ def parsing(kind: str) -> Iterator[None]:
     except QbipwError:
         raise
     except Exception as error:
-        raise DataError(f"it is not a readable {kind} file ({str(error)[:200]})") from None
+        raise DataError(f"it is not a readable {kind} ({str(error)[:200]})") from None
 
 
 def typed_table(
-    header: list[str],
+    header: Header,
     count: int,
     read: Callable[[int], pa.ChunkedArray],
     wanted: Wanted,
@@ -54,10 +46,15 @@ def typed_table(
 ) -> tuple[Table, Grid]:
     """`read`, `labels` and `title` take a column's place in the header."""
     places = wanted.locate(header)
-    found = {place: read(place) for place in dict.fromkeys(places.values())}
-    for place in Grid.places(len(header), {}) if count <= SHORT_TABLE else ():
-        with suppress(DataError):  # an unused column may hold anything
-            found[place] = found[place] if place in found else read(place)
+    stored = {place: plain_values(read(place)) for place in dict.fromkeys(places.values())}
+    found = {place: column.values for place, column in stored.items()}
+    is_examined = count <= SHORT_TABLE or wanted.is_cell_table
+    for place in Grid.places(len(header.names), {}, wanted.is_cell_table) if is_examined else ():
+        # An unused column may hold anything.
+        with suppress(DataError, pa.ArrowException, TypeError, ValueError):
+            values = found[place] if place in found else plain_values(read(place)).values
+            if place in found or not pa.types.is_nested(values.type):
+                found[place] = values
     columns = {column: found[place] for column, place in places.items()}
     labelled = {
         column: {
@@ -71,71 +68,26 @@ def typed_table(
     origin = replace(
         origin,
         description=origin.description + f", value labels for {listing(labelled)}" * bool(labelled),
-        columns=list(map(tidy, header)),
+        columns=list(map(tidy, header.names)),
         labels=labelled,
         titles={name: text for name, place in places.items() if (text := tidy(title(place) or ""))},
         factors=[name for name, values in columns.items() if pa.types.is_dictionary(values.type)],
+        units={name: unit for name, place in places.items() if (unit := stored[place].unit)},
     )
     table = Table(columns, np.arange(1, count + 1, dtype=np.int32), origin)
-    return table, Grid.of(header, found, places)
-
-
-def _array(values: pd.Series) -> pa.ChunkedArray:
-    try:
-        array = pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError, ValueError):  # mixed types
-        array = pa.array(
-            [None if pd.isna(v) is True else cell_text(v) for v in values], pa.string()
-        )
-    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
-
-
-def read_frame(
-    frame: pd.DataFrame,
-    wanted: Wanted,
-    origin: Origin,
-    labels: Mapping[str, Mapping[Any, str]] | None = None,
-    titles: Mapping[str, str | None] | None = None,
-) -> tuple[Table, Grid]:
-    header = list(map(str, frame.columns))
-    return typed_table(
-        header,
-        len(frame),
-        lambda place: _array(frame.iloc[:, place]),
-        wanted,
-        origin,
-        lambda place: (labels or {}).get(header[place]),
-        lambda place: (titles or {}).get(header[place]),
-    )
-
-
-def from_frame(frame: pd.DataFrame, name: str, wanted: Wanted) -> Table:
-    return read_frame(frame, wanted, Origin(name, "data frame"))[0]
+    return table, Grid.of(header.names, found, places, wanted.is_cell_table)
 
 
 def read_parquet(path: Path, name: str, wanted: Wanted) -> tuple[Table, Grid]:
-    with parsing("Parquet"), path.open("rb") as stream:
+    # Without this, the periods and intervals that pandas wrote come back as bare numbers.
+    import_module("pandas.core.arrays.arrow.extension_types")
+    with parsing("Parquet file"), path.open("rb") as stream:
         file = pq.ParquetFile(stream)
-        header, count = file.schema_arrow.names, file.metadata.num_rows
+        names, count = file.schema_arrow.names, file.metadata.num_rows
         return typed_table(
-            header,
+            Header(names),
             count,
-            lambda place: file.read(columns=[header[place]]).column(0),
+            lambda place: file.read(columns=[names[place]]).column(0),
             wanted,
             Origin(name, "Parquet"),
         )
-
-
-def read_statistical(
-    path: Path, name: str, wanted: Wanted, options: ReadOptions, kind: str
-) -> tuple[Table, Grid]:
-    """Declared missing codes are read as missing."""
-    import pyreadstat
-
-    arguments: dict[str, Any] = {"encoding": options.encoding} if options.encoding else {}
-    reader = getattr(pyreadstat, f"read_{kind}")
-    with parsing(STATISTICAL_FORMATS[kind]):
-        frame, meta = reader(str(path), **arguments)
-    description = f"{STATISTICAL_FORMATS[kind]}, declared missing codes read as missing"
-    labels = meta.variable_value_labels, meta.column_names_to_labels
-    return read_frame(frame, wanted, Origin(name, description), *labels)

@@ -1,74 +1,152 @@
-"""Reads a sheet of an Excel or OpenDocument workbook."""
+"""Reads a table from a sheet of an Excel or OpenDocument workbook."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from qbipw.config.sources import ReadOptions
-from qbipw.errors import DataError, counted
+from qbipw.errors import DataError, counted, listing
+from qbipw.files import streams
+from qbipw.files.cells import cell_text, column_of
+from qbipw.files.excel import excel_sheets
 from qbipw.files.grid import Grid
-from qbipw.files.header import SEARCHED_ROWS, Wanted, find_header
+from qbipw.files.header import SEARCHED_ROWS, FoundHeader, Wanted, find_header
 from qbipw.files.numbers import DOUBTFUL
+from qbipw.files.opendocument import opendocument_sheets
 from qbipw.files.origin import Origin
-from qbipw.files.streams import choose_table
+from qbipw.files.sheet import Sheet, has_content
+from qbipw.files.stored_types import plain_values
 from qbipw.files.table import Table
 from qbipw.files.text import tidy
+from qbipw.files.typed import parsing
+
+_RECALCULATE = (
+    "Open it in a spreadsheet, recalculate all cells (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
+    "LibreOffice) and save it."
+)
 
 
-def cell_text(value: Any) -> str:
-    """A stored number is spelled so that it cannot be mistaken for grouped thousands."""
-    if isinstance(value, float):
-        if value % 1 == 0 and abs(value) < 2**53:
-            return f"{value:.0f}"
-        return repr(value) + ("0" if repr(value)[-4:-3] == "." and "e" not in repr(value) else "")
-    return str(value)
+def _sheets(path: Path, chosen: str | None) -> dict[str, Sheet]:
+    def wanted(names: list[str]) -> list[str]:
+        return names if chosen is None else [streams.choose_table(names, chosen)]
+
+    with parsing("workbook"):
+        if streams.is_zip(path) and "content.xml" in streams.zip_members(path):
+            sheets = opendocument_sheets(path)
+            return {name: sheets[name] for name in wanted(list(sheets))}
+        readers = excel_sheets(path)
+        return {name: readers[name]() for name in wanted(list(readers))}
 
 
-def _array(cells: list[Any]) -> pa.ChunkedArray:
-    values = [None if cell == "" else cell for cell in cells]
-    if all(type(value) in (int, float) for value in values if value is not None):
-        return pa.chunked_array([[None if v is None else float(v) for v in values]], pa.float64())
-    return pa.chunked_array([list(map(cell_text, cells))], pa.string())
+def _header(sheet: Sheet, wanted: Wanted, options: ReadOptions) -> FoundHeader:
+    count = min(max(sheet.rows) + 1, SEARCHED_ROWS + (options.header_row or 0))
+    top = [list(map(cell_text, sheet.rows.get(row, ()))) for row in range(count)]
+    found = find_header(top, wanted, options)
+    # A name that is merged over two rows shows that the header has both.
+    for merged in sheet.merged if options.header_rows is None else ():
+        is_named = merged.left in sheet.columns and sheet.cell(
+            merged.top, sheet.columns.index(merged.left)
+        )
+        if is_named and merged.top <= found.first <= merged.bottom == merged.top + 1:
+            both = options.model_copy(update={"header_row": merged.top + 1, "header_rows": 2})
+            if wanted.score((other := find_header(top, wanted, both)).header) >= wanted.score(
+                found.header
+            ):
+                return other
+    return found
 
 
 def read_workbook(
     path: Path, name: str, wanted: Wanted, options: ReadOptions
 ) -> tuple[Table, Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def top(cells: list[list[Any]]) -> list[list[str]]:
-        return [
-            list(map(cell_text, row)) for row in cells[: SEARCHED_ROWS + (options.header_row or 0)]
-        ]
-
-    try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        names = book.sheet_names
-        sheets = {
-            sheet: book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            for sheet in (names if options.table is None else [choose_table(names, options.table)])
-        }
-    except CalamineError as error:
-        raise DataError(f"it is not a readable workbook ({error})") from None
+    sheets = {title: sheet for title, sheet in _sheets(path, options.table).items() if sheet.rows}
     # Notes and empty sheets beside the data are common; two sheets that fit are ambiguous.
-    scores = {sheet: max(map(wanted.score, top(cells))) for sheet, cells in sheets.items() if cells}
-    sheet = choose_table([s for s in scores if scores[s] == max(scores.values())], None)
-    cells = sheets[sheet]
-    at = find_header(top(cells), wanted, options)
-    header = list(map(cell_text, cells[at]))
-    kept = [i for i in range(at + 1, len(cells)) if any(str(cell).strip() for cell in cells[i])]
-    places = wanted.locate(header)
-    examined = Grid.places(len(header), places)
-    read = {p: _array([cells[i][p] for i in kept]) for p in {*examined, *places.values()}}
-    columns = {column: read[place] for column, place in places.items()}
-    grid = replace(Grid.of(header, read, places), last_row=len(cells))
-    description = f"workbook, sheet '{sheet}', header in row {at + 1}"
-    if blank := len(cells) - at - 1 - len(kept):
+    anywhere = options.model_copy(update={"header_row": None, "skip_rows": []})
+    scores = {
+        title: wanted.score(_header(sheet, wanted, anywhere).header)
+        for title, sheet in sheets.items()
+    }
+    title = streams.choose_table([s for s in scores if scores[s] == max(scores.values())], None)
+    sheet = sheets[title]
+    found = _header(sheet, wanted, options)
+    names, places = found.header.names, wanted.locate(found.header)
+
+    width = 1 + max((place for place, text in enumerate(names) if text.strip()), default=0)
+    below = [row for row in sheet.rows if row > found.last]
+    kept = [row for row in below if has_content(sheet.rows[row][:width])]
+    filled = _fill_merged(sheet, kept)
+    merged = [column for column, place in places.items() if place in filled]
+    remarks = [
+        f"{name}: each row of '{column}' takes its merged cell's value." for column in merged
+    ]
+    in_use = [row for row in kept if row + 1 not in options.skip_rows]
+    warnings = [f"{name}: {text}" for text in _review_formulas(sheet, in_use, places)]
+    if strays := sorted(set(below) - set(kept)):
+        rows = listing((row + 1 for row in strays), most=5)
+        remarks.append(f"{name}: left out, with cells only beside the table: row {rows}.")
+    settled = {*options.keep_rows, *options.skip_rows}
+    if hidden := [row + 1 for row in kept if row in sheet.hidden_rows and row + 1 not in settled]:
+        warnings.append(
+            f"{name}: the sheet hides {counted(len(hidden), 'row')}, perhaps by a filter "
+            f"({listing(hidden, most=5)}). Hidden rows count like all others. To use only some "
+            "rows, give a `domain`; `keep_rows` confirms these."
+        )
+
+    stored = {
+        place: plain_values(
+            column_of([cell if (cell := sheet.cell(row, place)) != "" else None for row in kept])
+        )
+        for place in {*Grid.places(len(names), places, wanted.is_cell_table), *places.values()}
+    }
+    read = {place: column.values for place, column in stored.items()}
+    grid = replace(Grid.of(names, read, places, wanted.is_cell_table), last_row=max(sheet.rows) + 1)
+    description = f"workbook, sheet '{title}', {found.description}"
+    if blank := max(kept, default=found.last) - found.last - len(kept):
         description += f", {counted(blank, 'empty row')} skipped"
-    # A number stored as text was typed or pasted, under who knows which convention.
-    origin = Origin(name, description, list(map(tidy, header)), [DOUBTFUL])
+    origin = Origin(
+        name,
+        description,
+        list(map(tidy, names)),
+        [DOUBTFUL],  # a number stored as text was typed or pasted, under who knows which convention
+        units={column: unit for column, place in places.items() if (unit := stored[place].unit)},
+        merged=merged,
+        warnings=warnings,
+        remarks=remarks,
+    )
+    columns = {column: read[place] for column, place in places.items()}
     return Table(columns, np.array(kept, dtype=np.intp) + 1, origin), grid
+
+
+def _review_formulas(sheet: Sheet, kept: list[int], places: dict[str, int]) -> list[str]:
+    """Refuses formulas that have no result, and returns warnings of those that may have none."""
+    in_use, warnings = set(kept), []
+    for column, place in places.items():
+        lacking, doubtful = (
+            [row + 1 for row, number in cells if number == sheet.columns[place] and row in in_use]
+            for cells in (sheet.uncalculated, sheet.doubtful_zeros)
+        )
+        if lacking:
+            raise DataError(
+                f"'{column}' has formulas that were never calculated, so the file does not hold "
+                f"their values, in row {listing(lacking, most=5)}. {_RECALCULATE}"
+            )
+        if doubtful:
+            warnings.append(
+                f"'{column}' has formulas whose result is stored as 0, and which may never have "
+                f"been calculated, in row {listing(doubtful, most=5)}. {_RECALCULATE}"
+            )
+    return warnings
+
+
+def _fill_merged(sheet: Sheet, kept: list[int]) -> list[int]:
+    """Gives each row the value of a cell that is merged over it. Returns those columns' places."""
+    place_of, rows = {column: place for place, column in enumerate(sheet.columns)}, set(kept)
+    filled = set()
+    for merged in sheet.merged:
+        if merged.top not in rows or (place := place_of.get(merged.left)) is None:
+            continue
+        for row in rows.intersection(range(merged.top + 1, merged.bottom + 1)):
+            sheet.rows[row][place] = sheet.cell(merged.top, place)
+            filled.add(place)
+    return sorted(filled)

@@ -14,6 +14,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.design import canonical_rank
 from qbipw.prepare.levels import cross, unify, with_missing_level
 from qbipw.prepare.model import build_terms
+from qbipw.prepare.multi_select import has_option
 from qbipw.prepare.panels import keyed_resampler
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
@@ -65,7 +66,7 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
         with problems.collect():
             terms[name] = build_terms(name, model, sample, reference or Figures(data.published))
     with problems.collect():
-        targets = _targets(estimation, sample, data.surveyed)
+        targets = _targets(estimation, data)
         domains = tuple(
             _domains(names, sample, reference) for names in estimation.statistics.domains
         )
@@ -92,9 +93,8 @@ def _resampler(sample: Units) -> Resampler:
     return SelfSelected(rank, sample.weights if sample.weight else None)
 
 
-def _targets(
-    estimation: Estimation, sample: Units, surveyed: pd.DataFrame | None
-) -> tuple[Target, ...]:
+def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
+    sample, surveyed = data.sample, data.surveyed
     wanted, numeric, targets = estimation.statistics, {}, []
     subsets: dict[bytes, Subset] = {}
 
@@ -110,24 +110,30 @@ def _targets(
     def in_survey(name: str, level: str | None = None) -> Floats | None:
         if surveyed is None:
             return None
+        if level is not None and name in data.options:
+            return has_option(surveyed[name].array, level)
         values = surveyed[name] if level is None else surveyed[name] == level
         return np.nan_to_num(values.to_numpy(dtype=float))  # only linked units have gaps
 
     for name in estimation.outcomes:
         values, subset = sample.values(name), rows_with(name)
         if isinstance(values, pd.Categorical):
-            if len(values.categories) > _MOST_OUTCOME_LEVELS:
+            options = data.options.get(name)
+            if len(levels := options or values.categories) > _MOST_OUTCOME_LEVELS:
                 raise DataError(
-                    f"The outcome '{name}' has {len(values.categories):,} levels; the limit is "
+                    f"The outcome '{name}' has {len(levels):,} levels; the limit is "
                     f"{_MOST_OUTCOME_LEVELS}."
                 )
             parts = {
                 level: Outcome(
-                    name, (values.codes == i).astype(float), True, in_survey(name, level)
+                    name,
+                    has_option(values, level) if options else (values.codes == i).astype(float),
+                    True,
+                    in_survey(name, level),
                 )
-                for i, level in enumerate(values.categories)
+                for i, level in enumerate(levels)
             }
-            every = tuple(parts.values())
+            every = () if options else tuple(parts.values())
             own = [Target(name, "share", (y, *every), level) for level, y in parts.items()]
             if name in wanted.totals:
                 own += [Target(name, "total", (y,), level) for level, y in parts.items()]

@@ -16,6 +16,7 @@ from qbipw.config.expressions import MISSING_WORDS, parse
 from qbipw.errors import ConfigError, NoColumnError
 from qbipw.files.column import EPOCH, FLAGS, UNCLEAR_CODE, Column, map_levels, relabel
 from qbipw.files.dates import parse_date
+from qbipw.files.durations import TWO_PART_FORMS
 from qbipw.files.missing import as_code
 from qbipw.files.text import fold, key_among, level_key
 from qbipw.prepare.levels import cross
@@ -78,12 +79,13 @@ class Evaluator:
     def numbers(self, text: str) -> Floats:
         return self._number(self._start(text))
 
-    def truth(self, text: str) -> Floats:
-        return self._truth(self._start(text))
+    def truth(self, text: str, part: ast.expr | None = None) -> Floats:
+        """Of the expression, or of one part of it."""
+        return self._truth(self._start(text, part))
 
-    def _start(self, text: str) -> Value:
+    def _start(self, text: str, part: ast.expr | None = None) -> Value:
         self._text = text
-        return self._value(parse(text, tuple(self.functions)).tree, np.True_)
+        return self._value(part or parse(text, tuple(self.functions)).tree, np.True_)
 
     def _wrong(self, problem: str) -> ConfigError:
         return ConfigError(f"In '{self._text}', {problem}.")
@@ -182,6 +184,15 @@ class Evaluator:
             return first
         if function == "date":
             return _Days(self._days(first))
+        if function == "seconds":
+            form = rest[0] if rest else None
+            if (
+                not isinstance(first, Column)
+                or not isinstance(form, str | None)
+                or form not in (None, *TWO_PART_FORMS)
+            ):
+                raise self._wrong("seconds() takes a variable, and then 'h:mm' or 'm:ss'")
+            return first.seconds(form)
         if function == "missing":
             is_text = (isinstance(first, Column) and first.is_text) or _is_text(first)
             return 1.0 * (self._levels(first).isna() if is_text else np.isnan(self._number(first)))

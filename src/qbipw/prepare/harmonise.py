@@ -7,33 +7,28 @@ import pandas as pd
 
 from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.sources import DESIGN_KEYS
-from qbipw.config.variables import Source
-from qbipw.errors import ConfigError, DataError, Problems, counted, listing
-from qbipw.files.header import SEARCHED_ROWS
-from qbipw.files.numbers import DOUBTFUL, evidence
+from qbipw.errors import ConfigError, DataError, Problems, counted
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare import levels
 from qbipw.prepare.design import (
     canonical_rank,
-    read_weights,
     review_stages,
     self_selected_clusters,
     stratified_design,
 )
 from qbipw.prepare.held_out import compared_variables
-from qbipw.prepare.keys import KeyIndex, frame_index, normalised, repeats
+from qbipw.prepare.keys import frame_index
 from qbipw.prepare.ledger import Ledger
-from qbipw.prepare.lookup import SourceColumns
+from qbipw.prepare.opening import open_sources
 from qbipw.prepare.overlap import find_links, report_overlap, surveyed_outcomes
 from qbipw.prepare.panels import panel
-from qbipw.prepare.published import review_size, review_totals, with_table
+from qbipw.prepare.published import review_size, review_totals, with_table, without_total_levels
 from qbipw.prepare.replicate_design import replicated_design
 from qbipw.prepare.review import review_columns
 from qbipw.prepare.selection import (
     Selection,
     add_missing_levels,
-    choose_domain,
     compare_domains,
     handle_missing,
 )
@@ -50,10 +45,10 @@ def harmonise(
 ) -> Harmonised:
     """`tables` has the sample, and whichever of reference, published and frame there are."""
     tables = settle_encodings(tables, plan.words(), notes)
+    published = plan.published
     if "published" in tables:
-        plan = plan.model_copy(
-            update={"published": with_table(plan.published, tables["published"])}
-        )
+        published = with_table(published, tables["published"])
+    plan = plan.model_copy(update={"published": without_total_levels(published, notes)})
     if ROW in plan.sample.variables:
         raise ConfigError(f"The name '{ROW}' is reserved; give the variable another with `column`.")
     frame = tables.get("frame")
@@ -61,14 +56,7 @@ def harmonise(
     problems = Problems()
     with problems.collect():
         review_totals(plan.published, notes)
-    sources = [
-        _open(name, rows, plan, tables, index, problems, notes)
-        for name, rows in (("sample", plan.sample), ("reference", plan.reference))
-        if rows is not None
-    ]
-    for source in sources:
-        with problems.collect():
-            choose_domain(source, ledger, notes)
+    sources = open_sources(plan, tables, index, ledger, problems, notes)
     in_domain = sources[-1].kept
     lookups = {source.name: source.current() for source in sources}
     codes: dict[str, list[tuple[str, str]]] = {}
@@ -85,6 +73,7 @@ def harmonise(
         handle_missing(source, lookups[source.name], ledger, problems, notes)
     if "reference" in lookups:
         compare_domains(sources[0], lookups["reference"], notes)
+    options = lookups["sample"].options
     del lookups
     problems.raise_any()
     add_missing_levels(sources, plan, notes)
@@ -119,6 +108,7 @@ def harmonise(
         compared=compared_variables(sources, notes),
         titles=_titles(sources),
         pooled=joined,
+        options=options,
         exact=[name for name, variable in plan.variables.items() if variable.exact],
     )
     if len(sources) == 1:
@@ -162,63 +152,6 @@ def _measured(source: Selection, plan: Harmonisation) -> list[str]:
     ]
 
 
-def _open(
-    name: str,
-    rows: Rows,
-    plan: Harmonisation,
-    tables: dict[str, Table],
-    index: KeyIndex | None,
-    problems: Problems,
-    notes: Notes,
-) -> Selection:
-    role: Source = "sample" if name == "sample" else "reference"
-    table = _with_own_marks(tables[name], role, rows, plan)
-    columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
-    source = Selection(rows, columns, None, np.arange(len(table)), {})
-    id_name = rows.id or (plan.frame_id if plan.frame_id in table else None)
-    with problems.collect():
-        if id_name:
-            source.rows = rows.model_copy(update={"id": id_name})
-            source.ids = table[id_name].ids()
-            _check_ids(source, id_name, notes)
-    if index and source.ids is not None:
-        columns.frame_rows = index.locate(normalised(source.ids, plan.frame_check))
-        if taken := [n for n in plan.columns(role) if n not in table and n in tables["frame"]]:
-            notes.remark(f"The {name} takes {listing(map(repr, taken))} from the frame.")
-        if absent := int((columns.frame_rows < 0).sum()):
-            notes.warn(f"{counted(absent, 'unit')} of the {name} could not be found in the frame.")
-    with problems.collect():
-        if weight := rows.design.weight or rows.case_weight:
-            source.weights = read_weights(columns(weight))
-    return source
-
-
-def _with_own_marks(table: Table, role: Source, rows: Rows, plan: Harmonisation) -> Table:
-    """A column that the config uses as a number is no code, so shows the file's decimal mark."""
-    if table.origin.number_marks not in ([], [DOUBTFUL]) or not table.origin.separator:
-        return table
-    weights = rows.design.weight, rows.case_weight
-    names = {c for name, c in plan.lineage(role) if name in weights or plan.is_number(name)}
-    texts = [table.columns[name][:SEARCHED_ROWS] for name in names if name and name in table]
-    if not (marks := sorted({mark for column in texts for mark in evidence(column)})):
-        return table
-    return replace(table, origin=replace(table.origin, number_marks=marks))
-
-
-def _check_ids(source: Selection, name: str, notes: Notes) -> None:
-    ids, table = source.ids, source.whole.table
-    assert ids is not None
-    if ids.null_count:
-        notes.warn(f"{table.origin.name}: '{name}' is missing in {counted(ids.null_count, 'row')}.")
-    if (repeated := repeats(ids)).any():
-        if source.name == "sample":
-            advice = "Each unit needs one row. To aggregate records to units, see `records`."
-            raise table[name].error("repeats an id", repeated, advice)
-        notes.warn(
-            f"{table.origin.name}: '{name}' repeats an id in {counted(repeated.sum(), 'row')}."
-        )
-
-
 def _finish(source: Selection, notes: Notes) -> Units:
     rows, table, kept = source.rows, source.whole.table, source.kept
     columns: dict[str, object] = {}
@@ -227,7 +160,7 @@ def _finish(source: Selection, notes: Notes) -> Units:
             source.ids if len(kept) == len(table) else source.ids.take(kept)
         ).to_pandas()
     columns |= source.values
-    weight = rows.design.weight or rows.case_weight
+    weight = rows.weight
     if weight and source.weights is not None:
         columns[weight] = source.weights[kept]
         if not source.weights[kept].any():

@@ -29,6 +29,8 @@ def take_in(
     origin = table.origin
     for text in origin.warnings:
         notes.warn(text)
+    for text in origin.remarks:
+        notes.remark(text)
     if origin.encoding and not origin.encoding_is_guess:
         notes.read_as(role, "encoding", origin.encoding)
     if origin.separator:

@@ -101,6 +101,9 @@ def review_links(links: Links, units: float, weights: Floats, notes: Notes) -> N
 def review_measurement(name: str, ours: Values, theirs: Values, notes: Notes) -> None:
     """Kim and Tam's estimator mixes the two sources' outcomes, so they must mean the same."""
     known = ~(pd.isna(ours) | pd.isna(theirs))
+    if isinstance(ours, pd.Categorical) and isinstance(theirs, pd.Categorical):
+        levels = ours.categories.union(theirs.categories)
+        ours, theirs = ours.set_categories(levels), theirs.set_categories(levels)
     a, b = (
         pd.get_dummies(v[known]) if isinstance(v, pd.Categorical) else v[known]
         for v in (ours, theirs)

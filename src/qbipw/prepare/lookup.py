@@ -4,13 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from qbipw.config.estimation import MULTI_SELECT
 from qbipw.config.expressions import parse
 from qbipw.config.needs import Harmonisation
 from qbipw.config.variables import Source
 from qbipw.errors import DataError, NoColumnError, suggestion
 from qbipw.files.column import Column
+from qbipw.files.header import option_of
 from qbipw.files.table import Table
 from qbipw.notes import Notes
+from qbipw.prepare import multi_select
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.recoding import recoded
 from qbipw.stats.arrays import Floats, Ints
@@ -27,6 +30,7 @@ class SourceColumns:
     frame: Table | None = None
     frame_rows: Ints | None = None  # negative where a unit is not in the frame
     read: dict[str, Column] = field(default_factory=dict)  # each variable's column, before any step
+    options: dict[str, list[str]] = field(default_factory=dict)  # of multi-select outcomes
     _built: dict[str, Column] = field(default_factory=dict)
 
     def take(self, positions: Ints) -> "SourceColumns":
@@ -96,12 +100,31 @@ class SourceColumns:
                     )
         return coded
 
-    def _build(self, name: str) -> Column:
+    def _as_given(self, name: str) -> Column:
         variable = self.plan.variable(name)
         if expression := variable.derive.get(self.source):
-            column = self._derived(name, expression)
+            return self._derived(name, expression)
+        return self._read(name, variable.column.get(self.source, name))
+
+    def _multi_select(self, name: str) -> Column:
+        variable = self.plan.variable(name)
+        question = variable.column.get(self.source, name)
+        boxes = {option: self(box) for option, box in variable.options.items()}
+        if not (boxes or question in self.table or variable.derive):
+            in_order = filter(self.table.__contains__, self.table.origin.columns)
+            found = ((option_of(question, column), column) for column in in_order)
+            boxes = {option: self.table[column] for option, column in found if option}
+        if boxes:
+            answers = multi_select.from_tick_boxes(name, boxes, variable)
         else:
-            column = self._read(name, variable.column.get(self.source, name))
+            answers = multi_select.from_lists(name, self._as_given(name), variable, self.notes)
+        self.options[name] = answers.options
+        return Column.of(name, answers.combinations, self.table.rows, self.table.origin)
+
+    def _build(self, name: str) -> Column:
+        if self.plan.outcomes.get(name) == MULTI_SELECT:
+            return self._multi_select(name)
+        variable, column = self.plan.variable(name), self._as_given(name)
         column = recoded(column, name, variable, self.plan.is_number(name), self.notes)
         if variable.type in ("numeric", "binary", "date"):
             column = column.holding(as_kind(column, variable.type))

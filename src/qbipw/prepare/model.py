@@ -1,6 +1,6 @@
 """Turns a formula and harmonised units into model terms, with no row-by-column matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from typing import Any
@@ -19,6 +19,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.levels import MISSING_LEVEL, unify, with_missing_level
 from qbipw.prepare.published import Figures
+from qbipw.prepare.reconciling import Margin, reconcile
 from qbipw.prepare.units import Units
 from qbipw.stats.arrays import Floats, Ints, compress
 from qbipw.stats.matrix import SplitMatrix, pair_products
@@ -55,9 +56,22 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
     discrete = [column for column in columns if all(f.is_discrete for f, _ in column)]
     dense = [column for column in columns if not all(f.is_discrete for f, _ in column)]
     matrices = [_matrix(name, discrete, dense, i, len(units)) for i, units in enumerate(sources)]
+    names = tuple(
+        ":".join(f.label(level) for f, level in column) or "(intercept)"
+        for column in (*discrete, *dense)
+    )
     if isinstance(reference, Figures):
-        matrices.append(_published_row(discrete, dense, reference, sample))
+        means, split = _published_means(discrete, dense, reference, sample), len(discrete)
+        matrices.append(SplitMatrix(means[None, :split], np.zeros(1, np.intp), means[split:, None]))
     centre, scale = _standardise([matrix.dense for matrix in matrices])
+    adjustments = []
+    if isinstance(reference, Figures):  # its row is a view of `means`, and so changes with them
+        margins = [_margin(*pair) for pair in zip(names, (*discrete, *dense), strict=True)]
+        margins[split:] = [
+            replace(margin, centre=c, scale=s)
+            for margin, c, s in zip(margins[split:], centre, scale, strict=True)
+        ]
+        adjustments = reconcile(matrices[0].gram(sample.weights), means, margins, reference.size)
 
     values = [
         np.array([units.values(v) for v in model.quantiles], dtype=float).reshape(-1, len(units))
@@ -76,10 +90,6 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
         for i, (variable, orders) in enumerate(model.quantiles.items())
     )
     sides = [Side(m, v) for m, v in zip(matrices, [*values, np.empty((0, 1))], strict=False)]
-    names = tuple(
-        ":".join(f.label(level) for f, level in column) or "(intercept)"
-        for column in (*discrete, *dense)
-    )
     cells, coordinates = _cells(discrete, names)
     return Terms(
         sides[0],
@@ -93,6 +103,7 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
         "hinge" if model.basis == "auto" else model.basis or "step",
         model.basis == "auto",
         tuple(tuple(f.expression for f, _ in column) for column in (*discrete, *dense)),
+        tuple(adjustments),
     )
 
 
@@ -254,9 +265,9 @@ def _matrix(
     return SplitMatrix(patterns, group, continuous, pair_products(patterns))
 
 
-def _published_row(
+def _published_means(
     discrete: list[_Column], dense: list[_Column], figures: Figures, sample: Units
-) -> SplitMatrix:
+) -> Floats:
     problems, means = Problems(), [1.0]
     shares: dict[str, Floats] = {}
     for column in (*discrete[1:], *dense):
@@ -274,8 +285,14 @@ def _published_row(
                     shares[factor.expression] = _published_shares(factor, figures, sample)
                 means.append(float(shares[factor.expression][level]))
     problems.raise_any()
-    row = np.array(means)
-    return SplitMatrix(row[None, : len(discrete)], np.zeros(1, np.intp), row[len(discrete) :, None])
+    return np.array(means)
+
+
+def _margin(name: str, column: _Column) -> Margin:
+    if not column:
+        return Margin(name, "", 0)
+    factor = column[0][0]
+    return Margin(name, factor.expression.strip("`"), len(factor.levels or ()))
 
 
 def _published_shares(factor: _Factor, figures: Figures, sample: Units) -> Floats:

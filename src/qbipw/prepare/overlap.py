@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qbipw.config.estimation import MULTI_SELECT
 from qbipw.errors import DataError, counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.design import stratified_design
@@ -72,6 +73,10 @@ def find_links(
         for name, values in outcomes.items():
             review_measurement(name, sample.values[name][ours], values[theirs], notes)
     weights, design = _whole_design(reference)
+    if weight := reference.rows.weight:  # a linked unit needs one, even outside the domain
+        column = reference.whole.take(np.flatnonzero(is_linked))(weight)
+        if (missing := np.isnan(column.numbers())).any():
+            raise column.error("is a linked unit's weight, but missing", missing, quote=False)
     is_outside = is_linked & (weights > 0)
     is_outside[in_domain] = False
     links = Links(
@@ -137,7 +142,8 @@ def surveyed_outcomes(sample: Selection, reference: Selection, notes: Notes) -> 
                 f"Kim and Tam's estimator counts the sample in full, but '{name}' has gaps there. "
                 "With `missing: drop` and ids, the survey stands for those units."
             )
-        if isinstance(values, pd.Categorical) and isinstance(own, pd.Categorical):
+        has_levels = plan.outcomes[name] != MULTI_SELECT
+        if has_levels and isinstance(values, pd.Categorical) and isinstance(own, pd.Categorical):
             is_new = ~(values.isin(own.categories) | values.isna())
             if (pool := plan.variable(name).pool) and pool.into in own.categories:
                 values = pd.Categorical(np.where(is_new, pool.into, values.astype(object)))

@@ -18,12 +18,12 @@ from qbipw.errors import ConfigError, DataError, listing, suggestion
 from qbipw.files.column import FLAGS, are_flags
 from qbipw.files.table import Table
 from qbipw.files.text import fold, key_among, level_key
+from qbipw.files.totals import TOTAL_CODE
 from qbipw.notes import Notes
+from qbipw.prepare.reconciling import ROUNDING
 from qbipw.stats.arrays import Floats
 
 _SECTIONS = {"total": "totals", "mean": "means", "quantile": "quantiles"}
-# Published figures are rounded: levels may miss the population's size by this share of it.
-_ROUNDING = 0.005
 
 
 def with_table(given: Published, table: Table) -> Published:
@@ -79,7 +79,7 @@ def _keys(name: str) -> set[str]:
 
 
 def _is_near(value: float, whole: float) -> bool:
-    return abs(value / whole - 1) <= 4 * _ROUNDING
+    return abs(value / whole - 1) <= 4 * ROUNDING
 
 
 def review_size(figures: Floats, what: str, notes: Notes) -> None:
@@ -103,6 +103,37 @@ def review_totals(published: Published, notes: Notes) -> None:
         name = max(counts, key=lambda n: sum(counts[n].values()))
         what = f"reference: the totals of '{name}' (shares belong under `means`)"
         review_size(np.array(list(counts[name].values())), what, notes)
+    size = Figures(published).size if counts else 0.0
+    for name, levels in counts.items():
+        if 1e-9 < abs((total := sum(levels.values())) / size - 1) <= ROUNDING:
+            notes.remark(
+                f"The published totals of '{name}' add up to {total:,.7g}. That is taken for "
+                f"rounding, and they are scaled to the population of {size:,.7g}."
+            )
+
+
+def without_total_levels(published: Published, notes: Notes) -> Published:
+    """Leaves out a level that is named like a total, and is the sum of the others."""
+
+    def parts(name: str, levels: dict[str, float]) -> dict[str, float]:
+        for level in (level for level in levels if level and TOTAL_CODE.search(fold(level))):
+            rest = {other: value for other, value in levels.items() if other != level}
+            if (
+                len(rest) > 1
+                and abs(sum(rest.values()) - levels[level]) <= ROUNDING * levels[level]
+            ):
+                notes.warn(
+                    f"The published level '{level}' of '{name}' is the sum of the others, so it is "
+                    "left out as their total. If it is a real level, rename it with `recode`."
+                )
+                return rest
+        return levels
+
+    sections = {
+        key: {name: parts(name, levels) for name, levels in getattr(published, key).items()}
+        for key in ("totals", "means")
+    }
+    return published.model_copy(update=sections)
 
 
 @dataclass(frozen=True)
@@ -161,7 +192,7 @@ class Figures:
                 return float(self.shares(term, ["0", "1"], [1 - values.mean(), values.mean()])[1])
             raise ConfigError(f"reference: '{term}' is a number, but is published by level.")
         mean, low, high = figures[""], values.min(), values.max()
-        slack = _ROUNDING * max(abs(low), abs(high)) * (low == high)
+        slack = ROUNDING * max(abs(low), abs(high)) * (low == high)
         if not low - slack <= mean <= high + slack:
             hint = "Check its unit, and whether it belongs under `means` or `totals`."
             if low <= mean / 100 <= high <= 1:
@@ -203,7 +234,7 @@ class Figures:
         shares = np.array([by_key.get(key(level), np.nan) for level in levels])
         absent, rest = np.isnan(shares), 1 - np.nansum(shares)
         # What rounding leaves over is no figure, unless the level is as rare in the sample.
-        if absent.sum() == 1 and rest > min(_ROUNDING, in_sample[absent.argmax()] / 2) + 1e-9:
+        if absent.sum() == 1 and rest > min(ROUNDING, in_sample[absent.argmax()] / 2) + 1e-9:
             shares[absent] = rest
         elif absent.any() and rest > -1:
             names = (f"'{level}'" for level in np.array(levels)[absent])
@@ -213,7 +244,7 @@ class Figures:
                 f"{1 - rest:.2%} of the population. Publish or `merge` them, or list a "
                 '"don\'t know" under `missing_values`.'
             )
-        if abs((total := np.nansum(shares)) - 1) > _ROUNDING:
+        if abs((total := np.nansum(shares)) - 1) > ROUNDING:
             hint = "Means of levels are shares between 0 and 1"
             if total > 2 or _is_near(total * self.size, 100):
                 hint = "If they are percentages, divide them by 100 and give them under `means`"

@@ -4,11 +4,12 @@ import numpy as np
 
 from qbipw.config.sources import Design, ReplicateWeights
 from qbipw.errors import ConfigError, DataError, counted, listing
+from qbipw.files.column import Column
 from qbipw.files.header import is_numbered
 from qbipw.files.table import Table
 from qbipw.files.text import fold
 from qbipw.notes import Notes
-from qbipw.stats.arrays import Floats, Ints
+from qbipw.stats.arrays import Bools, Floats, Ints
 from qbipw.stats.designs import Replicated
 
 _FIXED_SCALE = ("jk2", "acs", "successive-difference")
@@ -20,9 +21,12 @@ def replicated_design(
     options = design.replicate_weights
     assert options is not None
     names = _names(table, design, weights, notes)
-    factors = np.array([_read(table, name) for name in names])
+    in_use = np.zeros(len(table), dtype=bool)
+    in_use[kept] = True
+    full = weights if options.combined else np.ones(len(weights))
+    factors = np.array([_read(table[name], in_use, full) for name in names])
     if options.combined:
-        if (revived := (weights == 0) & factors.any(axis=0)).any():
+        if (revived := in_use & (weights == 0) & factors.any(axis=0)).any():
             raise table[names[0]].error(
                 "or another replicate has weight, the full sample none,", revived
             )
@@ -41,12 +45,16 @@ def replicated_design(
     return Replicated(factors, is_jackknife=options.type in ("jk1", "jk2", "jkn", "other"))
 
 
-def _read(table: Table, name: str) -> Floats:
-    """Unlike a full weight, a replicate's may be negative."""
-    values = table[name].numbers()
-    if (missing := np.isnan(values)).any():
-        raise table[name].error("is a weight, but missing", missing, quote=False)
-    return values
+def _read(column: Column, in_use: Bools, full: Floats) -> Floats:
+    """A replicate's weight may be negative. A row that is not in use may lack it."""
+    try:
+        values = column.numbers()
+    except DataError:
+        values = column.readable_numbers().copy()
+        values[in_use] = column.take(np.flatnonzero(in_use)).numbers()
+    if (missing := np.isnan(values) & in_use).any():
+        raise column.error("is a weight, but missing", missing, quote=False)
+    return np.where(np.isfinite(values), values, full)
 
 
 def _names(table: Table, design: Design, weights: Floats, notes: Notes) -> list[str]:
@@ -59,9 +67,9 @@ def _names(table: Table, design: Design, weights: Floats, notes: Notes) -> list[
 
     def is_full(name: str) -> bool:
         is_zeroth = bool(prefix) and not fold(name)[len(fold(prefix)) :].strip("._0")
-        full = weights if options.combined else 1
+        full = weights[weights > 0] if options.combined else 1
         return fold(name) == fold(design.weight or "") or (
-            is_zeroth and np.allclose(_read(table, name), full)
+            is_zeroth and np.allclose(table[name].readable_numbers()[weights > 0], full)
         )
 
     names = [name for name in found if not is_full(name)]

@@ -26,12 +26,7 @@ def _numbers(column: Column) -> Floats | None:
     return None
 
 
-def unit_of(column: Column) -> str:
-    written = column.written_numbers if column.is_text and column.kind == "numeric" else None
-    return written.unit if written else ""
-
-
-def describe_values(role: str, column: Column, notes: Notes) -> None:
+def describe_values(role: str, column: Column, notes: Notes, is_number: bool = False) -> None:
     """For the report's table of how each file was read."""
     with suppress(QbipwError):  # whoever uses the column reports its fault
         numbers = _numbers(column)
@@ -44,6 +39,11 @@ def describe_values(role: str, column: Column, notes: Notes) -> None:
             notes.remark(
                 f"{column.origin.name}: '{column.name}' is read as numbers as they are written, "
                 f"without the unit '{written.unit}'."
+            )
+        elif column.name in column.origin.units or (is_number and column.unit):
+            notes.remark(
+                f"{column.origin.name}: '{column.name}' holds times, which are read as numbers of "
+                f"{column.unit}."
             )
         missing = np.asarray(column.codes.isna()) if numbers is None else np.isnan(numbers)
         if missing.any():
@@ -62,8 +62,9 @@ def review_columns(lookup: SourceColumns, measured: Iterable[str], notes: Notes)
     for name, column in lookup.read.items():
         role = lookup.source if column.name in lookup.table else "frame"
         if lookup.table.origin.row_word != "unit" or role == "frame":  # else not as in its file
-            describe_values(role, column, notes)
+            describe_values(role, column, notes, lookup.plan.is_number(name))
         _review_labels(name, column, lookup, notes)
+        _review_option_lists(name, column, lookup, notes)
         if name in measured and (numbers := _numbers(column)) is not None:
             _review_file_codes(name, column, numbers, notes)
             if column.own_missing != [] and not _is_handled(name, lookup):
@@ -89,6 +90,20 @@ def _review_labels(name: str, column: Column, lookup: SourceColumns, notes: Note
             f"'{column.labels.get(level_key(codes[0]), codes[0])}', so they are merged into one "
             "level. `recode` them by code to keep them apart."
         )
+
+
+def _review_option_lists(name: str, column: Column, lookup: SourceColumns, notes: Notes) -> None:
+    plan, verdict = lookup.plan, column.option_lists
+    if verdict in ("no", "surely") or plan.is_categorical(name) or plan.variable(name).type:
+        return
+    example = next(text for text in column.codes.categories if "," in text)
+    is_number = verdict == "possibly" or plan.is_number(name)
+    notes.warn(
+        f"{column.origin.name}: '{column.name}' has values such as '{example}', which may list the "
+        f"options of a multi-select question, or be decimals. They are taken as "
+        f"{'numbers' if is_number else 'levels'}. Settle it with `variables.{name}.type`, as "
+        "`categorical` or `numeric`. As an outcome, `multi_select` gives a share for each option."
+    )
 
 
 def _review_far_codes(name: str, column: Column, numbers: Floats, notes: Notes) -> None:
@@ -127,7 +142,7 @@ def check_units(name: str, lookups: Mapping[str, SourceColumns]) -> None:
         return
     columns = [lookup.read[name] for lookup in lookups.values()]
     for one, other in (columns, columns[::-1]):
-        unit, others = unit_of(one), unit_of(other)
+        unit, others = one.unit, other.unit
         if not unit or unit == others:
             continue
         if others or (unit == PER_CENT and np.nanmax(other.readable_numbers()) <= 1):

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from qbipw.config.expressions import parse
+from qbipw.config.estimation import MULTI_SELECT
+from qbipw.config.expressions import conditions, parse
 from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.variables import Source
 from qbipw.errors import DataError, Problems, QbipwError, counted, listing
@@ -29,7 +30,7 @@ class Selection:
     ids: pa.ChunkedArray | None
     kept: Ints
     values: dict[str, Values]
-    weights: Floats | None = None
+    weights: Floats | None = None  # for every row; zero where one outside the domain has none
 
     @property
     def name(self) -> Source:
@@ -49,10 +50,44 @@ class Selection:
         self.values = {name: values[keep] for name, values in self.values.items()}
 
 
+def _inside(lookup: SourceColumns, domain: str) -> Floats:
+    """1, 0 or NaN for each row. A row that one condition excludes need not be valid for another."""
+    with suppress(DataError):
+        return lookup.evaluator().truth(domain)
+    inside, rows, pending = (
+        np.ones(len(lookup.table)),
+        np.arange(len(lookup.table)),
+        conditions(domain),
+    )
+    while pending and len(rows):
+        failed = []
+        for condition in pending:
+            try:
+                truth = lookup.take(rows).evaluator().truth(domain, condition)
+            except DataError as error:
+                failed.append((condition, error))
+            else:
+                inside[rows] = np.where(truth == 0, 0, inside[rows] * truth)
+                rows = rows[truth != 0]
+        if len(failed) == len(pending):
+            raise failed[0][1]
+        pending = [condition for condition, _ in failed]
+    return inside
+
+
 def choose_domain(source: Selection, ledger: Ledger, notes: Notes) -> None:
     if not (domain := source.rows.domain):
         return
-    inside = source.whole.evaluator().truth(domain)
+    table = source.whole.table
+    if (
+        is_total := table.marked_totals
+    ).any():  # whose labels may be anything, even in a column of numbers
+        inside: Floats = np.zeros(len(table))
+        inside[~is_total] = _inside(source.whole.take(np.flatnonzero(~is_total)), domain)
+        with suppress(DataError):
+            inside[is_total] = _inside(source.whole.take(np.flatnonzero(is_total)), domain) == 1
+    else:
+        inside = _inside(source.whole, domain)
     if (unknown := np.isnan(inside)).any():
         if source.whole.plan.missing == "error":
             rows = listing(source.whole.table.rows[unknown], most=5)
@@ -106,6 +141,12 @@ def add_missing_levels(sources: list[Selection], plan: Harmonisation, notes: Not
         notes.remark(f"Rows that lack '{name}' ({found}) are kept, with {how}.")
 
 
+def _is_written_once(values: Values) -> bool:
+    """Whether the first row has a value, and gaps follow most values."""
+    gaps = np.asarray(pd.isna(values))
+    return not gaps[0] and gaps[1:][~gaps[:-1]].mean() > 0.8
+
+
 def handle_missing(
     source: Selection, lookup: SourceColumns, ledger: Ledger, problems: Problems, notes: Notes
 ) -> None:
@@ -118,6 +159,13 @@ def handle_missing(
             "Fill it in, or set `missing: drop` to leave such rows out and count them; see also "
             f"{other}. A real level such as NA is kept if `levels` lists it."
         )
+        if plan.outcomes.get(name) == MULTI_SELECT:
+            advice += f" If these ticked no option, set `variables.{name}.empty: none`."
+        elif _is_written_once(source.values[name]):
+            advice = (
+                "If each label stands for the rows below it, as after merged cells, list the "
+                f"column in the file's `fill_down`. Otherwise: {advice[0].lower()}{advice[1:]}"
+            )
         problems.add(lookup(name).error("is missing", gaps[name], advice, quote=False))
     missing = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "drop"}
     own = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "by_outcome"}

@@ -84,6 +84,7 @@ class Harmonised:
     titles: dict[str, str] = field(default_factory=dict)  # the files' variable labels
     pooled: dict[str, list[str]] = field(default_factory=dict)  # the levels that `pool` has joined
     exact: list[str] = field(default_factory=list)  # the variables declared with `exact: true`
+    options: dict[str, list[str]] = field(default_factory=dict)  # of multi-select outcomes
 
     def describe(self) -> dict[str, str]:
         """How each variable was understood."""
@@ -92,7 +93,9 @@ class Harmonised:
             values = self.sample.values(name)
             if not isinstance(values, pd.Categorical):
                 values = values[~np.isnan(values)] if np.isnan(values).any() else values
-            if isinstance(values, pd.Categorical):
+            if options := self.options.get(name):
+                described[name] = f"{counted(len(options), 'option')}: {listing(options, most=20)}"
+            elif isinstance(values, pd.Categorical):
                 levels = values.categories
                 described[name] = f"{counted(len(levels), 'level')}: {listing(levels, most=20)}"
             elif ((values == 0) | (values == 1)).all():

@@ -8,7 +8,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from qbipw.config.estimation import LEVELLED, MULTI_SELECT
 from qbipw.config.needs import Harmonisation
+from qbipw.config.variables import Variable
 from qbipw.errors import DataError, counted, listing
 from qbipw.files.amounts import PER_CENT
 from qbipw.files.column import Column
@@ -16,11 +18,11 @@ from qbipw.files.text import level_key
 from qbipw.notes import Notes
 from qbipw.prepare.levels import code_pairs, unify
 from qbipw.prepare.lookup import SourceColumns, as_kind
-from qbipw.prepare.review import check_units, unit_of
+from qbipw.prepare.review import check_units
 from qbipw.stats.arrays import Floats
 
 Values: TypeAlias = Floats | pd.Categorical
-_OUTCOME_KINDS = {"binary": "binary", "categorical": "categorical"}
+_OUTCOME_KINDS = {"binary": "binary", **dict.fromkeys(LEVELLED, "categorical")}
 _ID_LIKE = re.compile(r"(^|[^a-z])(id|ident|regon|nip|pesel|lp|index|row)($|[^a-z])", re.IGNORECASE)
 
 
@@ -30,6 +32,8 @@ def harmonised(
     columns = {source: lookup(name) for source, lookup in sources.items()}
     variable = plan.variable(name)
     kind = _kind(name, columns, plan)
+    if plan.outcomes.get(name) == MULTI_SELECT:  # whose keys apply to its options
+        variable = Variable(exact=True)
     if kind == "categorical":
         is_renamed = variable.given("levels", "merge") or variable.recode.keys() & variable.bands
         if variable.bands and not is_renamed:
@@ -47,7 +51,7 @@ def harmonised(
             )
     check_units(name, sources)
     is_share = plan.outcomes.get(name) == "share" and not variable.derive
-    if is_share and unit_of(sources["sample"].read[name]) == PER_CENT:
+    if is_share and sources["sample"].read[name].unit == PER_CENT:
         notes.remark(f"The share '{name}' is written in per cent, so 10% is taken as 0.1.")
         values = {source: v / 100 for source, v in values.items()}
     if name in plan.outcomes:

@@ -37,10 +37,9 @@ def link(records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: 
         check = linkage.checks.get(key)
         in_frame = KeyIndex(normalised(frame[key].ids(), check))
         pattern = r"^\d{10}$" if check == "nip" else r"^\d{9}(\d{5})?$"
-        if (
-            check
-            and (odd := as_mask(pc.invert(pc.match_substring_regex(in_frame.keys, pattern)))).any()
-        ):
+        odd = as_mask(pc.invert(pc.match_substring_regex(in_frame.keys, pattern)))
+        odd = odd | as_mask(pc.match_substring_regex(frame[key].values.cast("string"), "^#.*!"))
+        if check and odd.any():
             problem = f"is no {check.upper()}, so that no record can be linked by it,"
             notes.warn(str(frame[key].error(problem, odd, quote=False)))
         passes = {key: keys}

@@ -77,7 +77,7 @@ def possible_breaks(options: Estimation, waves: tuple[Wave, Wave]) -> Iterator[s
         if (pair[0] is None) != (pair[1] is None):
             yield "the reference has rows in one period, and published figures in the other"
         for name in waves[1].data.variables if None not in pair else ():
-            if all(name in units.frame for units in pair):
+            if name not in waves[1].data.options and all(name in units.frame for units in pair):
                 is_outcome, is_exact = name in options.outcomes, name in waves[1].data.exact
                 yield from _shifts(role, pair, name, name in domains, is_outcome, is_exact)
     for name, (old, new) in (

@@ -119,6 +119,8 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
                     "that variable miss whatever sets those domains apart, and their errors do too."
                 )
     for model in study.terms.values():
+        for text in model.reconciled:
+            notes.remark(text)
         for variable, values in zip(model.quantiles, model.sample.quantile_values, strict=True):
             for point in variable.published or ():
                 if (tied := np.average(values == point, weights=sources.case_weights)) > 0.02:
@@ -131,6 +133,18 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
 
 def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> None:
     wanted = options.statistics
+    for name, estimator in options.estimators.items():
+        if (
+            estimator.method == "dr"
+            and estimator.denominator == "hajek"
+            and wanted.totals
+            and wanted.domains
+        ):
+            notes.remark(
+                f"{name}: the domains' totals need not add up exactly to the overall total, since "
+                "each domain's residuals are averaged over its own weights. They do with "
+                "`denominator: population`."
+            )
     if table["flag"].isna().all():
         return
     flags = table["flag"].fillna("")

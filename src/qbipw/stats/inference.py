@@ -177,9 +177,9 @@ class _Inference:
     def _terms(self, target: Target, value: float) -> Linearised:
         estimator, focus, (domains, level) = self.points.estimator, self.focus, self.focus.scope
         first, *others = target.outcomes
-        if target.statistic in ("mean", "total"):
+        if not target.is_quotient:
             terms = estimator.linearise(first, focus)
-            if target.statistic == "mean":
+            if target.statistic != "total":
                 return terms
             size = float(self.points.sizes(domains)[level])
             return size * terms + (value / size) * estimator.linearise(None, focus)

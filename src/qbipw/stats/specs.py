@@ -82,7 +82,10 @@ class Subset:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A statistic. A ratio has two outcomes; a share has its level first, then all levels."""
+    """A statistic. A ratio has two outcomes.
+
+    A share has its level first, and then all levels if those exclude each other.
+    """
 
     name: str
     statistic: Literal["mean", "total", "ratio", "quantile", "share"]
@@ -90,6 +93,11 @@ class Target:
     level: str | None = None
     order: float | None = None
     subset: Subset | None = None
+
+    @property
+    def is_quotient(self) -> bool:
+        """Whether it divides the first outcome's mean by the sum of the others' means."""
+        return len(self.outcomes) > 1
 
     @property
     def is_proportion(self) -> bool:

@@ -50,10 +50,10 @@ class PointEstimates:
                     )[0]
             return values
         means = self.means(first, domains)
-        if target.statistic == "mean":
-            return means
-        if target.statistic != "total":
+        if target.is_quotient:
             return divide(means, self.denominators(target, domains))
+        if target.statistic != "total":
+            return means
         if isinstance(self.estimator, Naive) and self.study.sources.sample_design is None:
             return means * np.nan  # an unweighted sum says nothing of the population's
         return means * self.sizes(domains)

@@ -89,6 +89,7 @@ class Terms:
     basis: Basis = "step"
     is_auto: bool = False  # the quantile terms are candidates
     factors: tuple[tuple[str, ...], ...] = ()  # of each of the formula's columns
+    reconciled: tuple[str, ...] = ()  # a sentence on each published figure that had to move
     _cache: dict[CutPoints, Matrices] = field(default_factory=dict, repr=False, compare=False)
 
     def take(self, sample_rows: Ints, reference_rows: Ints) -> "Terms":

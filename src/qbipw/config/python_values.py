@@ -1,0 +1,42 @@
+"""Turns the options of a Python call into the plain values that a YAML file would give."""
+
+from collections.abc import KeysView, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qbipw.errors import ConfigError
+
+
+def plain_options(value: Any) -> Any:
+    """NumPy's scalars become Python's, a Series a mapping, and any other collection a list."""
+    if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+        value = value.iloc[:, 0]
+    if isinstance(value, pd.Series):
+        if not value.index.is_unique:
+            repeated = value.index[value.index.duplicated()][0]
+            raise ConfigError(f"A Series among the options lists '{repeated}' twice.")
+        # Text under a bare row count is a list of names, and anything else figures by level.
+        is_list = isinstance(value.index, pd.RangeIndex) and not pd.api.types.is_numeric_dtype(
+            value
+        )
+        value = list(value) if is_list else dict(value.items())
+    if isinstance(value, Mapping):
+        return {_plain_key(key): plain_options(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value[()]
+    if isinstance(value, list | tuple | range | KeysView | np.ndarray | pd.Index | pd.Categorical):
+        return [plain_options(item) for item in value]
+    if isinstance(value, pd.Interval | pd.Period):
+        return str(value)
+    if isinstance(value, np.floating):
+        return float(str(value))  # the decimal that a 32-bit number stands for
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _plain_key(key: Any) -> Any:
+    # `value_counts` of a frame with one column gives its levels as tuples of one.
+    if isinstance(key, tuple):
+        return plain_options(key[0]) if len(key) == 1 else key
+    return plain_options(key)
