@@ -143,3 +143,19 @@ def said(result):
 def read(path, *names, **options):
     fields = {name: name for name in names}
     return read_input(path, "sample", Reading(options=options, fields=fields))
+
+
+TOTALS = {"totals": {"g": {"a": 600, "b": 400}}}
+
+
+def calibrated(sample, reference=TOTALS, formula="g", **options):
+    """Calibration, by default to 600 of a and 400 of b."""
+    options.setdefault("outcomes", {"y": "continuous"})
+    options.setdefault("models", {"m": {"formula": formula}})
+    options.setdefault("estimators", {"E": {"method": "calibration"}})
+    return qbipw.estimate(sample, reference, **options)
+
+
+def units(**columns):
+    """80 units. Under `calibrated`, the mean of y is 14."""
+    return pd.DataFrame({"g": ["a", "b"] * 40, "y": [10.0, 20.0] * 40, **columns})
