@@ -1,0 +1,137 @@
+"""Draws a random valid analysis, with synthetic data. Every feature has a place here."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+import qbipw
+
+WEIGHTING = [
+    {"method": "ipw"},
+    {"method": "ipw", "fit": "mle"},
+    {"method": "ipw", "link": "probit", "h": "z"},
+    {"method": "ipw", "denominator": "population"},
+    {"method": "ipw", "trim": {"quantile": 0.97}},
+    {"method": "calibration"},
+    {"method": "calibration", "distance": "raking"},
+    {"method": "dr"},
+    {"method": "dr", "fit": "mle", "denominator": "population"},
+]
+IMPUTING = [{"method": method, "model": "plain"} for method in ("glm", "nn", "pmm", "joint_dr")]
+OUTCOMES = {
+    "y": "continuous",
+    "yes": "binary",
+    "times": "count",
+    "pick": "categorical",
+    "ticks": "multi_select",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    sample: pd.DataFrame
+    survey: pd.DataFrame
+    config: dict  # as in a file, but without the paths
+
+    def changed(self, sample=None, survey=None, **keys):
+        """With other rows, and with keys added to the sections or set at the top."""
+        config = deepcopy(self.config)
+        for key, value in keys.items():
+            section = key.removesuffix("_keys")
+            config[section] = config[section] | value if key.endswith("_keys") else value
+        sample, survey = (
+            own if new is None else new
+            for own, new in ((self.sample, sample), (self.survey, survey))
+        )
+        return replace(self, sample=sample, survey=survey, config=config)
+
+    def estimate(self):
+        config = dict(self.config)
+        sample = {"data": self.sample, **config.pop("sample")}
+        return qbipw.estimate(sample, {"data": self.survey, **config.pop("reference")}, **config)
+
+
+def _units(rng, count, shift):
+    x = rng.normal(shift, 1, count).round(3)
+    return pd.DataFrame(
+        {
+            "g": rng.choice(list("abc"), count, p=[0.35 + shift / 3, 0.35, 0.3 - shift / 3]),
+            "d": rng.choice(["north", "south"], count),
+            "x": x,
+            "size": rng.lognormal(1 + shift, 0.5, count).round(2),
+            "use": 1 * (rng.random(count) < 0.9),
+        }
+    )
+
+
+def draw_case(seed):
+    rng = np.random.default_rng([19, seed])
+
+    def one_of(*options):
+        return options[rng.integers(len(options))]
+
+    def some_of(options, count):
+        return [options[i] for i in sorted(rng.choice(len(options), count, replace=False))]
+
+    def maybe(**keys):
+        return one_of({}, keys)
+
+    count = 300
+    sample, survey = _units(rng, count, 0.3), _units(rng, 200, 0.0)
+    signal = sample["x"] + (sample["g"] == "a")
+    sample = sample.assign(
+        id=rng.permutation(count),
+        site=rng.integers(40, size=count),
+        y=(20 + signal + rng.normal(size=count)).round(3),
+        yes=1 * (signal + rng.normal(size=count) > 0.5),
+        times=rng.poisson(np.exp(signal / 3)),
+        pick=rng.choice(list("uvw"), count),
+        ticks=rng.choice(["A", "B", "A;B", "B;C", "C"], count),
+    )
+    survey = survey.assign(
+        id=1000 + survey.index,
+        w=rng.uniform(30, 70, 200).round(1),
+        h=survey.index % 4,
+        psu=survey.index % 48,
+        N=400,
+    )
+
+    outcomes = {name: OUTCOMES[name] for name in ("y", *some_of(list(OUTCOMES)[1:], 2))}
+    if (missing := one_of("error", "drop", "by_outcome")) != "error":
+        sample["y"] = sample["y"].mask(rng.random(count) < 0.1)
+    domain = maybe(domain="use == 1")
+    design = one_of(
+        {}, {"strata": "h"}, {"strata": "h", "cluster": "psu", "fpc": "N"}, {"population": True}
+    )
+    formula = one_of("g + x", "g * d + x", "g + x + log(size)")
+    curves = maybe(quantiles={"x": one_of("median", "quartiles")}, basis=one_of("step", "hinge"))
+    estimators = [{"model": "main", **e} for e in some_of(WEIGHTING, 2)] + some_of(IMPUTING, 1)
+    config = {
+        "sample": {"id": "id", **domain, **maybe(cluster="site")},
+        "reference": {
+            "id": "id",
+            "weight": "w",
+            **domain,
+            **design,
+            **maybe(population_size=12_000),
+        },
+        "outcomes": outcomes,
+        "missing": missing,
+        "models": {"main": {"formula": formula, **curves}, "plain": {"formula": formula}},
+        "estimators": {f"E{i}": estimator for i, estimator in enumerate(estimators)},
+        "statistics": {
+            "totals": list(outcomes),
+            "domains": [one_of("d", "g", ["g", "d"])],
+            "variance": one_of("corrected", "corrected", "plain"),
+            **maybe(quantiles={"y": [0.4]}),
+            **(
+                maybe(ratios={"r": {"numerator": "times", "denominator": "y"}})
+                if "times" in outcomes
+                else {}
+            ),
+        },
+        **maybe(bootstrap={"replicates": 3}),
+    }
+    return Case(sample, survey, config)
