@@ -220,7 +220,9 @@ def test_a_spreadsheets_errors_are_missing_in_a_csv_too(tmp_path, error):
     assert (first(result), result.dropped["row"].tolist()) == (pytest.approx(14), [82])
 
 
-@pytest.mark.parametrize("row", [",kg", "-,(hours)", "group,[EUR]", ",Stunden", "level,min"])
+@pytest.mark.parametrize(
+    "row", [",kg", ",-", "---,---", "-,(hours)", "group,[EUR]", ",Stunden", "level,min"]
+)
 def test_a_row_of_units_is_a_further_header(tmp_path, row):
     path = written(tmp_path / "s.csv", f"g,y / {row} / {units().to_csv(index=False, header=False)}")
     result = calibrated(path)

@@ -80,6 +80,16 @@ def test_formulas_with_results_are_read(tmp_path):
     assert "may never have been calculated" in calibrated(in_part).warnings[0]
 
 
+def test_formulas_that_were_saved_again_without_being_calculated(tmp_path):
+    with (
+        zipfile.ZipFile(with_formulas(tmp_path / "first.xlsx")) as before,
+        zipfile.ZipFile(path := tmp_path / "again.xlsx", "w") as after,
+    ):
+        for name in before.namelist():
+            after.writestr(name, before.read(name).replace(b'fullCalcOnLoad="1"', b""))
+    assert "may never have been calculated" in calibrated(path).warnings[0]
+
+
 def test_hidden_rows_count_and_the_run_says_so(tmp_path):
     def hide(sheet):
         sheet.row_dimensions[3].hidden = sheet.row_dimensions[50].hidden = True

@@ -8,6 +8,7 @@ import io
 import posixpath
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, reduce
@@ -18,7 +19,7 @@ from xml.etree.ElementTree import fromstring
 from qbipw import limits
 from qbipw.errors import DataError
 from qbipw.files import streams
-from qbipw.files.sheet import Address, Merged, Sheet, has_content
+from qbipw.files.sheet import FEWEST_ZEROS, Address, Merged, Sheet, has_content
 
 _TAG = rb"<(?:\w+:)?"
 _ROW = re.compile(_TAG + rb"row\s[^>]*>")
@@ -151,11 +152,16 @@ def _without_results(xml: bytes, recalculates: bool) -> tuple[list[Address], lis
     """
     formulas = _FORMULA.findall(xml) if re.search(_TAG + rb"f[\s>/]", xml) else []
     with_results = {column for _, column, _, _, result in formulas if result not in (b"", b"0")}
+    # LibreOffice keeps such zeros when it saves the file, and drops the request.
+    counts = Counter(column for _, column, _, _, result in formulas if result == b"0")
+    only_zeros = {
+        column for column, count in counts.items() if count >= FEWEST_ZEROS
+    } - with_results
     uncalculated, doubtful = [], []
     for start, column, row, end, result in formulas:
         is_absent = not result and b't="str"' not in start + end  # or else it is empty text
         if is_absent or (recalculates and column not in with_results):
             uncalculated.append((int(row) - 1, _column_number(column)))
-        elif recalculates and result == b"0":
+        elif result == b"0" and (recalculates or column in only_zeros):
             doubtful.append((int(row) - 1, _column_number(column)))
     return uncalculated, doubtful

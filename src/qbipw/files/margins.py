@@ -1,6 +1,7 @@
 """Finds the rows of text around a table's data: further headers above it, and notes below."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -42,14 +43,22 @@ def repeated_headers(grid: Grid) -> Ints:
     return np.flatnonzero(pc.fill_null(found, True).to_numpy())
 
 
-def further_headers(edges: Edges) -> list[int]:
+def further_headers(grid: Grid, edges: Edges) -> list[int]:
     """The positions of rows of questions, labels or units under the names."""
     top = edges.positions[: min(_MOST_HEADERS, len(edges.positions) - 1)]
     for count, position in reversed(list(enumerate(top, 1))):
         if any(cell.startswith(('{"ImportId', "{'ImportId")) for cell in edges.row(position)):
             return top[:count]
-    count = next((i for i, at in enumerate(top) if not _is_header(edges, edges.row(at))), len(top))
-    return top[:count]
+    return list(
+        takewhile(lambda at: _is_header(edges, edges.row(at)) or _has_only_dashes(grid, at), top)
+    )
+
+
+def _has_only_dashes(grid: Grid, position: int) -> bool:
+    """As a row of units has where no column has a unit, or a rule under the names."""
+    cells = (column[position] for column in grid.columns)
+    filled = [text for cell in cells if cell.is_valid and (text := str(cell).strip())]
+    return len(grid.columns) > 1 and bool(filled) and not any(cell.strip("-–—") for cell in filled)
 
 
 def _is_header(edges: Edges, row: list[str]) -> bool:

@@ -63,7 +63,7 @@ def only_data(
     )
     if len(left := alive()) and grid.columns:
         edges = Edges.of(grid, left)
-        headers = margins.further_headers(edges)
+        headers = margins.further_headers(grid, edges)
         is_export = bool(headers) and "ImportId" in "".join(edges.row(headers[-1]))
         leave_out(dict.fromkeys(rows[headers].tolist(), "a further header"), is_export)
         notes = margins.notes_below(grid, edges, rows, skipped)

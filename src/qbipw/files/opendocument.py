@@ -5,6 +5,7 @@ with the distance to the furthest cell.
 """
 
 import zipfile
+from collections import defaultdict
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import pandas as pd
 
 from qbipw import limits
 from qbipw.errors import DataError
-from qbipw.files.sheet import Merged, Sheet
+from qbipw.files.sheet import FEWEST_ZEROS, Merged, Sheet
 
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
@@ -37,6 +38,7 @@ def opendocument_sheets(path: Path) -> dict[str, Sheet]:
 class _SheetReader:
     def __init__(self) -> None:
         self._rows: dict[int, dict[int, Any]] = {}
+        self._formulas: dict[int, dict[int, Any]] = defaultdict(dict)  # results by column and row
         self._marks, self._next, self._count = Sheet({}, []), 0, 0
 
     def add_row(self, element: Element) -> None:
@@ -47,6 +49,8 @@ class _SheetReader:
             value = "" if cell.tag == f"{_TABLE}covered-table-cell" else _value(cell)
             if value != "":
                 self._allow(times)
+                if cell.get(f"{_TABLE}formula"):
+                    self._formulas[column][first] = value
                 cells |= dict.fromkeys(range(column, column + times), value)
             elif cell.get(f"{_TABLE}formula") and not len(cell):
                 self._marks.uncalculated.append((first, column))
@@ -72,6 +76,9 @@ class _SheetReader:
         columns = sorted({column for cells in self._rows.values() for column in cells})
         self._allow(len(columns) * len(self._rows) - self._count)
         self._marks.columns.extend(columns)
+        for column, results in self._formulas.items():
+            if len(results) >= FEWEST_ZEROS and set(results.values()) == {0}:
+                self._marks.doubtful_zeros.extend((row, column) for row in results)
         for row, cells in self._rows.items():
             self._marks.rows[row] = [cells.get(column, "") for column in columns]
         return self._marks

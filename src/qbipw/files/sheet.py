@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+# A column with so many formulas, all of which give 0, may never have been calculated.
+FEWEST_ZEROS = 3
 Address = tuple[int, int]  # a cell's row and column
 
 
