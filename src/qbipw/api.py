@@ -16,7 +16,7 @@ from qbipw.config.loading import validate
 from qbipw.config.python_values import plain_options
 from qbipw.config.run import Config
 from qbipw.errors import ConfigError
-from qbipw.files.data_frames import as_frame
+from qbipw.files.formats.data_frames import as_frame
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ReplicateWeights

@@ -100,7 +100,7 @@ def _show_table(table: "pd.DataFrame", number: Callable[[float], str]) -> None:
 
 
 def show_estimates(plan: Plan, out: Path) -> None:
-    from qbipw.files.parquet import read_frame
+    from qbipw.files.output.parquet import read_frame
     from qbipw.pipeline.cache import Cache
 
     cache = Cache(out, plan)
@@ -125,7 +125,7 @@ def show_estimates(plan: Plan, out: Path) -> None:
 
 
 def show_simulation(plan: Plan, out: Path) -> None:
-    from qbipw.files.parquet import read_frame
+    from qbipw.files.output.parquet import read_frame
 
     details = read_frame(out / "simulation" / "details.parquet")
     details["column"] = details["scenario"] + ":" + details["outcome"]

@@ -17,11 +17,11 @@ from qbipw.config.expressions import parse
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.run import Config
 from qbipw.config.steps import Reading
-from qbipw.files import records
-from qbipw.files.data_frames import from_frame
-from qbipw.files.dates import infer_day_first, parse_date
-from qbipw.files.header import Wanted
+from qbipw.files.formats import json_records as records
+from qbipw.files.formats.data_frames import from_frame
 from qbipw.files.inputs import read_input
+from qbipw.files.layout.header import Wanted
+from qbipw.files.values.dates import infer_day_first, parse_date
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.register.identifiers import repair_nip, repair_regon
 

@@ -9,8 +9,8 @@ from preparing import prepare
 from qbipw import QbipwError
 from qbipw.config.loading import validate
 from qbipw.config.run import Config
-from qbipw.files.data_frames import from_frame
-from qbipw.files.header import Wanted
+from qbipw.files.formats.data_frames import from_frame
+from qbipw.files.layout.header import Wanted
 from qbipw.prepare.evaluation import Evaluator
 
 

@@ -8,7 +8,8 @@ import pytest
 from support import first, read, said, tiny, written
 
 from qbipw import DataError
-from qbipw.files import delimited, totals
+from qbipw.files.formats import delimited_text as delimited
+from qbipw.files.layout import total_rows as totals
 
 BODY = "A,1,50 / B,2,50 / C,3,50"
 LONG = " / ".join(f"F{i},{i % 5 + 1},{10 + i}" for i in range(20))  # x adds up to 60, w to 390

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from qbipw.config.expressions import parse
-from qbipw.files.text import foreign_words
+from qbipw.files.spelling import foreign_words
 
 
 class Section(BaseModel):

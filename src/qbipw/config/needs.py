@@ -12,7 +12,7 @@ from qbipw.config.run import Config
 from qbipw.config.sources import Design, Published
 from qbipw.config.variables import Gaps, Source, Variable
 from qbipw.errors import ConfigError
-from qbipw.files.text import fold
+from qbipw.files.spelling import fold
 from qbipw.notes import Notes
 
 

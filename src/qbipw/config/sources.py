@@ -21,7 +21,7 @@ from qbipw.config.base import (
 )
 from qbipw.config.expressions import parse
 from qbipw.errors import DataError
-from qbipw.files.dates import parse_date
+from qbipw.files.values.dates import parse_date
 
 File = Annotated[Name, BeforeValidator(lambda v: str(v) if isinstance(v, PurePath) else v)]
 RowNumbers = Annotated[list[Annotated[int, Field(ge=1)]], OneOrMore]

@@ -11,15 +11,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qbipw.arrays import Bools, Floats, Ints
 from qbipw.errors import DataError, listing
-from qbipw.files import dates, durations, ids, numbers, single_precision
-from qbipw.files.amounts import BOUND, FLAGGED
-from qbipw.files.missing import NO_VALUE, Missing
-from qbipw.files.option_lists import OPTION_LIST, are_option_lists
+from qbipw.files.formats.stored_types import SECONDS
 from qbipw.files.origin import Origin
-from qbipw.files.stored_types import SECONDS
-from qbipw.files.text import fold, level_key, tidy
-from qbipw.stats.arrays import Bools, Floats, Ints
+from qbipw.files.spelling import fold, level_key, tidy
+from qbipw.files.values import dates, durations, ids, numbers, single_precision
+from qbipw.files.values.amounts import BOUND, FLAGGED
+from qbipw.files.values.missing import NO_VALUE, Missing
+from qbipw.files.values.option_lists import OPTION_LIST, are_option_lists
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import IO, NamedTuple
 
 from qbipw.errors import DataError
-from qbipw.files.text import foreign_words
+from qbipw.files.spelling import foreign_words
 
 Opener = Callable[[], IO[bytes]]
 _MARKS = (

@@ -8,16 +8,16 @@ import pandas as pd
 from qbipw.config.sources import ReadOptions
 from qbipw.config.steps import Reading
 from qbipw.errors import DataError
-from qbipw.files.data_frames import read_frame
-from qbipw.files.header import Wanted
-from qbipw.files.non_data import only_data
+from qbipw.files.compression import reading
+from qbipw.files.formats.data_frames import read_frame
+from qbipw.files.formats.detection import read_table
+from qbipw.files.formats.json_records import read_records
+from qbipw.files.layout.flags_and_fill_down import filled_down, without_flags
+from qbipw.files.layout.header import Wanted
+from qbipw.files.layout.non_data_rows import only_data
 from qbipw.files.origin import Origin
-from qbipw.files.published_layout import filled_down, without_flags
-from qbipw.files.reading import read_table
-from qbipw.files.records import read_records
-from qbipw.files.streams import reading
+from qbipw.files.spelling import foreign_words
 from qbipw.files.table import Table
-from qbipw.files.text import foreign_words
 
 
 def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:

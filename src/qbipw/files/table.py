@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from qbipw.arrays import Bools, Ints
 from qbipw.errors import NoColumnError, suggestion
-from qbipw.files.atomic import replacing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
-from qbipw.files.parquet import read_parquet
-from qbipw.stats.arrays import Bools, Ints
+from qbipw.files.output.atomic import replacing
+from qbipw.files.output.parquet import read_parquet
 
 _ROW = "qbipw:row"
 _ORIGIN = b"qbipw:origin"

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from qbipw.files.atomic import replacing, write_text
+from qbipw.files.output.atomic import replacing, write_text
 from qbipw.generator.population import ANONYMOUS, World, local_unit, make_world, nips, regons
 
 SEED = 2022

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qbipw.errors import RunError
-from qbipw.files.atomic import read_json, write_json
+from qbipw.files.output.atomic import read_json, write_json
 from qbipw.pipeline.directory import MANIFEST, RunDirectory, read_record
 from qbipw.pipeline.fingerprints import file_hash
 from qbipw.pipeline.plan import CACHE, FACTS, LOGS, Plan

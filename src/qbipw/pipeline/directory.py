@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from qbipw.errors import RunError, listing
-from qbipw.files.atomic import PARTIAL, read_json, replacing, write_json
+from qbipw.files.output.atomic import PARTIAL, read_json, replacing, write_json
 from qbipw.pipeline.fingerprints import file_hash, versions
 from qbipw.pipeline.history import record_edition
 from qbipw.pipeline.plan import CACHE, FACTS, LOGS, Plan

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from qbipw.files.atomic import replacing
+from qbipw.files.output.atomic import replacing
 
 HISTORY = "history"
 

@@ -12,7 +12,7 @@ import pandas as pd
 from qbipw.config.needs import review_unused
 from qbipw.config.run import Config
 from qbipw.errors import Problems
-from qbipw.files.atomic import replacing
+from qbipw.files.output.atomic import replacing
 from qbipw.pipeline.calling import call_stage
 from qbipw.pipeline.fingerprints import file_hash
 from qbipw.pipeline.plan import rule_of

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qbipw.files.atomic import read_json, write_json
+from qbipw.files.output.atomic import read_json, write_json
 
 CACHE, LOGS = "cache", "logs"
 FACTS = "facts.json"  # written last, so it marks a job as done

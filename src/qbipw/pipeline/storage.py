@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from qbipw.files.parquet import read_frame, write_frame
+from qbipw.files.output.parquet import read_frame, write_frame
 from qbipw.files.table import Table
 
 # A shorter array goes into the JSON.

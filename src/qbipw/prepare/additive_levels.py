@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qbipw.files.totals import rounding_error
-from qbipw.stats.arrays import Bools, Floats, Ints
+from qbipw.arrays import Bools, Floats, Ints
+from qbipw.files.layout.total_rows import rounding_error
 
 # Beyond so many levels, only the largest is tried, against all of the others.
 _MOST_LEVELS = 5_000

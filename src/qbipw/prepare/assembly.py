@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw import limits
+from qbipw.arrays import Floats
 from qbipw.config.estimation import Estimation
 from qbipw.config.specs import estimator_spec
 from qbipw.config.variables import Variable
@@ -18,7 +19,6 @@ from qbipw.prepare.multi_select import has_option
 from qbipw.prepare.panels import keyed_resampler
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
-from qbipw.stats.arrays import Floats
 from qbipw.stats.designs import Known, Resampler, SelfSelected, Stratified
 from qbipw.stats.sources import Overlap, Sources
 from qbipw.stats.specs import Domains, Outcome, Subset, Target

@@ -11,18 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Bools, Floats, Ints
 from qbipw.config.formulas import as_expression
 from qbipw.errors import counted, listing
 from qbipw.files.column import Column
-from qbipw.files.non_data import UNUSED, left_out_warning, review_possible_totals
-from qbipw.files.streams import reading
-from qbipw.files.text import fold, level_key
-from qbipw.files.totals import TOTAL_CODE
+from qbipw.files.compression import reading
+from qbipw.files.layout.non_data_rows import UNUSED, left_out_warning, review_possible_totals
+from qbipw.files.layout.total_rows import TOTAL_CODE
+from qbipw.files.spelling import fold, level_key
 from qbipw.notes import Notes
 from qbipw.prepare.additive_levels import aggregates
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.selection import Selection
-from qbipw.stats.arrays import Bools, Floats, Ints
 
 _TIME = re.compile(r"time(_period)?|year|period|date|quarter|rok|jahr|année|año")
 # A level is left out if a coincidence would fit as well with less than this chance.

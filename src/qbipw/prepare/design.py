@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats, Ints
 from qbipw.config.sources import Design
 from qbipw.config.variables import Variable
 from qbipw.errors import DataError, counted, listing
@@ -10,7 +11,6 @@ from qbipw.files.column import Column
 from qbipw.notes import Notes
 from qbipw.prepare.levels import cross, unify
 from qbipw.prepare.lookup import SourceColumns
-from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.designs import Staged, Stratified
 
 _LONELY = {

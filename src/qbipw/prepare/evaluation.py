@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from qbipw.arrays import Bools, Floats
 from qbipw.config.expressions import MISSING_WORDS, parse
 from qbipw.errors import ConfigError, NoColumnError
 from qbipw.files.column import EPOCH, FLAGS, UNCLEAR_CODE, Column, map_levels, relabel
-from qbipw.files.dates import parse_date
-from qbipw.files.durations import TWO_PART_FORMS
-from qbipw.files.missing import as_code
-from qbipw.files.text import fold, key_among, level_key
+from qbipw.files.spelling import fold, key_among, level_key
+from qbipw.files.values.dates import parse_date
+from qbipw.files.values.durations import TWO_PART_FORMS
+from qbipw.files.values.missing import as_code
 from qbipw.prepare.levels import cross
-from qbipw.stats.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.sources import DESIGN_KEYS
 from qbipw.errors import ConfigError, DataError, Problems, counted
@@ -35,7 +36,6 @@ from qbipw.prepare.selection import (
 from qbipw.prepare.spelling import settle_encodings
 from qbipw.prepare.units import CLUSTER, ROW, Harmonised, Units
 from qbipw.prepare.variables import former_codes, harmonised
-from qbipw.stats.arrays import Floats
 
 WEIGHT = "qbipw:weight"
 

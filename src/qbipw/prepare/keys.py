@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qbipw.arrays import Bools, Ints
 from qbipw.files.table import Table
-from qbipw.stats.arrays import Bools, Ints
 
 ABSENT, AMBIGUOUS = -1, -2
 # Digits at which a REGON has lost leading zeros, and its full length.

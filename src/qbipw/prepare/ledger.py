@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from qbipw.arrays import Bools, Ints
 from qbipw.frames import texts
-from qbipw.stats.arrays import Bools, Ints
 
 _STEPS = {"source": "str", "step": "str", "input": "int64", "kept": "int64", "dropped": "int64"}
 _DROPPED = {"source": "str", "row": "int64", "id": "str", "step": "str", "reason": "str"}

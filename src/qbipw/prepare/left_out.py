@@ -9,13 +9,13 @@ from operator import and_
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats, Ints, add_up
 from qbipw.config.estimation import Model
 from qbipw.config.formulas import as_expression, formula_variables
 from qbipw.errors import QbipwError
 from qbipw.prepare.published import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.prepare.variables import Values
-from qbipw.stats.arrays import Floats, Ints, add_up
 from qbipw.stats.checks import Kind, Term
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.sources import Scope

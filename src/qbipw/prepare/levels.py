@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Ints, compress
 from qbipw.config.variables import Pool, Variable
 from qbipw.errors import listing
 from qbipw.files.column import FLAGS, Column, are_flags, relabel
-from qbipw.files.text import key_among, level_key, may_be_thousands, natural_order, whole_number
+from qbipw.files.spelling import key_among, level_key, may_be_thousands, natural_order, whole_number
 from qbipw.notes import Notes
-from qbipw.stats.arrays import Ints, compress
 
 MISSING_LEVEL = "missing"
 Levels = dict[str, pd.Categorical]  # by source

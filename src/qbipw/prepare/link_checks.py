@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.errors import DataError, counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Links
 from qbipw.prepare.variables import Values
-from qbipw.stats.arrays import Floats
 
 # In standard errors. The first is passed by chance once in a hundred times, on either side.
 _SUSPECT, _IMPOSSIBLE = 2.33, 5.0

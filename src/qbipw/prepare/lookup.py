@@ -4,19 +4,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from qbipw.arrays import Floats, Ints
 from qbipw.config.estimation import MULTI_SELECT
 from qbipw.config.expressions import parse
 from qbipw.config.needs import Harmonisation
 from qbipw.config.variables import Source
 from qbipw.errors import DataError, NoColumnError, suggestion
 from qbipw.files.column import Column
-from qbipw.files.header import option_of
+from qbipw.files.layout.header import option_of
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare import multi_select
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.recoding import recoded
-from qbipw.stats.arrays import Floats, Ints
 
 
 @dataclass

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw import limits
+from qbipw.arrays import Floats, Ints, compress
 from qbipw.config.estimation import Model
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import as_expression, formula_terms
@@ -21,7 +22,6 @@ from qbipw.prepare.levels import MISSING_LEVEL, unify, with_missing_level
 from qbipw.prepare.published import Figures
 from qbipw.prepare.reconciling import Margin, reconcile
 from qbipw.prepare.units import Units
-from qbipw.stats.arrays import Floats, Ints, compress
 from qbipw.stats.matrix import SplitMatrix, pair_products
 from qbipw.stats.terms import Cells, QuantileVariable, Side, Terms
 

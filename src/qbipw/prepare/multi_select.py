@@ -14,8 +14,8 @@ import pandas as pd
 from qbipw.config.variables import Variable
 from qbipw.errors import DataError, listing
 from qbipw.files.column import FLAGS, Column, map_levels, relabel
-from qbipw.files.missing import as_code
-from qbipw.files.text import level_key, natural_order, tidy
+from qbipw.files.spelling import level_key, natural_order, tidy
+from qbipw.files.values.missing import as_code
 from qbipw.notes import Notes
 
 _NONE_TICKED = "(none)"

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from qbipw.arrays import Floats
 from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.variables import Source
 from qbipw.errors import DataError, Problems, QbipwError, counted, listing
-from qbipw.files.header import SEARCHED_ROWS
-from qbipw.files.numbers import DOUBTFUL, evidence
+from qbipw.files.layout.header import SEARCHED_ROWS
+from qbipw.files.spelling import level_key
 from qbipw.files.table import Table
-from qbipw.files.text import level_key
+from qbipw.files.values.numbers import DOUBTFUL, evidence
 from qbipw.notes import Notes
 from qbipw.prepare import cell_totals
 from qbipw.prepare.design import read_weights
@@ -22,7 +23,6 @@ from qbipw.prepare.keys import KeyIndex, normalised, repeats
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.selection import Selection, choose_domain
-from qbipw.stats.arrays import Floats
 
 
 def open_sources(

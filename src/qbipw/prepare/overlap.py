@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qbipw.arrays import Bools, Floats, Ints
 from qbipw.config.estimation import MULTI_SELECT
 from qbipw.errors import DataError, counted, listing
 from qbipw.notes import Notes
@@ -15,7 +16,6 @@ from qbipw.prepare.replicate_design import replicated_design
 from qbipw.prepare.selection import Selection
 from qbipw.prepare.units import Links
 from qbipw.prepare.variables import harmonised
-from qbipw.stats.arrays import Bools, Floats, Ints
 from qbipw.stats.designs import Design, Known
 
 

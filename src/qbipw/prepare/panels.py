@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from qbipw.arrays import Ints
 from qbipw.notes import Notes
 from qbipw.prepare.design import canonical_rank, grouping
 from qbipw.prepare.keys import loose, normalised
@@ -11,7 +12,6 @@ from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.selection import Selection
 from qbipw.prepare.spellings import level_identities
 from qbipw.prepare.units import ROW, Units
-from qbipw.stats.arrays import Ints
 from qbipw.stats.designs import Replicated, Resampler, Staged, Stratified
 from qbipw.stats.panel import Keyed, Keys, Panel
 

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from qbipw import limits
+from qbipw.arrays import Floats
 from qbipw.config.expressions import parse
 from qbipw.config.loading import validate
 from qbipw.config.sources import Published
 from qbipw.config.steps import PUBLISHED_COLUMNS
 from qbipw.errors import ConfigError, DataError, listing, suggestion
 from qbipw.files.column import FLAGS, are_flags
+from qbipw.files.layout.total_rows import TOTAL_CODE
+from qbipw.files.spelling import fold, key_among, level_key
 from qbipw.files.table import Table
-from qbipw.files.text import fold, key_among, level_key
-from qbipw.files.totals import TOTAL_CODE
 from qbipw.notes import Notes
 from qbipw.prepare.reconciling import ROUNDING
-from qbipw.stats.arrays import Floats
 
 _SECTIONS = {"total": "totals", "mean": "means", "quantile": "quantiles"}
 

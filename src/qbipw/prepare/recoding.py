@@ -11,11 +11,11 @@ import pyarrow as pa
 from qbipw import limits
 from qbipw.config.variables import Variable
 from qbipw.errors import ConfigError, DataError, counted, listing
-from qbipw.files.amounts import BOUND
 from qbipw.files.column import Column, as_mask, map_levels, relabel
-from qbipw.files.missing import NO_VALUE, USUAL, as_code
-from qbipw.files.numbers import matches
-from qbipw.files.text import fold, key_among, level_key
+from qbipw.files.spelling import fold, key_among, level_key
+from qbipw.files.values.amounts import BOUND
+from qbipw.files.values.missing import NO_VALUE, USUAL, as_code
+from qbipw.files.values.numbers import matches
 from qbipw.notes import Notes
 from qbipw.prepare import nace
 from qbipw.prepare.levels import code_pairs, level_counts

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qbipw.arrays import Floats
 from qbipw.errors import DataError, listing
-from qbipw.stats.arrays import Floats
 from qbipw.stats.matrix import independent_columns
 
 # Published figures are rounded: they may disagree by this share of the population.

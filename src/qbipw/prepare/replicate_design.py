@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from qbipw.arrays import Bools, Floats, Ints
 from qbipw.config.sources import Design, ReplicateWeights
 from qbipw.errors import ConfigError, DataError, counted, listing
 from qbipw.files.column import Column
-from qbipw.files.header import is_numbered
+from qbipw.files.layout.header import is_numbered
+from qbipw.files.spelling import fold
 from qbipw.files.table import Table
-from qbipw.files.text import fold
 from qbipw.notes import Notes
-from qbipw.stats.arrays import Bools, Floats, Ints
 from qbipw.stats.designs import Replicated
 
 _FIXED_SCALE = ("jk2", "acs", "successive-difference")

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from qbipw.arrays import Floats
 from qbipw.config.expressions import MISSING_WORDS, parse
 from qbipw.errors import DataError, QbipwError, counted, listing
-from qbipw.files.amounts import PER_CENT
 from qbipw.files.column import Column
-from qbipw.files.text import level_key, tidy
+from qbipw.files.spelling import level_key, tidy
+from qbipw.files.values.amounts import PER_CENT
 from qbipw.notes import Notes
 from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.suspects import far_codes
-from qbipw.stats.arrays import Floats
 
 
 def _numbers(column: Column) -> Floats | None:

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from qbipw.arrays import Bools, Floats, Ints
 from qbipw.config.estimation import MULTI_SELECT
 from qbipw.config.expressions import conditions, parse
 from qbipw.config.needs import Harmonisation, Rows
 from qbipw.config.variables import Source
 from qbipw.errors import DataError, Problems, QbipwError, counted, listing
-from qbipw.files.text import level_key
+from qbipw.files.spelling import level_key
 from qbipw.notes import Notes
 from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.levels import MISSING_LEVEL, with_missing_level
 from qbipw.prepare.lookup import SourceColumns
 from qbipw.prepare.variables import Values
-from qbipw.stats.arrays import Bools, Floats, Ints
 
 
 @dataclass

@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 
 from qbipw.errors import listing
 from qbipw.files.encodings import readings
+from qbipw.files.spelling import foreign_words
 from qbipw.files.table import Table
-from qbipw.files.text import foreign_words
 from qbipw.notes import Notes
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
-from qbipw.files.text import key_among
+from qbipw.files.spelling import key_among
 
 _BETWEEN_LEVELS = re.compile(r"(?<!\\):")
 

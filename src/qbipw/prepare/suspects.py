@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats
+from qbipw.arrays import Floats
 
 _CODE = re.compile(r"-[1-9]|-?(9*[6-9]|8+|7+|6+|9+\.9+)|-(1+|9\d)")
 _MOST_CODES = 6

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Bools, Floats, Ints
 from qbipw.config.sources import Published
 from qbipw.errors import counted, listing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
-from qbipw.stats.arrays import Bools, Floats, Ints
 from qbipw.stats.designs import SurveyDesign
 from qbipw.stats.panel import Panel
 

@@ -8,18 +8,18 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.config.estimation import LEVELLED, MULTI_SELECT
 from qbipw.config.needs import Harmonisation
 from qbipw.config.variables import Variable
 from qbipw.errors import DataError, counted, listing
-from qbipw.files.amounts import PER_CENT
 from qbipw.files.column import Column
-from qbipw.files.text import level_key
+from qbipw.files.spelling import level_key
+from qbipw.files.values.amounts import PER_CENT
 from qbipw.notes import Notes
 from qbipw.prepare.levels import code_pairs, unify
 from qbipw.prepare.lookup import SourceColumns, as_kind
 from qbipw.prepare.review import check_units
-from qbipw.stats.arrays import Floats
 
 Values: TypeAlias = Floats | pd.Categorical
 _OUTCOME_KINDS = {"binary": "binary", **dict.fromkeys(LEVELLED, "categorical")}

@@ -9,14 +9,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qbipw.arrays import Bools
 from qbipw.config.expressions import parse
 from qbipw.config.register import REFERENCE_DATE, TRANSLATED, UKR_FLAGS
 from qbipw.config.sources import Register
 from qbipw.config.steps import Cleaning
 from qbipw.errors import DataError, counted, listing
 from qbipw.files.column import as_mask, map_levels
+from qbipw.files.spelling import level_key
 from qbipw.files.table import Table
-from qbipw.files.text import level_key
 from qbipw.notes import Notes
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.keys import repeats
@@ -24,7 +25,6 @@ from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.levels import level_counts
 from qbipw.prepare.review import describe_values
 from qbipw.prepare.spelling import settle_encodings
-from qbipw.stats.arrays import Bools
 
 RECORDS = "records"
 

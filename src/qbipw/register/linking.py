@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qbipw.arrays import Bools, Floats, Ints, add_up, divide
 from qbipw.config.sources import Aggregate
 from qbipw.config.steps import Linkage
 from qbipw.errors import listing
@@ -19,7 +20,6 @@ from qbipw.prepare.keys import ABSENT, AMBIGUOUS, KeyIndex, frame_index, normali
 from qbipw.prepare.ledger import Ledger
 from qbipw.register.cleaning import evaluator, keep_records
 from qbipw.register.identifiers import REPAIRS
-from qbipw.stats.arrays import Bools, Floats, Ints, add_up, divide
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from qbipw.files.atomic import replacing
+from qbipw.files.output.atomic import replacing
 from qbipw.report.exhibits import Exhibits, Table, save_table
 from qbipw.report.formatting import visible
 

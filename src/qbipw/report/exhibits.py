@@ -9,8 +9,8 @@ import jinja2
 import pandas as pd
 
 from qbipw import assets
-from qbipw.files.atomic import write_text
-from qbipw.files.spreadsheet import write_csv
+from qbipw.files.output.atomic import write_text
+from qbipw.files.output.csv import write_csv
 from qbipw.report.formatting import fixed, latex, significant, visible
 
 SYNTHETIC_NOTE = "Synthetic data: these figures describe no real population."

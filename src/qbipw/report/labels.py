@@ -10,7 +10,7 @@ import pandas as pd
 
 from qbipw.config.base import Section
 from qbipw.config.run import Config
-from qbipw.files.text import level_key
+from qbipw.files.spelling import level_key
 
 
 class Labelling(Section):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats, divide
 from qbipw.frames import texts
-from qbipw.stats.arrays import Floats, divide
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.terms import Terms
 from qbipw.stats.weights import FittedWeights

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import add_up
 from qbipw.config.estimation import Estimation
 from qbipw.errors import listing
-from qbipw.files.text import key_among, level_key
+from qbipw.files.spelling import key_among, level_key
 from qbipw.prepare.units import Units
 from qbipw.results.changes import Wave
-from qbipw.stats.arrays import add_up
 
 _SIZE, _SHARE, _MEAN = 0.25, 0.05, 0.2  # relative; absolute; in standard deviations
 _SURE = 4.0  # standard errors

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.config.estimation import Estimation
 from qbipw.errors import counted
 from qbipw.frames import from_rows
@@ -14,7 +15,6 @@ from qbipw.notes import Notes
 from qbipw.prepare.spellings import identities_in
 from qbipw.prepare.units import Harmonised, Units
 from qbipw.results.estimates import KEYS
-from qbipw.stats.arrays import Floats
 from qbipw.stats.designs import Replicated
 from qbipw.stats.inference import Influences
 from qbipw.stats.intervals import critical_value

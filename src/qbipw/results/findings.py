@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.config.estimation import Estimation
 from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.errors import listing
@@ -19,7 +20,6 @@ from qbipw.results.estimates import estimate_rows, review_estimates, review_stud
 from qbipw.results.populations import Populations, populations
 from qbipw.results.thin_support import Support
 from qbipw.results.weight_diagnostics import review_columns, review_weights, summarise_weights
-from qbipw.stats.arrays import Floats
 from qbipw.stats.estimators import Naive
 from qbipw.stats.glm import estimable_columns
 from qbipw.stats.solving import Solution

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.errors import DataError
 from qbipw.prepare.units import Units
-from qbipw.stats.arrays import Floats
 from qbipw.stats.bootstrap import Replicate
 from qbipw.stats.methods import METHODS
 from qbipw.stats.study import Study

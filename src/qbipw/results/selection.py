@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Ints
 from qbipw.config.estimation import Estimation, default_family
 from qbipw.config.formulas import formula_terms
 from qbipw.errors import counted, listing
@@ -11,7 +12,6 @@ from qbipw.prepare.assembly import build_study
 from qbipw.prepare.design import canonical_rank
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.results.choices import config_line
-from qbipw.stats.arrays import Ints
 from qbipw.stats.designs import Staged, Stratified
 from qbipw.stats.selecting import FOLDS, Selector
 from qbipw.stats.study import Analysis

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qbipw.arrays import Bools
 from qbipw.config.estimation import Estimation
 from qbipw.config.formulas import formula_variables
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised
-from qbipw.stats.arrays import Bools
 from qbipw.stats.inference import Doubt, Estimate
 from qbipw.stats.memo import Memo
 from qbipw.stats.sources import Scope, sample_sums

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from qbipw.arrays import Floats
 from qbipw.config.estimation import Model
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.units import ROW, Units
-from qbipw.stats.arrays import Floats
 from qbipw.stats.designs import Known
 from qbipw.stats.glm import fit_outcome_model
 from qbipw.stats.sources import Sources

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.errors import ConfigError
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.units import ROW
-from qbipw.stats.arrays import Floats
 
 POPULATION_STREAM, SURVEY_STREAM, SAMPLE_STREAM = 1, 2, 3
 

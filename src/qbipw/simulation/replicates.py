@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats, Ints
 from qbipw.config.simulation import StudyDesign
 from qbipw.config.specs import estimator_spec
 from qbipw.errors import ConfigError, NoSolutionError
@@ -12,7 +13,6 @@ from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.model import build_terms
 from qbipw.prepare.units import Units
 from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
-from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.designs import Stratified
 from qbipw.stats.inference import estimates
 from qbipw.stats.methods import METHODS

@@ -12,8 +12,8 @@ from pyarrow import csv as arrow_csv
 
 from qbipw.config.base import Section
 from qbipw.config.run import Config
-from qbipw.files.atomic import replacing
-from qbipw.files.spreadsheet import defused, write_csv
+from qbipw.files.output.atomic import replacing
+from qbipw.files.output.csv import defused, write_csv
 from qbipw.prepare.units import Units
 from qbipw.results.replicate_weights import ReplicateWeights, weights_table
 from qbipw.stages._task import Task, as_named, slug

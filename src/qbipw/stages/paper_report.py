@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from qbipw.config.simulation import Simulation
-from qbipw.files.atomic import write_text
+from qbipw.files.output.atomic import write_text
 from qbipw.pipeline.fingerprints import versions
 from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Exhibits

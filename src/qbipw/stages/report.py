@@ -7,7 +7,7 @@ import pandas as pd
 
 from qbipw.config.needs import review_unused
 from qbipw.config.run import Config
-from qbipw.files.atomic import write_text
+from qbipw.files.output.atomic import write_text
 from qbipw.notes import Notes
 from qbipw.pipeline.fingerprints import versions
 from qbipw.prepare.intake import FileRead

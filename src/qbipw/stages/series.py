@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from qbipw.config.run import Config
-from qbipw.files.parquet import read_frame
+from qbipw.files.output.parquet import read_frame
 from qbipw.notes import Notes
 from qbipw.pipeline.plan import EARLIER
 from qbipw.results.changes import no_changes

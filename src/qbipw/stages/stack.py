@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from qbipw.config.run import Config
-from qbipw.files.parquet import write_stacked
+from qbipw.files.output.parquet import write_stacked
 from qbipw.prepare.units import Units
 from qbipw.results.series import with_period
 from qbipw.stages._task import ByPeriod, Task, as_named

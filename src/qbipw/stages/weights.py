@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.config.run import Config
 from qbipw.prepare.units import Units
 from qbipw.results.replicate_weights import weights_table
 from qbipw.stages._task import Task
-from qbipw.stats.arrays import Floats
 
 
 def tasks(config: Config) -> Iterator[Task]:

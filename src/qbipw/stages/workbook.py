@@ -7,7 +7,7 @@ import pandas as pd
 
 from qbipw.config.needs import review_unused
 from qbipw.config.run import Config
-from qbipw.files.xlsx import write_workbook
+from qbipw.files.output.excel import write_workbook
 from qbipw.notes import Notes
 from qbipw.report.exhibits import SYNTHETIC_NOTE
 from qbipw.results.series import Series, latest_figures

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qbipw.arrays import Floats
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Floats
 from qbipw.stats.designs import Resampler
 from qbipw.stats.methods import METHODS
 from qbipw.stats.solving import Solution

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtr
 
-from qbipw.stats.arrays import Floats, Ints
+from qbipw.arrays import Floats, Ints
 from qbipw.stats.designs import Known
 from qbipw.stats.estimators import kish_size
 from qbipw.stats.linearisation import Focus, Variance

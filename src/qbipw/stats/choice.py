@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats
+from qbipw.arrays import Floats
 from qbipw.stats.checks import Checker, Term
 from qbipw.stats.solving import Choice
 from qbipw.stats.terms import Terms

@@ -6,7 +6,7 @@ from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats, Ints, add_up
+from qbipw.arrays import Floats, Ints, add_up
 
 Lonely = Literal["adjust", "average", "certainty", "error"]
 _RANK_TOLERANCE = 1e-5

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qbipw.stats.arrays import Curve, Floats
+from qbipw.arrays import Curve, Floats
 from qbipw.stats.links import LINKS, logistic, odds_against
 
 

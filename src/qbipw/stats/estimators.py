@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats, Ints, divide
+from qbipw.arrays import Floats, Ints, divide
 from qbipw.stats.glm import OutcomeModel
 from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
 from qbipw.stats.sandwich import Sandwich, Sum

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qbipw.arrays import Bools, Curve, Floats
 from qbipw.errors import NoSolutionError, listing
-from qbipw.stats.arrays import Bools, Curve, Floats
 from qbipw.stats.leverage import ScaledRows, inflation, residual_form
 from qbipw.stats.links import logistic, odds_against
 from qbipw.stats.matrix import has_full_rank, independent_columns, solver

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qbipw.arrays import Floats, add_up, divide
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Floats, add_up, divide
 from qbipw.stats.estimators import Estimator, OutcomeModels, kish_size
 from qbipw.stats.glm import OutcomeModel
 from qbipw.stats.leverage import rough_freedom

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from qbipw.stats.arrays import Floats
+from qbipw.arrays import Floats
 
 Interval = tuple[float, float]
 _FEW_EVENTS = 10

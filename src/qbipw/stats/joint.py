@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qbipw.arrays import Bools, Floats, add_up, divide
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Bools, Floats, add_up, divide
 from qbipw.stats.equations import propensity_equations
 from qbipw.stats.estimators import OutcomeModels, kish_size
 from qbipw.stats.glm import OutcomeModel, fit_outcome_model

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qbipw.stats.arrays import Bools, Floats, Ints, add_up
+from qbipw.arrays import Bools, Floats, Ints, add_up
 from qbipw.stats.matrix import SplitMatrix
 
 # A unit whose residual keeps less than this share of its noise has none.

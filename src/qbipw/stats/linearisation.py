@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats
+from qbipw.arrays import Floats
 from qbipw.stats.memo import Memo
 from qbipw.stats.sources import Scope
 

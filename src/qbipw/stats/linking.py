@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import gammaincinv
 
+from qbipw.arrays import Floats, add_up, divide
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Floats, add_up, divide
 from qbipw.stats.designs import Resampler, SelfSelected
 from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
 from qbipw.stats.memo import Memo

@@ -11,8 +11,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from qbipw.arrays import Floats, Ints
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Floats, Ints
 from qbipw.stats.neighbours import distinct
 
 MOST_PREDICTORS = 4

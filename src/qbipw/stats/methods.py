@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+from qbipw.arrays import Floats
 from qbipw.errors import ConfigError
-from qbipw.stats.arrays import Floats
 from qbipw.stats.estimators import Augmented, Estimator, Naive, Weighted
 from qbipw.stats.imputation import (
     LocalImputation,

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qbipw.arrays import Floats, Ints, add_up
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Floats, Ints, add_up
 from qbipw.stats.search import Locations, searches
 from qbipw.stats.terms import Side, Terms
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from qbipw.stats.arrays import Bools, Curve, Floats
+from qbipw.arrays import Bools, Curve, Floats
 from qbipw.stats.matrix import SplitMatrix, solver
 
 TOLERANCE = 1e-10

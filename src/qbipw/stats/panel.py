@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
-from qbipw.stats.arrays import Floats, Ints, add_up
+from qbipw.arrays import Floats, Ints, add_up
 from qbipw.stats.designs import Replicated, Resampler
 
 Keys = NDArray[np.uint64]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qbipw.stats.arrays import Bools, Floats
+from qbipw.arrays import Bools, Floats
 from qbipw.stats.matrix import solve
 from qbipw.stats.newton import find_root
 from qbipw.stats.problem import Problem

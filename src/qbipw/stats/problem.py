@@ -6,8 +6,8 @@ from operator import add
 
 import numpy as np
 
+from qbipw.arrays import Bools, Floats
 from qbipw.errors import listing
-from qbipw.stats.arrays import Bools, Floats
 from qbipw.stats.equations import Equations
 from qbipw.stats.matrix import SplitMatrix, has_full_rank, independent_columns
 from qbipw.stats.newton import Part, System

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats, Ints, add_up, compress
+from qbipw.arrays import Floats, Ints, add_up, compress
 from qbipw.stats.designs import Known
 from qbipw.stats.leverage import Correction, ScaledRows
 from qbipw.stats.linearisation import Focus, Influence, Variance

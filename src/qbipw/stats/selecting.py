@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from qbipw.arrays import Bools, Floats, Ints
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Bools, Floats, Ints
 from qbipw.stats.links import logistic, odds_against
 from qbipw.stats.matrix import SplitMatrix
 from qbipw.stats.penalised import Groups, Loss, Penalty, minimise

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
+from qbipw.arrays import Bools, Floats
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Bools, Floats
 from qbipw.stats.links import LINKS
 from qbipw.stats.newton import Part, System, find_root
 from qbipw.stats.sources import Sources

@@ -5,8 +5,8 @@ from typing import Literal, NoReturn
 
 import numpy as np
 
+from qbipw.arrays import Bools, Floats
 from qbipw.errors import NoSolutionError, listing
-from qbipw.stats.arrays import Bools, Floats
 from qbipw.stats.newton import Root, find_root
 from qbipw.stats.penalty import choose_penalty
 from qbipw.stats.problem import Problem

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbipw.stats.arrays import Bools, Floats, Ints, add_up
+from qbipw.arrays import Bools, Floats, Ints, add_up
 from qbipw.stats.designs import Design, Known
 from qbipw.stats.specs import Domains, Subset
 

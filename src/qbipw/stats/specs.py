@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from qbipw.stats.arrays import Bools, Floats, Ints, rows_by_code
+from qbipw.arrays import Bools, Floats, Ints, rows_by_code
 
 Family = Literal["gaussian", "binomial", "poisson"]
 

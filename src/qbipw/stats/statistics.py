@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats, divide
+from qbipw.arrays import Floats, divide
 from qbipw.stats.estimators import Estimator, Naive
 from qbipw.stats.memo import Memo
 from qbipw.stats.sources import Scope

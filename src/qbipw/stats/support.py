@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qbipw.stats.arrays import Bools, Floats, Ints, add_up, divide
+from qbipw.arrays import Bools, Floats, Ints, add_up, divide
 from qbipw.stats.matrix import SplitMatrix
 from qbipw.stats.sources import Scope, Sources
 from qbipw.stats.specs import Domains

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from qbipw.stats.arrays import Bools, Floats, Ints, compress
+from qbipw.arrays import Bools, Floats, Ints, compress
 from qbipw.stats.matrix import SplitMatrix
 from qbipw.stats.quantiles import Ranked
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qbipw.arrays import Bools, Floats
 from qbipw.errors import NoSolutionError
-from qbipw.stats.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qbipw.stats.arrays import Floats
+from qbipw.arrays import Floats
 from qbipw.stats.problem import Problem
 from qbipw.stats.quantiles import Ranked
 from qbipw.stats.solving import Solution

@@ -1,0 +1,116 @@
+"""Reads data frames, as pandas, polars, pyarrow and R hand them over."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from qbipw.errors import DataError
+from qbipw.files.formats.python_objects import cell_text, column_of
+from qbipw.files.formats.typed_columns import typed_table
+from qbipw.files.layout.grid import Grid
+from qbipw.files.layout.header import Header, Wanted, has_second_row
+from qbipw.files.origin import Origin
+from qbipw.files.table import Table
+
+
+def as_frame(value: Any) -> Any:
+    """A table of pandas, or of a library that speaks Arrow. None if the value is no table."""
+    if isinstance(value, pd.DataFrame | pd.Series) or hasattr(value, "__arrow_c_stream__"):
+        return value
+    if isinstance(value, Mapping | np.ndarray):  # columns by their names, or records
+        try:
+            return pd.DataFrame(value)
+        except ValueError as error:
+            raise DataError(f"The data do not make a table: {error}.") from None
+    return value.collect() if hasattr(value, "collect_schema") else None  # polars' lazy frames
+
+
+def _arrow_values(values: pd.Series) -> pa.ChunkedArray:
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = values.sparse.to_dense()
+    if isinstance(values.dtype, pd.PeriodDtype | pd.IntervalDtype):
+        values = values.astype("category")
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        levels = values.cat.categories
+        if isinstance(levels, pd.PeriodIndex | pd.IntervalIndex) or levels.dtype == object:
+            codes = values.cat.codes.to_numpy()
+            labels = pa.array(list(map(cell_text, levels)), pa.string())
+            indices = pa.array(codes, mask=codes < 0)
+            return pa.chunked_array([pa.DictionaryArray.from_arrays(indices, labels)])
+    # Arrow would widen a 32-bit number among other objects, and lose what it stood for.
+    if values.dtype != object or not pd.api.types.infer_dtype(values).startswith(
+        ("float", "mixed")
+    ):
+        try:
+            array = pa.array(values, from_pandas=True)
+            return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+        except (pa.ArrowException, OverflowError, TypeError, ValueError):
+            pass
+    cells = [None if pd.isna(value) is True else value for value in values]
+    if any(isinstance(cell, int) and abs(cell) > 2**53 for cell in cells):  # ids, to the last digit
+        return pa.chunked_array([[c if c is None else cell_text(c) for c in cells]], pa.string())
+    return column_of(cells)
+
+
+def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """An index that has a name is a column like the others, as after `groupby`."""
+    taken = set(map(str, frame.columns))
+    names = [name for name in frame.index.names if name is not None and str(name) not in taken]
+    return frame.reset_index(names) if names else frame
+
+
+def _columns(frame: Any) -> tuple[list[Any], int, Callable[[int], pa.ChunkedArray]]:
+    """The names, the number of rows, and a way to read each column."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("count" if frame.name is None else frame.name)
+    if isinstance(frame, pd.DataFrame):
+        rows = _with_named_index(frame)
+        return list(rows.columns), len(rows), lambda place: _arrow_values(rows.iloc[:, place])
+    try:
+        table = pa.table(frame)
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise DataError(f"it is not a table with named columns ({error})") from None
+    return table.column_names, table.num_rows, table.column
+
+
+def read_frame(
+    frame: Any,
+    wanted: Wanted,
+    origin: Origin,
+    labels: Mapping[str, Mapping[Any, str]] | None = None,
+    titles: Mapping[str, str | None] | None = None,
+) -> tuple[Table, Grid]:
+    """`labels` are the value labels of a statistical file, and `titles` its variable labels."""
+    names, count, read = _columns(frame)
+    header, second_row = Header(list(map(str, names))), False
+    if names and all(isinstance(name, tuple) and len(name) > 1 for name in names):
+        header = Header.of_two_rows(*([str(name[level]) for name in names] for level in (0, 1)))
+    elif isinstance(frame, pd.DataFrame) and len(names) == frame.shape[1]:
+        top = frame.iloc[:3].astype(object)
+        rows = [["" if pd.isna(v) is True else cell_text(v) for v in row] for row in top.to_numpy()]
+        if second_row := has_second_row([header.names, *rows]) and 1 not in wanted.kept_rows:
+            header = Header.of_two_rows(header.names, rows[0])
+
+    table, grid = typed_table(
+        header,
+        count - second_row,
+        (lambda place: read(place)[1:]) if second_row else read,
+        wanted,
+        origin,
+        lambda place: (labels or {}).get(header.names[place]),
+        lambda place: (titles or {}).get(header.names[place]),
+    )
+    if second_row:
+        description = f"{table.origin.description}, whose first row continues the header"
+        table = replace(
+            table, rows=table.rows + 1, origin=replace(table.origin, description=description)
+        )
+    return table, grid
+
+
+def from_frame(frame: pd.DataFrame, name: str, wanted: Wanted) -> Table:
+    return read_frame(frame, wanted, Origin(name, "data frame"))[0]

@@ -1,0 +1,230 @@
+"""Reads CSV and TSV, as text, a block at a time."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cache, partial, reduce
+from itertools import islice, zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from qbipw.config.sources import ReadOptions
+from qbipw.errors import DataError, counted
+from qbipw.files.column import as_mask
+from qbipw.files.encodings import Detected, Opener, detect_encoding
+from qbipw.files.layout.grid import EDGE_ROWS, SHORT_TABLE, Grid
+from qbipw.files.layout.header import SEARCHED_ROWS, FoundHeader, Wanted, filled, find_header
+from qbipw.files.layout.non_data_rows import ragged_row
+from qbipw.files.origin import Origin
+from qbipw.files.spelling import tidy
+from qbipw.files.table import Table
+from qbipw.files.values.decimal_marks import in_file
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_BLOCK = 1 << 23
+# Eurostat packs its dimensions into the first column, as in `unit,sex,geo\TIME_PERIOD`.
+_EUROSTAT_HEADER = re.compile(r"\w+(,\w+)+\\\w+ ?\t")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    rows: list[list[str]]
+    found: FoundHeader
+    header_lines: int  # lines up to and including the header
+    width: int
+    merit: tuple[int, float, int]
+
+    @property
+    def names(self) -> list[str]:
+        return self.found.header.names
+
+    @property
+    def body(self) -> list[list[str]]:
+        return self.rows[self.found.last + 1 :]
+
+
+def _layout(text: str, delimiter: str, wanted: Wanted, options: ReadOptions) -> _Layout:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    rows, lines = [], []
+    try:
+        for row in islice(reader, SEARCHED_ROWS + (options.header_row or 0)):
+            rows.append(row)
+            lines.append(reader.line_num)
+    except csv.Error:
+        if not rows:
+            raise DataError("its first line is far too long for a table") from None
+    found = find_header(rows, wanted, options)
+    names = found.header.names
+    widths = Counter(len(row) for row in rows[found.last + 1 :] if filled(row))
+    width, times = widths.most_common(1)[0] if widths else (len(names), 0)
+    if filled(names[width:]):
+        width, times = len(names), widths[len(names)]
+    regular = times / max(widths.total(), 1) * (width <= len(names) + 1)
+    merit = (
+        wanted.score(found.header),
+        round(regular, 1) if width > 1 else regular / 2,
+        filled(names),
+    )
+    return _Layout(delimiter, rows, found, lines[min(found.last, len(lines) - 1)], width, merit)
+
+
+def read_delimited(
+    opener: Opener, name: str, wanted: Wanted, options: ReadOptions
+) -> tuple[Table, Grid]:
+    encoding, is_guess = (
+        Detected(options.encoding) if options.encoding else detect_encoding(opener, wanted.hints)
+    )
+    with io.TextIOWrapper(opener(), encoding, newline="") as stream:
+        start = stream.read(1 << 20).removeprefix("\ufeff")
+    if _EUROSTAT_HEADER.match(start) and not options.delimiter:
+        opener, encoding = _with_dimensions_apart(opener, encoding), "utf-8"
+        with opener() as unpacked:
+            start = unpacked.read(1 << 20).decode(errors="ignore")
+    delimiters = [options.delimiter.replace("tab", "\t")] if options.delimiter else _DELIMITERS
+    layout = max(
+        (_layout(start, delimiter, wanted, options) for delimiter in delimiters),
+        key=lambda candidate: candidate.merit,
+    )
+    columns, rows, blank, grid = _read_body(opener, encoding, layout, wanted, options)
+
+    body = zip_longest(*layout.body, fillvalue="")
+    marks = in_file(body, layout.delimiter)
+    description = f"text, {layout.found.description}"
+    if blank:
+        description += f", {counted(blank, 'empty row')} skipped"
+    origin = Origin(
+        name,
+        description,
+        list(map(tidy, layout.names)),
+        marks,
+        separator=_DELIMITERS[layout.delimiter],
+        encoding=encoding,
+        encoding_is_guess=is_guess,
+    )
+    return Table(columns, rows, origin), grid
+
+
+def _with_dimensions_apart(opener: Opener, encoding: str) -> Opener:
+    """Gives each dimension of a Eurostat TSV a column. Its values have no commas of their own."""
+    with io.TextIOWrapper(opener(), encoding, newline="") as stream:
+        text = stream.read().removeprefix("\ufeff")
+    text = re.sub(r"\\\w+", "", text, count=1).replace(",", "\t")
+    return partial(io.BytesIO, text.encode())
+
+
+def _read_body(
+    opener: Opener, encoding: str, layout: _Layout, wanted: Wanted, options: ReadOptions
+) -> tuple[dict[str, pa.ChunkedArray], np.ndarray, int, Grid]:
+    names = list(map(str, range(layout.width)))
+    first, places = layout.found.last + 2, wanted.locate(layout.found.header)
+    offset = first - 1 - layout.header_lines
+    skipped: list[int] = []
+    ragged: dict[int, list[str]] = {}
+
+    def irregular(row: arrow_csv.InvalidRow) -> str:
+        skipped.append(number := row.number + offset)
+        if row.text.strip(f'{layout.delimiter}" \t\x1a\u00a0'):
+            ragged[number] = _fields(row.text, layout.delimiter)
+        return "skip" if len(ragged) <= EDGE_ROWS + len(options.skip_rows) else "error"
+
+    header = layout.names
+    examined = Grid.places(min(layout.width, len(header)), places, wanted.is_cell_table)
+    chunks: dict[int, list[pa.Array]] = {place: [] for place in (*examined, *places.values())}
+    blanks = [np.zeros(0, dtype=bool)]
+    with opener() as stream:
+        try:
+            batches = arrow_csv.open_csv(
+                stream,
+                arrow_csv.ReadOptions(
+                    use_threads=False,
+                    block_size=_BLOCK,
+                    skip_rows=layout.header_lines,
+                    column_names=names,
+                    encoding=encoding.removesuffix("-sig"),
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=layout.delimiter,
+                    newlines_in_values=True,
+                    ignore_empty_lines=False,
+                    invalid_row_handler=irregular,
+                ),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+            for batch in batches:
+                _check_batch(batch, layout, first + sum(map(len, blanks)))
+                blanks.append(blank_rows(batch.columns))
+                has_blanks = blanks[-1].any()
+                for place, parts in chunks.items():
+                    column = batch.column(place)
+                    parts.append(column.filter(~blanks[-1]) if has_blanks else column)
+                    if place not in places.values() and not wanted.is_cell_table:
+                        _forget_middle(parts)
+        except pa.ArrowInvalid as error:
+            if row := min(ragged.keys() - set(options.skip_rows), default=0):
+                raise ragged_row(row, len(ragged[row]), layout.width) from error
+            if any(map(filled, layout.body)):
+                reason = "a quote is left open, or a byte is not valid text; see `encoding`"
+                raise DataError(reason) from error
+    blank = np.concatenate(blanks)
+    numbers = np.arange(first, first + len(blank) + len(skipped), dtype=np.int32)
+    rows = np.delete(numbers, np.array(skipped, dtype=int) - first)[~blank]
+    read = {place: pa.chunked_array(parts, pa.string()) for place, parts in chunks.items()}
+    last_row = first + len(numbers) - 1
+    grid = replace(
+        Grid.of(header, read, places, wanted.is_cell_table),
+        ragged=ragged,
+        width=layout.width,
+        last_row=last_row,
+    )
+    columns = {name: read[place] for name, place in places.items()}
+    return columns, rows, int(blank.sum()) + len(skipped) - len(ragged), grid
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader(io.StringIO(line, newline=""), delimiter=delimiter))
+    except csv.Error:
+        return line.split(delimiter)
+
+
+def _forget_middle(parts: list[pa.Array]) -> None:
+    """Of an unused column in a long table, only the first and the last blocks are held."""
+    if len(parts) > 3 and sum(map(len, parts)) > SHORT_TABLE:
+        parts[-3] = _nulls(1 << len(parts[-3]).bit_length()).slice(0, len(parts[-3]))
+
+
+@cache
+def _nulls(count: int) -> pa.Array:
+    return pa.nulls(count, pa.string())
+
+
+def blank_rows(columns: list[pa.Array]) -> np.ndarray:
+    blank = np.ones(len(columns[0]), dtype=bool)
+    for column in columns:
+        blank &= pc.equal(pc.utf8_trim_whitespace(column), "").to_numpy(zero_copy_only=False)
+        if not blank.any():
+            break
+    return blank
+
+
+def _check_batch(batch: pa.RecordBatch, layout: _Layout, first_row: int) -> None:
+    """Finds values that have no column, and rows that an open quote has swallowed."""
+    unnamed = batch.columns[len(layout.names) :]
+    if unnamed and not (blank := blank_rows(unnamed)).all():
+        raise DataError(
+            f"row {first_row + blank.argmin()} has more fields than the header has names. Look for "
+            "row names, or for a delimiter inside a value"
+        )
+    for column in batch.columns:
+        broken = reduce(pc.or_, (pc.match_substring(column, end) for end in "\r\n"))
+        if pc.any(broken).as_py():
+            fields = pc.count_substring(column, layout.delimiter)
+            swallowed = pc.and_(broken, pc.greater_equal(fields, layout.width - 1))
+            if (found := as_mask(pa.chunked_array([swallowed]))).any():
+                raise DataError(f"a quote left open in row {first_row + found.argmax()} hides rows")

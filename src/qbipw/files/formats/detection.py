@@ -1,0 +1,87 @@
+"""Reads a table in whichever format it has."""
+
+from functools import partial
+from pathlib import Path
+
+from qbipw import limits
+from qbipw.config.sources import ReadOptions
+from qbipw.errors import DataError
+from qbipw.files import compression as streams
+from qbipw.files.formats import typed_columns as typed
+from qbipw.files.formats.delimited_text import read_delimited
+from qbipw.files.formats.spss_stata_sas import read_statistical
+from qbipw.files.formats.workbooks.table import read_workbook
+from qbipw.files.layout.grid import Grid
+from qbipw.files.layout.header import Wanted
+from qbipw.files.table import Table
+
+_SIGNATURES = {
+    b"PAR1": "parquet",
+    b"\xd0\xcf\x11\xe0": "workbook",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+    b"<stata_dta>": "dta",
+    b"HEADER RECORD*******LIB": "xport",
+    b"RDX2\n": "r",
+    b"RDX3\n": "r",
+    b"RDA2\n": "r",
+    b"RDA3\n": "r",
+    b"X\n\x00\x00": "r",
+}
+_SUFFIXES = {
+    **{f".{kind}": kind for kind in ("parquet", "sav", "por", "dta", "sas7bdat")},
+    **{".zsav": "sav", ".xpt": "xport", ".rds": "r", ".rda": "r", ".rdata": "r"},
+}
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+
+
+def _format(path: Path) -> str:
+    """By content where that shows it, since files get renamed."""
+    if path.is_dir():
+        raise DataError("it is a folder, not a table")
+    if streams.is_zip(path):
+        if _WORKBOOK_PARTS & set(streams.zip_members(path)):
+            streams.zip_members(path, limits.UNPACKED_IN_MEMORY_BYTES)
+            return "workbook"
+        return "zip"
+    with streams.open_file(path) as stream:
+        start = stream.read(64)
+    known = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
+    kind = known or _SUFFIXES.get(path.suffix.lower(), "text")
+    if kind not in ("text", "r") and streams.compression(path):
+        raise DataError("only text and R files can be read compressed; unpack it first")
+    return kind
+
+
+def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> tuple[Table, Grid]:
+    name = path.name
+    with streams.reading(str(path)):
+        kind = _format(path)
+        unused = {
+            "delimiter": kind not in ("text", "zip"),
+            "header_row": kind not in ("text", "zip", "workbook"),
+            "header_rows": kind not in ("text", "zip", "workbook"),
+            "table": kind not in ("zip", "workbook", "r"),
+            "time_zone": kind != "r",
+            "encoding": kind in ("parquet", "workbook"),
+        }
+        if stray := [key for key in options.given(*unused) if unused[key]]:
+            raise DataError(f"`{stray[0]}` does not apply to this kind of file")
+        if kind == "text":
+            table = read_delimited(partial(streams.open_file, path), name, wanted, options)
+        elif kind == "zip":
+            member = streams.choose_table(streams.zip_members(path), options.table)
+            table = read_delimited(
+                partial(streams.open_member, path, member), name, wanted, options
+            )
+        elif kind == "parquet":
+            table = typed.read_parquet(path, name, wanted)
+        elif kind == "workbook":
+            table = read_workbook(path, name, wanted, options)
+        elif kind == "r":
+            from qbipw.files.formats.r_data import read_r  # rdata is slow to import
+
+            table = read_r(path, name, wanted, options)
+        else:
+            table = read_statistical(path, name, wanted, options, kind)
+    return table

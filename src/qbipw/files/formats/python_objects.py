@@ -1,0 +1,45 @@
+"""Turns Python objects, such as a workbook's cells or a data frame's objects, into a column."""
+
+from collections.abc import Sequence
+from datetime import time, timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from qbipw.files.formats.stored_types import LIST_SEPARATOR
+
+
+def cell_text(value: Any) -> str:
+    """A stored number is spelled so that it cannot be mistaken for grouped thousands."""
+    if isinstance(value, np.floating):
+        value = float(str(value))  # which is the decimal that a 32-bit number stands for
+    if isinstance(value, float):
+        if value % 1 == 0 and abs(value) < 2**53:
+            return f"{value:.0f}"
+        return repr(value) + ("0" if repr(value)[-4:-3] == "." and "e" not in repr(value) else "")
+    if isinstance(value, list | tuple | np.ndarray):
+        return LIST_SEPARATOR.join(map(cell_text, value))
+    if isinstance(value, set | frozenset):
+        return LIST_SEPARATOR.join(sorted(map(cell_text, value)))
+    return str(value)
+
+
+def column_of(cells: Sequence[Any]) -> pa.ChunkedArray:
+    """Numbers or durations if every cell is one, and otherwise text. None is a gap."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds and all(issubclass(kind, time | timedelta) for kind in kinds):
+        return pa.chunked_array([list(map(_as_duration, cells))], pa.duration("us"))
+    if all(issubclass(kind, Real | Decimal) and kind is not bool for kind in kinds):
+        are_plain = kinds <= {int, float}
+        numbers = [c if c is None else float(c if are_plain else cell_text(c)) for c in cells]
+        return pa.chunked_array([numbers], pa.float64())
+    return pa.chunked_array([[c if c is None else cell_text(c) for c in cells]], pa.string())
+
+
+def _as_duration(value: time | timedelta | None) -> timedelta | None:
+    if not isinstance(value, time):
+        return value
+    return timedelta(0, value.second, value.microsecond, 0, value.minute, value.hour)

@@ -1,0 +1,242 @@
+"""Reads a data frame that R saved. Only the columns that are wanted are converted."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from rdata.parser import CharFlags, RObject, RObjectType
+
+from qbipw import limits
+from qbipw.config.sources import ReadOptions
+from qbipw.errors import DataError
+from qbipw.files.compression import choose_table, open_file
+from qbipw.files.encodings import detect_encoding
+from qbipw.files.formats import r_serialisation as r_parser
+from qbipw.files.formats.stored_types import SECONDS
+from qbipw.files.formats.typed_columns import parsing, typed_table
+from qbipw.files.layout.grid import Grid
+from qbipw.files.layout.header import Header, Wanted
+from qbipw.files.origin import Origin
+from qbipw.files.table import Table
+
+_DAY = 86_400
+_LAST_DAY = 2_932_896  # of the year 9999
+
+
+def _resolved(item: RObject) -> RObject:
+    return item.referenced_object or item
+
+
+def _pairs(item: RObject | None) -> Iterator[tuple[bytes, RObject]]:
+    while item is not None and item.info.type == RObjectType.LIST:
+        value, rest = item.value
+        yield _resolved(item.tag).value.value if item.tag else b"", _resolved(value)
+        item = rest
+
+
+def _attributes(item: RObject) -> dict[str, RObject]:
+    return {name.decode("latin-1"): value for name, value in _pairs(item.attributes)}
+
+
+def _floats(item: RObject) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan)
+
+
+@dataclass
+class _Converter:
+    options: ReadOptions
+    native: str | None  # the encoding of strings that have no mark, if the file states it
+    hints: tuple[str, ...]
+    guessed: str = ""
+    unzoned: set[str] = field(default_factory=set)
+
+    def texts(self, item: RObject | None) -> list[str | None]:
+        if item is None or item.info.type != RObjectType.STR:
+            return []
+        if isinstance(strings := item.value, r_parser.Strings):
+            places = zip(*(array.tolist() for array in strings.fields()), strict=True)
+            raw = [
+                (flags, None if n < 0 else strings.content[at : at + n]) for flags, at, n in places
+            ]
+        else:
+            raw = [(one.info.gp, one.value) for one in strings]
+        distinct = set(raw)
+        marks = CharFlags.UTF8 | CharFlags.LATIN1 | CharFlags.ASCII
+        native = self._native(
+            [text for flags, text in distinct if text and not flags & marks.value]
+        )
+        codecs = {CharFlags.UTF8.value: "utf-8", CharFlags.LATIN1.value: "cp1252"}
+        decoded = {
+            (flags, text): None
+            if text is None
+            else text.decode(codecs.get(flags & marks.value, native))
+            for flags, text in distinct
+        }
+        return [decoded[entry] for entry in raw]
+
+    def _native(self, unmarked: list[bytes]) -> str:
+        if self.options.encoding:
+            return self.options.encoding
+        joined = b"\n".join(sorted(unmarked))
+        if self.native and self.native.upper() not in ("UTF-8", "ANSI_X3.4-1968", "US-ASCII"):
+            return self.native
+        encoding, is_guess = detect_encoding(lambda: io.BytesIO(joined), self.hints)
+        if is_guess:
+            self.guessed = self.guessed or encoding
+        return self.guessed if is_guess else encoding
+
+    def frames(self, name: str, item: RObject) -> dict[str, RObject]:
+        """The object itself, or the data frames in a named list."""
+        attributes = _attributes(item)
+        if item.info.type != RObjectType.VEC:
+            return {}
+        if "data.frame" in self.texts(attributes.get("class")):
+            return {name: item}
+        members = zip(self.texts(attributes.get("names")), item.value, strict=False)
+        return {k: v for key, one in members for k, v in self.frames(str(key), one).items()}
+
+    def column(self, name: str, item: RObject) -> pa.Array:
+        attributes = _attributes(item)
+        classes = self.texts(attributes.get("class"))
+        if "POSIXlt" in classes:
+            parts = dict(zip(self.texts(attributes["names"]), item.value, strict=True))
+            year, month, day = (_floats(parts[key]) for key in ("year", "mon", "mday"))
+            civil = pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day})
+            return pa.array(pd.to_datetime(civil, errors="coerce"), from_pandas=True)
+        if "dim" in attributes and np.prod(attributes["dim"].value[1:]) != 1:
+            raise DataError(f"'{name}' is a matrix; give each of its columns a name of its own")
+        if item.info.type == RObjectType.STR:
+            declared = set(self.texts(attributes.get("na_values")))
+            return pa.array([None if t in declared else t for t in self.texts(item)], pa.string())
+        if item.info.type not in (RObjectType.LGL, RObjectType.INT, RObjectType.REAL):
+            raise DataError(f"'{name}' holds lists or other objects, not one value in each row")
+        if "integer64" in classes:
+            whole = np.asarray(item.value).view(np.int64)
+            return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
+        values = _floats(item)
+        if "factor" in classes:
+            codes, levels = pd.factorize(np.array([*self.texts(attributes["levels"]), None]))
+            codes = codes[np.nan_to_num(values).astype(np.intp) - 1].astype(np.int32)
+            return pa.DictionaryArray.from_arrays(
+                pa.array(codes, mask=codes < 0), pa.array(levels, pa.string())
+            )
+        if "POSIXct" in classes:
+            return self._times(name, values, attributes)
+        if "Date" in classes:
+            is_date = np.abs(values) <= _LAST_DAY
+            days = np.floor(np.where(is_date, values, 0)).astype(np.int32)
+            return pa.array(days, mask=~is_date).cast(pa.date32())
+        missing = np.isnan(values)
+        if "na_values" in attributes:
+            missing |= np.isin(values, _floats(attributes["na_values"]))
+        if "na_range" in attributes:
+            low, high = _floats(attributes["na_range"])
+            missing |= (low <= values) & (values <= high)
+        return pa.array(np.ma.getdata(item.value), mask=missing)
+
+    def _times(self, name: str, seconds: np.ndarray, attributes: dict[str, RObject]) -> pa.Array:
+        """As the clock showed them where they were recorded."""
+        zone = next(iter(self.texts(attributes.get("tzone"))), None) or self.options.time_zone
+        seconds = np.where(np.abs(seconds) <= _LAST_DAY * _DAY, np.floor(seconds), np.nan)
+        if not zone and np.nan_to_num(seconds % _DAY).any():
+            self.unzoned.add(name)
+        times = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC")
+        try:
+            local = times.tz_convert(zone or "UTC")
+        except (ZoneInfoNotFoundError, ValueError):
+            if not self.options.time_zone:
+                raise DataError(
+                    f"'{name}' is in the unknown time zone '{zone}'; name one in `time_zone`"
+                ) from None
+            local = times.tz_convert(self.options.time_zone)
+        return pa.array(local.tz_localize(None), from_pandas=True)
+
+    def labels(self, item: RObject) -> dict[Any, str]:
+        """Those of the packages haven and foreign."""
+        attributes = _attributes(item)
+        labels = attributes.get("labels") or attributes.get("value.labels")
+        if labels is None or "levels" in attributes:
+            return {}
+        codes: list[Any] = self.texts(labels) or _floats(labels).tolist()
+        pairs = zip(codes, self.texts(_attributes(labels).get("names")), strict=False)
+        return {code: text for code, text in pairs if text and not pd.isna(code)}
+
+    def duration_unit(self, item: RObject) -> str | None:
+        """That of a `difftime`, whose numbers stay as they are."""
+        attributes = _attributes(item)
+        if "difftime" not in self.texts(attributes.get("class")):
+            return None
+        unit = next(iter(self.texts(attributes.get("units"))), None)
+        return {"secs": SECONDS, "mins": "minutes"}.get(unit or "", unit)
+
+    def length(self, frame: RObject) -> int:
+        names = _attributes(frame).get("row.names")
+        if names is None:
+            return len(frame.value[0].value) if frame.value else 0
+        is_count = np.ma.isMaskedArray(names.value) and len(names.value) == 2
+        return abs(int(names.value[1])) if is_count else len(names.value)
+
+
+def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> tuple[Table, Grid]:
+    with open_file(path, limits.UNPACKED_IN_MEMORY_BYTES) as stream:
+        content = stream.read()
+    with parsing("R file"):
+        parsed = r_parser.parse(content)
+        converter = _Converter(options, parsed.extra.encoding, wanted.hints)
+        objects = [(k.decode(errors="replace"), v) for k, v in _pairs(parsed.object)]
+        frames = {
+            k: v
+            for key, item in objects or [(path.stem, parsed.object)]
+            for k, v in converter.frames(key, item).items()
+        }
+        # Frames inside a list or a fitted model count only if no object is one itself.
+        own = [key for key, item in objects if frames.get(key) is item]
+        chosen = choose_table(list(frames) if options.table or not own else own, options.table)
+        frame = frames[chosen]
+        header = [text or "" for text in converter.texts(_attributes(frame).get("names"))]
+        count = converter.length(frame)
+
+        def read(place: int) -> pa.ChunkedArray:
+            values = converter.column(header[place], frame.value[place])
+            if len(values) != count:
+                raise DataError(f"'{header[place]}' has {len(values):,} values for {count:,} rows")
+            return pa.chunked_array([values])
+
+        origin = Origin(name, f"R data frame '{chosen}'")
+        table, grid = typed_table(
+            Header(header),
+            count,
+            read,
+            wanted,
+            origin,
+            lambda place: converter.labels(frame.value[place]),
+            lambda place: next(
+                iter(converter.texts(_attributes(frame.value[place]).get("label"))), None
+            ),
+        )
+    warnings = [
+        f"{name}: the times in '{header[place]}' have no time zone, so their days are taken in "
+        "UTC, and may be one off. Name the zone in `time_zone`."
+        for place in wanted.locate(Header(header)).values()
+        if header[place] in converter.unzoned
+    ]
+    guessed = converter.guessed
+    units = {
+        column: unit
+        for column, place in wanted.locate(Header(header)).items()
+        if (unit := converter.duration_unit(frame.value[place]))
+    }
+    origin = replace(
+        table.origin,
+        units=units,
+        warnings=warnings,
+        encoding=guessed,
+        encoding_is_guess=bool(guessed),
+    )
+    return replace(table, origin=origin), grid

@@ -1,0 +1,54 @@
+"""Reads the files of SPSS, Stata and SAS."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qbipw.config.sources import ReadOptions
+from qbipw.files.formats.data_frames import read_frame
+from qbipw.files.formats.typed_columns import parsing
+from qbipw.files.layout.grid import Grid
+from qbipw.files.layout.header import Wanted
+from qbipw.files.origin import Origin
+from qbipw.files.table import Table
+
+_FORMATS = {
+    "sav": "SPSS",
+    "por": "SPSS portable",
+    "dta": "Stata",
+    "sas7bdat": "SAS",
+    "xport": "SAS transport",
+}
+# The display formats of times without a date. Stata stores milliseconds, and the others seconds.
+_TIME = re.compile(r"([DM]?TIME|TIMEAMPM|HHMM|MMSS|HOUR|TOD|[BE]8601TM|IS8601TM)[\d.]*")
+_STATA_TIME = re.compile(r"%-?t[cC]([Hh]{2}|MM|mm|SS|ss|[.:_]s*|[aApP]\.?[mM]\.?)+")
+
+
+def read_statistical(
+    path: Path, name: str, wanted: Wanted, options: ReadOptions, kind: str
+) -> tuple[Table, Grid]:
+    """Declared missing codes are read as missing."""
+    import pyreadstat
+
+    arguments: dict[str, Any] = {"encoding": options.encoding} if options.encoding else {}
+    reader = getattr(pyreadstat, f"read_{kind}")
+    with parsing(f"{_FORMATS[kind]} file"):
+        frame, meta = reader(str(path), **arguments)
+        times = {
+            column: "ms" if kind == "dta" else "s"
+            for column, shown in meta.original_variable_types.items()
+            if (_STATA_TIME if kind == "dta" else _TIME).fullmatch(shown or "")
+        }
+        if times:  # as times of day they would start again after 24 hours
+            raw, _ = reader(
+                str(path), usecols=list(times), disable_datetime_conversion=True, **arguments
+            )
+            for column, unit in times.items():
+                frame[column] = pd.to_timedelta(raw[column], unit)
+    singles = [c for c, stored in meta.readstat_variable_types.items() if stored == "float"]
+    frame = frame.astype({c: "float32" for c in singles if frame[c].dtype == "float64"})
+    description = f"{_FORMATS[kind]}, declared missing codes read as missing"
+    labels = meta.variable_value_labels, meta.column_names_to_labels
+    return read_frame(frame, wanted, Origin(name, description), *labels)

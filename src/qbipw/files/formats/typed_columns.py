@@ -1,0 +1,93 @@
+"""Makes a table of columns whose types are stored, and reads Parquet."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from qbipw.errors import DataError, QbipwError, listing
+from qbipw.files.formats.python_objects import cell_text
+from qbipw.files.formats.stored_types import plain_values
+from qbipw.files.layout.grid import SHORT_TABLE, Grid
+from qbipw.files.layout.header import Header, Wanted
+from qbipw.files.origin import Origin
+from qbipw.files.spelling import level_key, tidy
+from qbipw.files.table import Table
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """These parsers raise errors of any class on a damaged file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except QbipwError:
+        raise
+    except Exception as error:
+        raise DataError(f"it is not a readable {kind} ({str(error)[:200]})") from None
+
+
+def typed_table(
+    header: Header,
+    count: int,
+    read: Callable[[int], pa.ChunkedArray],
+    wanted: Wanted,
+    origin: Origin,
+    labels: Callable[[int], Mapping[Any, str] | None] = lambda place: None,
+    title: Callable[[int], str | None] = lambda place: None,
+) -> tuple[Table, Grid]:
+    """`read`, `labels` and `title` take a column's place in the header."""
+    places = wanted.locate(header)
+    stored = {place: plain_values(read(place)) for place in dict.fromkeys(places.values())}
+    found = {place: column.values for place, column in stored.items()}
+    is_examined = count <= SHORT_TABLE or wanted.is_cell_table
+    for place in Grid.places(len(header.names), {}, wanted.is_cell_table) if is_examined else ():
+        # An unused column may hold anything.
+        with suppress(DataError, pa.ArrowException, TypeError, ValueError):
+            values = found[place] if place in found else plain_values(read(place)).values
+            if place in found or not pa.types.is_nested(values.type):
+                found[place] = values
+    columns = {column: found[place] for column, place in places.items()}
+    labelled = {
+        column: {
+            level_key(cell_text(code)): label
+            for code, text in pairs.items()
+            if (label := tidy(str(text)))
+        }
+        for column, place in places.items()
+        if (pairs := labels(place))
+    }
+    origin = replace(
+        origin,
+        description=origin.description + f", value labels for {listing(labelled)}" * bool(labelled),
+        columns=list(map(tidy, header.names)),
+        labels=labelled,
+        titles={name: text for name, place in places.items() if (text := tidy(title(place) or ""))},
+        factors=[name for name, values in columns.items() if pa.types.is_dictionary(values.type)],
+        units={name: unit for name, place in places.items() if (unit := stored[place].unit)},
+    )
+    table = Table(columns, np.arange(1, count + 1, dtype=np.int32), origin)
+    return table, Grid.of(header.names, found, places, wanted.is_cell_table)
+
+
+def read_parquet(path: Path, name: str, wanted: Wanted) -> tuple[Table, Grid]:
+    # Without this, the periods and intervals that pandas wrote come back as bare numbers.
+    import_module("pandas.core.arrays.arrow.extension_types")
+    with parsing("Parquet file"), path.open("rb") as stream:
+        file = pq.ParquetFile(stream)
+        names, count = file.schema_arrow.names, file.metadata.num_rows
+        return typed_table(
+            Header(names),
+            count,
+            lambda place: file.read(columns=[names[place]]).column(0),
+            wanted,
+            Origin(name, "Parquet"),
+        )

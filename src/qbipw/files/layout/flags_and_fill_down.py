@@ -1,0 +1,41 @@
+"""Undoes two habits of published tables: flags after figures, and labels written only once."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qbipw.errors import listing
+from qbipw.files.table import Table
+from qbipw.files.values.amounts import FLAGGED
+from qbipw.files.values.numbers import matches
+
+
+def without_flags(table: Table, names: Collection[str]) -> Table:
+    """Reads `600 e` as 600 in these columns, and says so."""
+    columns, remarks = dict(table.columns), []
+    for name in (name for name in names if name in table and table[name].is_text):
+        texts = columns[name].cast(pa.string())
+        if (is_flagged := matches(texts, FLAGGED).to_numpy()).any():
+            parts = pc.extract_regex(texts, FLAGGED)
+            columns[name] = pc.coalesce(pc.struct_field(parts, "figure"), texts)
+            flags = pc.utf8_trim_whitespace(pc.struct_field(parts, "flag")).drop_null().to_pylist()
+            places = (
+                f"'{f}' in row {r}" for f, r in zip(flags, table.rows[is_flagged], strict=True)
+            )
+            remarks.append(
+                f"{table.origin.name}: figures in '{name}' carry a flag, and are read without it: "
+                f"{listing(places)}."
+            )
+    origin = replace(table.origin, remarks=[*table.origin.remarks, *remarks])
+    return replace(table, columns=columns, origin=origin)
+
+
+def filled_down(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    """An empty cell takes the value above it."""
+    if pa.types.is_dictionary(values.type):
+        values = values.cast(values.type.value_type)
+    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        values = pc.if_else(pc.equal(pc.utf8_trim_whitespace(values), ""), None, values)
+    return pc.fill_null_forward(values)

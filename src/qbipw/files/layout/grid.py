@@ -1,0 +1,104 @@
+"""The cells of a table that are examined to tell its data from its other rows."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qbipw.arrays import Ints
+from qbipw.files.spelling import tidy
+from qbipw.files.values.missing import NO_VALUE, USUAL
+from qbipw.files.values.numbers import look_numeric
+
+# Beside the columns in use, the first few are examined, since labels stand there.
+LEADING_COLUMNS = 12
+# In a longer table, unused columns need be there only at its ends, and subtotals are not sought.
+SHORT_TABLE = 50_000
+EDGE_ROWS = 40
+_MOST_COLUMNS = 40
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Grid:
+    names: list[str]  # as in the header
+    columns: list[pa.ChunkedArray]  # in the file's order, each as long as the table
+    is_used: list[bool]
+    ragged: dict[int, list[str]] = field(default_factory=dict)  # rows of another width, by number
+    width: int = 0
+    last_row: int = 0  # if it is an empty one
+
+    @classmethod
+    def of(
+        cls,
+        header: list[str],
+        read: dict[int, pa.ChunkedArray],
+        used: dict[str, int],
+        is_cell_table: bool,
+    ) -> "Grid":
+        """`read` has columns by their place in the header, and `used` the places in use."""
+        places = [place for place in cls.places(len(header), used, is_cell_table) if place in read]
+        is_used = [place in used.values() for place in places]
+        return cls(
+            [header[p] for p in places], [read[p] for p in places], is_used, width=len(header)
+        )
+
+    @staticmethod
+    def places(width: int, used: dict[str, int], is_cell_table: bool) -> list[int]:
+        """The columns to examine. In a table of cells, any column may be a dimension."""
+        leading = _MOST_COLUMNS if is_cell_table else LEADING_COLUMNS
+        return sorted({*range(min(width, leading)), *sorted(used.values())[:_MOST_COLUMNS]})
+
+
+@dataclass(frozen=True)
+class Edges:
+    """A table's first and last rows as text. A cell that spells no value is empty."""
+
+    positions: list[int]
+    cells: list[list[str]]  # by column
+
+    @classmethod
+    def of(cls, grid: Grid, alive: Ints) -> "Edges":
+        positions = np.union1d(alive[:EDGE_ROWS], alive[-EDGE_ROWS:])
+        return cls(positions.tolist(), [_texts(column, positions) for column in grid.columns])
+
+    def row(self, position: int) -> list[str]:
+        at = self.positions.index(position)
+        return [column[at] for column in self.cells]
+
+    @cached_property
+    def numbers(self) -> set[str]:
+        texts = {text for column in self.cells for text in column if any(map(str.isdigit, text))}
+        plain = set(filter(_NUMBER.fullmatch, texts))
+        others = list(texts - plain)
+        found = look_numeric(pa.chunked_array([others], pa.string())).to_pylist() if others else []
+        return plain | {text for text, is_number in zip(others, found, strict=True) if is_number}
+
+    @cached_property
+    def is_numeric(self) -> list[bool]:
+        counts = ((sum(t in self.numbers for t in c), sum(map(bool, c))) for c in self.cells)
+        return [numbers > 0 and 2 * numbers >= filled for numbers, filled in counts]
+
+    @cached_property
+    def times(self) -> list[Counter[str]]:
+        return [Counter(filter(None, column)) for column in self.cells]
+
+    def is_factor(self, column: int) -> bool:
+        """Whether it holds a few words that recur."""
+        counts = self.times[column]
+        return not self.is_numeric[column] and 0 < 2 * len(counts) <= counts.total() + 1
+
+
+def _texts(column: pa.ChunkedArray, positions: Ints) -> list[str]:
+    # Taking rows would first join the chunks of a long column.
+    runs = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
+    with suppress(pa.ArrowException):
+        parts = (pc.cast(column.slice(run[0], len(run)), pa.string()) for run in runs)
+        texts = (tidy(text or "") for part in parts for text in part.to_pylist())
+        return ["" if text.casefold() in (*USUAL, *NO_VALUE) else text for text in texts]
+    return [""] * len(positions)

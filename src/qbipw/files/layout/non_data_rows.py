@@ -1,0 +1,112 @@
+"""Leaves out the rows of a table that are not data, and records which and why."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qbipw.arrays import Ints
+from qbipw.config.sources import ReadOptions
+from qbipw.errors import DataError, counted, listing
+from qbipw.files.column import Column
+from qbipw.files.layout import headers_and_notes as margins
+from qbipw.files.layout.grid import SHORT_TABLE, Edges, Grid
+from qbipw.files.layout.total_rows import total_rows
+from qbipw.files.spelling import tidy
+from qbipw.files.table import Table
+
+# Starts the name under which a table of cells keeps a column that the config does not use.
+UNUSED = "qbipw:unused:"
+_CHOOSE = "List it in `skip_rows` if it is not data, or in `keep_rows` if it is"
+
+
+def ragged_row(row: int, fields: int, width: int) -> DataError:
+    return DataError(
+        f"row {row} has {counted(fields, 'field')} where the others have {width}. Look for a "
+        "cut-off line, or a delimiter or quote inside a value. `skip_rows` leaves a row out"
+    )
+
+
+def left_out_warning(file: str, reasons: dict[int, str]) -> str:
+    rows = listing(f"row {row} ({reason})" for row, reason in reasons.items())
+    return (
+        f"{file}: left out as not data: {rows}. `keep_rows` overrules this, and `skip_rows` "
+        "confirms it."
+    )
+
+
+def only_data(
+    table: Table, grid: Grid, options: ReadOptions, is_cell_table: bool, seeks_totals: bool
+) -> Table:
+    """Without further headers, notes and totals.
+
+    A table of cells keeps its totals, marked, and its other columns, since its `domain` may pick
+    those very rows. `prepare.cell_totals` settles them.
+    """
+    rows, skipped, kept = table.rows, set(options.skip_rows), set(options.keep_rows)
+    last = max([grid.last_row, *rows[-1:].tolist(), *grid.ragged])
+    if beyond := [row for row in (*skipped, *kept) if row > last]:
+        raise DataError(f"it has no row {min(beyond)}, which `skip_rows` or `keep_rows` names")
+    reasons = {row: "named in `skip_rows`" for row in skipped if row in grid.ragged or row in rows}
+    warnings = []
+
+    def leave_out(found: dict[int, str], is_sure: bool) -> None:
+        found = {row: reason for row, reason in found.items() if row not in kept}
+        reasons.update(found)
+        if found and not is_sure:
+            warnings.append(left_out_warning(table.origin.name, found))
+
+    def alive() -> Ints:
+        return np.flatnonzero(~np.isin(rows, list(reasons))) if reasons else np.arange(len(rows))
+
+    leave_out(
+        dict.fromkeys(rows[margins.repeated_headers(grid)].tolist(), "the header again"), True
+    )
+    if len(left := alive()) and grid.columns:
+        edges = Edges.of(grid, left)
+        headers = margins.further_headers(grid, edges)
+        is_export = bool(headers) and "ImportId" in "".join(edges.row(headers[-1]))
+        leave_out(dict.fromkeys(rows[headers].tolist(), "a further header"), is_export)
+        notes = margins.notes_below(grid, edges, rows, skipped)
+        is_plain = bool(notes) and margins.is_plainly_a_note(next(iter(notes.values())))
+        leave_out({row: f"a note: '{text[:40]}'" for row, text in notes.items()}, is_plain)
+        if (headers or notes) and len(left := alive()):
+            edges = Edges.of(grid, left)
+    if unexplained := sorted(grid.ragged.keys() - reasons.keys()):
+        raise ragged_row(unexplained[0], len(grid.ragged[unexplained[0]]), grid.width)
+
+    verdicts: dict[int, str] = {}
+    if seeks_totals and len(left) and grid.columns:
+        plain = replace(table.origin, labels={})
+        columns = [Column("", values, rows, plain) for values in grid.columns]
+        is_whole = [is_used or len(rows) <= SHORT_TABLE for is_used in grid.is_used]
+        found = total_rows(columns, is_whole, edges, left).items()
+        verdicts = {int(rows[at]): v for at, v in found if v != "data" and rows[at] not in kept}
+    if is_cell_table:
+        others = {
+            f"{UNUSED}{place}:{tidy(name)}": values
+            for place, (name, values) in enumerate(zip(grid.names, grid.columns, strict=True))
+            if not grid.is_used[place]
+        }
+        marked = replace(
+            table.origin, possible_totals=sorted(verdicts.items()), kept_rows=sorted(kept)
+        )
+        table = replace(table, columns=table.columns | others, origin=marked)
+    else:
+        warnings += review_possible_totals(table.origin.name, verdicts)
+        leave_out({row: "a total" for row, v in verdicts.items() if v == "total"}, False)
+    origin = replace(
+        table.origin, left_out=sorted(reasons.items()), warnings=[*table.origin.warnings, *warnings]
+    )
+    return replace(table.without(list(reasons)), origin=origin)
+
+
+def review_possible_totals(file: str, verdicts: dict[int, str]) -> list[str]:
+    """Refuses a row that is as likely a total as a unit, and warns of one that only may be."""
+    for row in (row for row, verdict in verdicts.items() if verdict == "unclear"):
+        raise DataError(f"row {row} may be a total of the others, or a large unit. {_CHOOSE}")
+    return [
+        f"{file}: row {row} is used as data, but looks like a total or an average of the others. "
+        f"{_CHOOSE}."
+        for row, verdict in verdicts.items()
+        if verdict == "suspect"
+    ]

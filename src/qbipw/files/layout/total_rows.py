@@ -1,0 +1,232 @@
+"""Finds rows that add up other rows. A word such as Total is a hint, and arithmetic the proof."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qbipw.arrays import Bools, Floats, Ints
+from qbipw.errors import DataError
+from qbipw.files.column import Column, as_mask
+from qbipw.files.layout.grid import EDGE_ROWS, SHORT_TABLE, Edges
+from qbipw.files.values.numbers import matches
+
+_SUMS = (
+    "(sub-?)?totals?|sum|all|overall|razem|ogółem|ogolem|suma|łącznie|(ins)?gesamt|(zwischen)?summe|"
+    "zusammen|totale|totaal|totalt|ensemble|celkem|spolu|összesen|yhteensä|всего|итого|разом|усього|"
+    "всього|合計|合计|总计|総計|小計"
+)
+TOTAL_WORD = rf"(^|[ (])({_SUMS})($|[ :)*])"
+# Also the codes of statistical offices, and an empty label. It applies to folded text.
+TOTAL_CODE = re.compile(
+    rf"{TOTAL_WORD}|^(|t|_t|tot|both( sexes)?|persons|people|e[ua]\d\d(_\d+)?|european union.*)$"
+)
+_AVERAGE_WORD = "^(mean|average|avg|średnia|średnio|durchschnitt|mittelwert|moyenne)($|[ :])"
+_ROUNDING = 0.005
+# A unit that equals the sum of this many others is no coincidence.
+_MANY = 10
+_MOST_SUBTOTALS, _TRIAL = 2_000, 10
+Verdict = Literal["data", "suspect", "unclear", "total"]
+_VERDICTS: tuple[Verdict, ...] = ("data", "suspect", "unclear", "total")
+
+
+@dataclass
+class _Sums:
+    """How one row's numbers stand to a group of other rows, column by column."""
+
+    terms: list[int] = field(default_factory=list)  # for each sum that fits, how many it adds
+    means: int = 0
+    constants: int = 0
+    inside: int = 0  # the group's range, the means included
+    outside: int = 0
+    large: int = 0  # outside, and about the sum or more
+    size: int = 0
+
+    @classmethod
+    def compare(cls, numbers: list[Floats], row: int, group: Bools, is_labelled: bool) -> "_Sums":
+        found = cls(size=int(group.sum()))
+        for column in numbers:
+            value, others = column[row], column[group & ~np.isnan(column)]
+            if not np.isfinite(value) or not len(others) or not np.isfinite(others).all():
+                continue
+            total, low, high = others.sum(), others.min(), others.max()
+            error = rounding_error(others, is_labelled)
+            stands_out = abs(value) > 1.01 * max(high, -low) or found.size == 1 or low < 0 < high
+            if value and stands_out and abs(value - total) <= error:
+                found.terms.append(int(np.count_nonzero(others)))
+            elif low == high == value:
+                found.constants += 1
+            elif low <= value <= high:
+                found.inside += 1
+                found.means += bool(abs(value - others.mean()) <= _ROUNDING * (high - low))
+            else:
+                found.outside += 1
+                found.large += bool(low >= 0 and value >= 0.9 * total)
+        return found
+
+    def labelled(self, is_one_of_several: bool, says_average: bool) -> Verdict:
+        most, are_means = max(self.terms, default=0), 0 < self.means == self.inside
+        if most >= 3:
+            return (
+                "total" if len(self.terms) > 1 or most >= _MANY or not self.outside else "unclear"
+            )
+        if self.terms and not self.outside:
+            is_clear = len(self.terms) > 1 or not (self.inside or self.constants)
+            if is_one_of_several or (is_clear and most > 1):
+                return "total"
+        if are_means and not self.outside and self.size >= 2:
+            return "total" if says_average or (self.means > 1 and self.size >= _MANY) else "suspect"
+        if self.large and self.size >= 3:
+            return "suspect" if self.inside else "unclear"
+        return "data"
+
+    def unlabelled(self, has_odd_label: bool) -> Verdict:
+        most, fits = max(self.terms, default=0), not (self.inside or self.outside)
+        if most >= _MANY:
+            return "total" if len(self.terms) > 1 or has_odd_label or fits else "unclear"
+        if most >= 3 and (len(self.terms) > 1 or fits):
+            return "total" if fits and (len(self.terms) > 1 or has_odd_label) else "suspect"
+        return "data"
+
+
+def total_rows(
+    columns: list[Column], is_whole: list[bool], edges: Edges, alive: Ints
+) -> dict[int, Verdict]:
+    """By position. `is_whole` marks the columns that are there in every row."""
+    if len(alive) < 3:
+        return {}
+    ends = [int(alive[0]), int(alive[-1])]
+    numeric = [
+        c for c, *tests in zip(columns, is_whole, edges.is_numeric, strict=True) if all(tests)
+    ]
+    labelled, averages = (_saying(word, columns, alive) for word in (TOTAL_WORD, _AVERAGE_WORD))
+    labelled = np.union1d(labelled, averages)[:_MOST_SUBTOTALS]
+    large = [at for at in ends if at not in labelled and _could_be_sum(numeric, at, alive)]
+    if not (len(labelled) or large):
+        return {}
+    numbers = [_numbers(column) for column in numeric]
+    body = np.zeros(len(columns[0].rows), dtype=bool)
+    body[np.setdiff1d(alive, labelled, assume_unique=True)] = True
+    # A unit may have the word in its name, and then belongs among the parts.
+    ordinary = body.copy()
+    ordinary[np.setdiff1d(labelled, averages)] = True
+    factors = [c for c, is_numeric in zip(columns, edges.is_numeric, strict=True) if not is_numeric]
+    # A spreadsheet's sum takes in the missing codes, and a statistician's leaves them out.
+    versions = [numbers]
+    if numeric and numeric[0].missing.codes:
+        versions.append([_numbers(replace(column, own_missing=[])) for column in numeric])
+
+    def compared(rows: Ints) -> dict[int, list[_Sums]]:
+        return {
+            at: [
+                _Sums.compare(version, at, group, True)
+                for group in _groups(at, body, ordinary, labelled, factors)
+                for version in versions
+            ]
+            for at in rows.tolist()
+        }
+
+    # The word may be an ordinary level, as in "all of the time", which a trial shows quickly.
+    trial = labelled[:: len(labelled) // _TRIAL + 1]
+    sums = compared(trial)
+    adding = sum(
+        any(s.terms or (at in averages and s.means) for s in own) for at, own in sums.items()
+    )
+    rest = (
+        labelled
+        if len(labelled) <= 2 * _TRIAL or 2 * adding >= len(trial)
+        else np.intersect1d(labelled, ends)
+    )
+    sums |= compared(np.setdiff1d(rest, trial))
+    # Subtotals of a row or two prove little alone, but much if most of the labelled rows fit.
+    fitting = sum(any(one.terms and not one.outside for one in own) for own in sums.values())
+    are_several = fitting > max(1, 0.8 * len(sums))
+    found: dict[int, Verdict] = {}
+    for at, own in sums.items():
+        verdicts = [one.labelled(are_several, at in averages) for one in own]
+        found[at] = max(verdicts, key=_VERDICTS.index, default="data")
+        if found[at] != "total" and at not in ends:
+            found[at] = "data"
+    for at in large:
+        others = ordinary & (np.arange(len(body)) != at)
+        found[at] = _Sums.compare(numbers, at, others, False).unlabelled(_has_odd_label(edges, at))
+    return found
+
+
+def rounding_error(parts: Floats, is_labelled: bool) -> float:
+    """How far their total may be from their sum, since published parts are rounded one by one."""
+    size = abs(parts.sum())
+    digits = next((d for d in range(-3, 7) if np.allclose(parts, parts.round(d), 0, 1e-9)), 7)
+    most = ((0, _ROUNDING), (1e-4, 0.02))[digits > 0][is_labelled]  # whole numbers may be exact
+    return min(0.1**digits * len(parts) ** 0.5, most * size) + 1e-9 * size
+
+
+def _numbers(column: Column) -> Floats:
+    try:
+        return column.readable_numbers()
+    except DataError:
+        return np.full(len(column.rows), np.nan)
+
+
+def _saying(word: str, columns: list[Column], alive: Ints) -> Ints:
+    """The positions of the rows that have the word; in a long table, only at its ends."""
+    count = len(columns[0].rows)
+    parts = [(0, count)] if count <= SHORT_TABLE else [(int(at), 1) for at in alive[[0, -1]]]
+    found = [
+        start + np.flatnonzero(as_mask(matches(pc.cast(texts, pa.string()), f"(?i){word}")))
+        for column in columns
+        if column.is_text or pa.types.is_dictionary(column.values.type)
+        for start, length in parts
+        for texts in [column.values.slice(start, length)]
+    ]
+    # A word that nearly every row of a column has sets none of them apart.
+    found = [rows for rows in found if len(rows) <= max(0.75 * count, _MANY)]
+    rows = np.unique(np.concatenate([alive[:0], *found]))
+    return rows[np.isin(rows, alive)] if len(rows) else rows
+
+
+def _could_be_sum(numeric: list[Column], at: int, alive: Ints) -> bool:
+    """Judged on its neighbours, which spares adding up the columns of nearly every table."""
+    start = max(at - EDGE_ROWS, int(alive[0]))
+    stop = min(at + EDGE_ROWS, int(alive[-1])) + 1
+    for column in numeric:
+        values = _numbers(column.slice(start, stop))
+        rest = np.nan_to_num(np.delete(values, at - start), posinf=0, neginf=0)
+        if abs(values[at - start]) > np.abs(rest).max() and values[at - start] >= 0.99 * rest.sum():
+            return True
+    return False
+
+
+def _groups(
+    at: int, body: Bools, ordinary: Bools, labelled: Ints, factors: list[Column]
+) -> Iterator[Bools]:
+    """The sets of rows that a row could be the total of."""
+    yield body
+    if len(labelled) == 1:
+        return
+    places, i = np.arange(len(body)), np.searchsorted(labelled, at)
+    limits = [-1, *labelled, len(body)]
+    yield ordinary & (places != at)
+    yield body & (limits[i] < places) & (places < at)
+    yield body & (at < places) & (places < limits[i + 2])
+    alike = body
+    for column in factors if len(body) <= SHORT_TABLE else ():
+        if pa.types.is_nested(column.values.type):
+            continue
+        if (same := body & (column.codes.codes == column.codes.codes[at])).any():
+            alike = alike & same
+    yield alike
+
+
+def _has_odd_label(edges: Edges, at: int) -> bool:
+    """An empty cell in a column that is otherwise full, or a word that none of a factor has."""
+    return any(
+        edges.is_factor(i) and edges.times[i][cell] == 1
+        if cell
+        else edges.times[i].total() == len(edges.positions) - 1
+        for i, cell in enumerate(edges.row(at))
+    )

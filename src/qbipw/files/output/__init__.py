@@ -1,0 +1,1 @@
+"""Writes CSV, Excel and Parquet files, each whole or not at all."""

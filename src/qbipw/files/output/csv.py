@@ -1,0 +1,31 @@
+"""Writes CSV in which no text can act as a spreadsheet formula."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from qbipw.files.output.atomic import replacing
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def as_text(value: object) -> object:
+    """A leading apostrophe is how spreadsheets mark text."""
+    if isinstance(value, str) and (
+        value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in "\t\r"
+    ):
+        return f"'{value}" if value else value
+    return value
+
+
+def defused(frame: pd.DataFrame) -> pd.DataFrame:
+    result = frame.copy(deep=False)
+    for name in frame.columns:
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            result[name] = frame[name].astype(object).map(as_text)
+    return result.rename(columns=as_text)
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        defused(frame).to_csv(file, index=False, lineterminator="\n")

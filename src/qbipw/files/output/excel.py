@@ -1,0 +1,58 @@
+"""Writes a workbook in which numbers are numbers, and no text can act as a formula."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qbipw.files.output.atomic import replacing
+
+_MOST_ROWS, _MOST_CHARACTERS, _WIDEST = 1_048_575, 32_767, 110
+
+
+def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame]) -> None:
+    """A table that is too long for a sheet goes on in further ones."""
+    from xlsxwriter import Workbook
+
+    book = Workbook(content := BytesIO(), {"in_memory": True})
+    book.set_properties({"created": datetime(2000, 1, 1)})  # so that equal runs give equal files
+    for name, frame in sheets.items():
+        for number, start in enumerate(range(0, max(len(frame), 1), _MOST_ROWS), 1):
+            sheet = book.add_worksheet(f"{name} {number}" if start else name)
+            _fill(book, sheet, frame.iloc[start : start + _MOST_ROWS])
+    book.close()
+    with replacing(path) as file:
+        file.write_bytes(content.getbuffer())
+
+
+def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
+    bold = book.add_format({"bold": True})
+    text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
+    for place, (name, column) in enumerate(frame.reset_index(drop=True).items()):
+        sheet.write_string(0, place, name, bold)
+        values, width = column.dropna(), 12
+        if pd.api.types.is_bool_dtype(values):
+            write = sheet.write_boolean
+        elif pd.api.types.is_numeric_dtype(values):
+            write, values = sheet.write_number, values[np.isfinite(values)]
+        else:
+            values = values.astype("str").str[:_MOST_CHARACTERS]
+            write, width = partial(_write_text, sheet, text), max(map(len, values), default=0)
+        sheet.set_column(place, place, min(max(width, len(str(name))) + 3, _WIDEST))
+        for row, value in zip(values.index.tolist(), values.tolist(), strict=True):
+            write(row + 1, place, value)
+
+
+def _write_text(sheet: Any, style: Any, row: int, place: int, text: str) -> None:
+    # XlsxWriter takes a string of this form for ready XML.
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, place, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, place, text, style)

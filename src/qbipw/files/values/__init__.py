@@ -1,0 +1,1 @@
+"""Reads single values: numbers, dates, durations, ids and missing values."""

@@ -1,0 +1,82 @@
+"""The spellings and codes that mean that a value is missing."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qbipw.arrays import Floats
+from qbipw.files.spelling import fold, level_key
+
+# What a spreadsheet's error cells become in a CSV: in English, Polish, German, French, Spanish,
+# Italian, Dutch and Russian.
+_SPREADSHEET_ERRORS = (
+    "#n/a #div/0! #value! #ref! #name? #num! #null! #spill! #calc! #error! err:502 err:503 "
+    "#n/d #n/d! #dziel/0! #arg! #adr! #nazwa? #liczba! #zero! #nv #wert! #bezug! #zahl! "
+    "#valeur! #nom? #nombre! #¡div/0! #¡valor! #¡ref! #¿nombre? #¡num! #valore! #rif! #nome? "
+    "#n/b #deel/0! #waarde! #verw! #naam? #н/д #дел/0! #знач! #ссылка! #имя? #число!"
+)
+USUAL = (
+    *("na", "n/a", "n.a.", "<na>", "nan", "null", ".", "-", "–", "—", "b.d."),
+    *_SPREADSHEET_ERRORS.split(),
+)
+# These could be real levels, so they count as missing only among numbers, flags and dates.
+NO_VALUE = (
+    *("none", "nil", "missing", "brak", "brak danych", "bd", "b/d"),
+    *("?", "--", "..", ":", "nat"),
+)
+_CODE = re.compile(r"[-+−]?\d+(?:\.\d+|,(?!\d{3}$)\d+)?(?:e[-+]?\d+)?", re.ASCII)
+
+
+def as_code(text: str) -> float | None:
+    """The number that `-99`, `-99.0` or `-99,0` stands for."""
+    text = fold(text)
+    return float(text.replace("−", "-").replace(",", ".")) if _CODE.fullmatch(text) else None
+
+
+@dataclass(frozen=True)
+class Missing:
+    declared: tuple[str, ...]  # folded
+    is_usual: bool  # whether the usual spellings count too
+    spared: frozenset[str] = frozenset()  # folded; the config names them as levels
+
+    @classmethod
+    def of(
+        cls,
+        of_file: list[str] | None,
+        of_variable: list[str] | None,
+        levels: Iterable[str],
+        labels: Mapping[str, str],
+    ) -> "Missing":
+        """A variable's list adds to its file's, and an empty one leaves only empty cells."""
+        if of_variable == []:
+            return cls((), False)
+        spared = frozenset(map(fold, levels))
+        declared = [
+            text for text in map(fold, of_file or ()) if text not in spared or as_code(text)
+        ]
+        declared += map(fold, of_variable or ())
+        keys = set(map(level_key, declared))
+        # A number always means the code, even where some label is a number too.
+        declared += [
+            code
+            for code, label in labels.items()
+            if level_key(label) in keys and as_code(label) is None
+        ]
+        return cls(tuple(declared), of_file is None, spared)
+
+    def spellings(self, among_numbers: bool) -> list[str]:
+        usual = (*USUAL, *NO_VALUE * among_numbers) if self.is_usual else ()
+        return ["", *self.declared, *(text for text in usual if text not in self.spared)]
+
+    @cached_property
+    def codes(self) -> list[float]:
+        return [code for code in map(as_code, self.declared) if code is not None]
+
+    def is_declared(self, text: str) -> bool:
+        return fold(text) in self.declared or as_code(text) in self.codes
+
+    def without_codes(self, values: Floats) -> Floats:
+        return np.where(np.isin(values, self.codes), np.nan, values) if self.codes else values
