@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.simulation import Simulation
+from qbipw.config.sections.simulation import Simulation
 from qbipw.prepare.units import ROW
 from qbipw.simulation.replicates import Simulator
 from qbipw.stats.study import Analysis

@@ -14,7 +14,7 @@ from preparing import prepare
 from scipy.special import expit
 
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 
 ESTIMATORS = {
     "IPW": {"method": "ipw", "model": "plain"},

@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 
 import qbipw
 from qbipw.config.loading import validate
-from qbipw.config.run import Config
-from qbipw.prepare.assembly import build_study
+from qbipw.config.sections.run import Config
+from qbipw.prepare.study import build_study
 from qbipw.results.estimates import estimate_rows
 from qbipw.results.replicates import long_form, replicate_table, with_bootstrap
 from qbipw.results.thin_support import Support

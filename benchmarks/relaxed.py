@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.simulation import Simulation
+from qbipw.config.sections.simulation import Simulation
 from qbipw.simulation.population import draw_population, population_frame
 from qbipw.simulation.replicates import Simulator
 from qbipw.stats.inference import estimates

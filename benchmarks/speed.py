@@ -22,10 +22,10 @@ from threadpoolctl import threadpool_limits
 
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
-from qbipw.config.simulation import Simulation
+from qbipw.config.sections.run import Config
+from qbipw.config.sections.simulation import Simulation
 from qbipw.pipeline.processes import keep_freed_memory
-from qbipw.prepare.assembly import build_study
+from qbipw.prepare.study import build_study
 from qbipw.results.replicates import replicate_table
 from qbipw.simulation.population import draw_population, population_frame
 from qbipw.simulation.replicates import Simulator

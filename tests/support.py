@@ -13,8 +13,8 @@ from preparing import prepare
 
 import qbipw
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
-from qbipw.config.steps import Reading
+from qbipw.config.sections.run import Config
+from qbipw.config.stage_settings import Reading
 from qbipw.files.inputs import read_input
 from qbipw.pipeline.cache import Cache
 from qbipw.pipeline.directory import RunDirectory

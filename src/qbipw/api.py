@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from qbipw.config.loading import validate
 from qbipw.config.python_values import plain_options
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.errors import ConfigError
 from qbipw.files.formats.data_frames import as_frame
 from qbipw.pipeline.in_memory import InMemory

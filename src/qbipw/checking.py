@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.errors import NoSolutionError, Problems, in_period
 from qbipw.notes import Notes
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.planning import locate
-from qbipw.prepare.assembly import build_study
+from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming, review_study
 from qbipw.results.weight_diagnostics import review_columns

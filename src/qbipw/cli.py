@@ -163,7 +163,7 @@ def schema() -> None:
     """Print the config's JSON Schema, for editors."""
     import json
 
-    from qbipw.config.run import Config
+    from qbipw.config.sections.run import Config
 
     terminal.say(json.dumps(Config.model_json_schema(), indent=1))
 

@@ -7,7 +7,7 @@ import pytest
 from support import first, said, tiny
 
 from qbipw import DataError, QbipwError
-from qbipw.prepare.suspects import far_codes
+from qbipw.prepare.variables.missing_codes import far_codes
 
 NO_YES = {1: "No", 2: "Yes"}
 PARTIES = {1: "Left", 2: "Right", -8: "Don't know"}

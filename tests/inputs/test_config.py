@@ -7,7 +7,7 @@ from support import command
 
 from qbipw import ConfigError, assets
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 
 BASE = """
 sample: {path: s.csv}

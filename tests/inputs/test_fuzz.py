@@ -15,15 +15,15 @@ from stdnum.pl import nip, regon
 from qbipw import QbipwError
 from qbipw.config.expressions import parse
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
-from qbipw.config.steps import Reading
+from qbipw.config.sections.run import Config
+from qbipw.config.stage_settings import Reading
 from qbipw.files.formats import json_records as records
 from qbipw.files.formats.data_frames import from_frame
 from qbipw.files.inputs import read_input
 from qbipw.files.layout.header import Wanted
 from qbipw.files.values.dates import infer_day_first, parse_date
-from qbipw.prepare.evaluation import Evaluator
-from qbipw.register.identifiers import repair_nip, repair_regon
+from qbipw.prepare.register.identifiers import repair_nip, repair_regon
+from qbipw.prepare.variables.evaluator import Evaluator
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 PIECES = [

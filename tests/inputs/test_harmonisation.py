@@ -8,10 +8,10 @@ from preparing import prepare
 
 from qbipw import QbipwError
 from qbipw.config.loading import validate
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.files.formats.data_frames import from_frame
 from qbipw.files.layout.header import Wanted
-from qbipw.prepare.evaluation import Evaluator
+from qbipw.prepare.variables.evaluator import Evaluator
 
 
 def harmonised(variable, sample, reference=None, **others):

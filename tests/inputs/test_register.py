@@ -12,7 +12,7 @@ from support import edit, prepared, run_jobs
 
 from qbipw import DataError, assets
 from qbipw.config.loading import read_yaml
-from qbipw.register.identifiers import repair_nip, repair_regon
+from qbipw.prepare.register.identifiers import repair_nip, repair_regon
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from qbipw.config.steps import Reading
+from qbipw.config.stage_settings import Reading
 from qbipw.files.inputs import read_input
 from qbipw.notes import Notes
-from qbipw.prepare.spelling import settle_encodings
+from qbipw.prepare.variables.guessed_encodings import settle_encodings
 
 TOWNS = {
     "cp1250": ["Łódź", "Plzeň", "Győr"],

@@ -10,7 +10,7 @@ from support import edit, prepared, run_jobs
 
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.generator.export import SEED
 from qbipw.generator.population import make_world
 

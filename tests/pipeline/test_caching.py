@@ -10,7 +10,7 @@ from support import command, edit, planned, run_jobs
 
 from qbipw import DataError, assets
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.pipeline import fingerprints
 from qbipw.pipeline.cache import Cache
 from qbipw.pipeline.directory import verify

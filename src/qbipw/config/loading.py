@@ -9,7 +9,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from qbipw import limits
-from qbipw.config.periods import SOURCES
+from qbipw.config.sections.periods import SOURCES
 from qbipw.errors import ConfigError, QbipwError, suggestion
 from qbipw.files.encodings import detect_encoding
 

@@ -1,6 +1,6 @@
 """An estimator's config as the plain values that the statistics take."""
 
-from qbipw.config.estimation import Estimation, Estimator
+from qbipw.config.sections.estimation import Estimation, Estimator
 from qbipw.stats.specs import EstimatorSpec, WeightingSpec
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from qbipw.config.sources import ReadOptions
-from qbipw.config.steps import Reading
+from qbipw.config.sections.sources import ReadOptions
+from qbipw.config.stage_settings import Reading
 from qbipw.errors import DataError
 from qbipw.files.compression import reading
 from qbipw.files.formats.data_frames import read_frame

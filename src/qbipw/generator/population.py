@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from qbipw.arrays import Floats, Ints
-from qbipw.prepare.nace import NACE_SECTIONS
+from qbipw.prepare.variables.nace import NACE_SECTIONS
 
 FRAME_UNITS, WITH_VACANCY, SURVEY_UNITS = 600_000, 40_000, 60_000
 # Of the units that send offers, the share that give no usable identifier.

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from qbipw.config.needs import review_unused
-from qbipw.config.run import Config
+from qbipw.config.columns_needed import review_unused
+from qbipw.config.sections.run import Config
 from qbipw.errors import Problems
 from qbipw.files.output.atomic import replacing
 from qbipw.pipeline.calling import call_stage

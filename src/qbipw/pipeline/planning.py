@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.run import SYNTHETIC, Config
-from qbipw.config.simulation import Simulation
+from qbipw.config.sections.run import SYNTHETIC, Config
+from qbipw.config.sections.simulation import Simulation
 from qbipw.errors import DataError, Problems, in_period
 from qbipw.pipeline.fingerprints import code_version, file_hash, files_of, value_hash
 from qbipw.pipeline.history import earlier_edition

@@ -6,36 +6,41 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats
-from qbipw.config.needs import Harmonisation, Rows
-from qbipw.config.sources import DESIGN_KEYS
+from qbipw.config.columns_needed import Harmonisation, Rows
+from qbipw.config.sections.sources import DESIGN_KEYS
 from qbipw.errors import ConfigError, DataError, Problems, counted
 from qbipw.files.table import Table
 from qbipw.notes import Notes
-from qbipw.prepare import levels
-from qbipw.prepare.design import (
+from qbipw.prepare.check_variables import compared_variables
+from qbipw.prepare.designs.replicate_weights import replicated_design
+from qbipw.prepare.designs.strata_and_clusters import (
     canonical_rank,
     review_stages,
     self_selected_clusters,
     stratified_design,
 )
-from qbipw.prepare.held_out import compared_variables
-from qbipw.prepare.keys import frame_index
+from qbipw.prepare.designs.units_across_periods import panel
+from qbipw.prepare.id_lookup import frame_index
 from qbipw.prepare.ledger import Ledger
-from qbipw.prepare.opening import open_sources
-from qbipw.prepare.overlap import find_links, report_overlap, surveyed_outcomes
-from qbipw.prepare.panels import panel
-from qbipw.prepare.published import review_size, review_totals, with_table, without_total_levels
-from qbipw.prepare.replicate_design import replicated_design
-from qbipw.prepare.review import review_columns
-from qbipw.prepare.selection import (
+from qbipw.prepare.linked_sources.find_links import find_links, report_overlap, surveyed_outcomes
+from qbipw.prepare.rows.ids_and_weights import open_sources
+from qbipw.prepare.rows.rows_in_use import (
     Selection,
     add_missing_levels,
     compare_domains,
     handle_missing,
 )
-from qbipw.prepare.spelling import settle_encodings
+from qbipw.prepare.terms.published_figures import (
+    review_size,
+    review_totals,
+    with_table,
+    without_total_levels,
+)
 from qbipw.prepare.units import CLUSTER, ROW, Harmonised, Units
-from qbipw.prepare.variables import former_codes, harmonised
+from qbipw.prepare.variables import levels
+from qbipw.prepare.variables.common_types import former_codes, harmonised
+from qbipw.prepare.variables.guessed_encodings import settle_encodings
+from qbipw.prepare.variables.value_warnings import review_columns
 
 WEIGHT = "qbipw:weight"
 

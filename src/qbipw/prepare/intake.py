@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from qbipw.config.steps import Reading
+from qbipw.config.stage_settings import Reading
 from qbipw.errors import listing
 from qbipw.files.inputs import read_input
 from qbipw.files.table import Table

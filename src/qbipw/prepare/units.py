@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Bools, Floats, Ints
-from qbipw.config.sources import Published
+from qbipw.config.sections.sources import Published
 from qbipw.errors import counted, listing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qbipw.config.run import Application
+from qbipw.config.sections.run import Application
 from qbipw.prepare.harmonise import WEIGHT
 from qbipw.prepare.units import Harmonised
 from qbipw.report.drawing import BLUE, GREY, INK, PALETTE, add_legend, legend_label, short

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.files.spelling import level_key
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from qbipw.config.run import SYNTHETIC, Config
+from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
 from qbipw.report import estimate_tables, tables

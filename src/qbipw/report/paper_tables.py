@@ -5,7 +5,7 @@ import pandas as pd
 import yaml
 
 from qbipw import assets
-from qbipw.config.simulation import Simulation
+from qbipw.config.sections.simulation import Simulation
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, fixed
 

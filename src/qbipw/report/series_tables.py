@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.report.estimate_tables import MOST_ROWS, STATISTIC, precision, remarks
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, Precision

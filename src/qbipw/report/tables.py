@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Table

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.errors import counted, listing
-from qbipw.prepare.link_checks import are_doubtful
+from qbipw.prepare.linked_sources.link_checks import are_doubtful
 from qbipw.report.estimate_tables import STATISTIC, precision, with_scenarios
 from qbipw.report.labels import Labels
 from qbipw.results.checks import Checks

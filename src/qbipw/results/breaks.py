@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import add_up
-from qbipw.config.estimation import Estimation
+from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import listing
 from qbipw.files.spelling import key_among, level_key
 from qbipw.prepare.units import Units

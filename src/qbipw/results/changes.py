@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats
-from qbipw.config.estimation import Estimation
+from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
-from qbipw.prepare.spellings import identities_in
 from qbipw.prepare.units import Harmonised, Units
+from qbipw.prepare.variables.levels_across_periods import identities_in
 from qbipw.results.estimates import KEYS
 from qbipw.stats.designs import Replicated
 from qbipw.stats.inference import Influences

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qbipw.config.estimation import Estimation, Model
 from qbipw.config.formulas import as_expression
+from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
-from qbipw.prepare.left_out import QUARTILES, LeftOut
+from qbipw.prepare.terms.check_terms import QUARTILES, LeftOut
 from qbipw.results.choices import as_chosen, config_line
 from qbipw.stats.checks import LEVEL, Checker, Gap, Kind, adjusted
 from qbipw.stats.solving import Solution

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from qbipw.config.estimation import Model
+from qbipw.config.sections.estimation import Model
 from qbipw.errors import listing
 from qbipw.stats.choice import LEVEL
 from qbipw.stats.solving import Choice

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from qbipw.config.estimation import Estimation, Statistics
+from qbipw.config.sections.estimation import Estimation, Statistics
 from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats
-from qbipw.config.estimation import Estimation
 from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import listing
 from qbipw.notes import Notes
-from qbipw.prepare.published import Figures
+from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
 from qbipw.results.choices import describe_choice

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qbipw.config.estimation import Estimation
+from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Links

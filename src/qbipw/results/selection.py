@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Ints
-from qbipw.config.estimation import Estimation, default_family
 from qbipw.config.formulas import formula_terms
+from qbipw.config.sections.estimation import Estimation, default_family
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
-from qbipw.prepare.assembly import build_study
-from qbipw.prepare.design import canonical_rank
+from qbipw.prepare.designs.strata_and_clusters import canonical_rank
+from qbipw.prepare.study import build_study
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.results.choices import config_line
 from qbipw.stats.designs import Staged, Stratified

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qbipw.config.estimation import Estimation, Model
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.errors import NoSolutionError, QbipwError, listing
 from qbipw.notes import Notes
-from qbipw.prepare.model import build_terms
-from qbipw.prepare.published import Figures
+from qbipw.prepare.terms.formula_columns import build_terms
+from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.stats.memo import Memo
 from qbipw.stats.sensitivity import PHI, WEAK_PROXY, Scenarios, mubp, robustness_value, smub

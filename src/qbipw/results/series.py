@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.errors import counted, listing
 from qbipw.frames import texts
 from qbipw.notes import Notes
-from qbipw.prepare.spellings import identities_in
+from qbipw.prepare.variables.levels_across_periods import identities_in
 from qbipw.results.estimates import KEYS
 
 

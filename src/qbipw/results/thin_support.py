@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qbipw.arrays import Bools
-from qbipw.config.estimation import Estimation
 from qbipw.config.formulas import formula_variables
+from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 from qbipw.arrays import Floats
-from qbipw.config.estimation import Model
-from qbipw.prepare.model import build_terms
+from qbipw.config.sections.estimation import Model
+from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.units import ROW, Units
 from qbipw.stats.designs import Known
 from qbipw.stats.glm import fit_outcome_model

@@ -9,8 +9,8 @@ from qbipw.arrays import Floats
 from qbipw.errors import ConfigError
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
-from qbipw.prepare.evaluation import Evaluator
 from qbipw.prepare.units import ROW
+from qbipw.prepare.variables.evaluator import Evaluator
 
 POPULATION_STREAM, SURVEY_STREAM, SAMPLE_STREAM = 1, 2, 3
 

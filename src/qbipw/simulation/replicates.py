@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats, Ints
-from qbipw.config.simulation import StudyDesign
+from qbipw.config.sections.simulation import StudyDesign
 from qbipw.config.specs import estimator_spec
 from qbipw.errors import ConfigError, NoSolutionError
-from qbipw.prepare.evaluation import Evaluator
-from qbipw.prepare.model import build_terms
+from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.units import Units
+from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
 from qbipw.stats.designs import Stratified
 from qbipw.stats.inference import estimates

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from qbipw.config.simulation import StudyDesign
+from qbipw.config.sections.simulation import StudyDesign
 
 SUMMARY_COLUMNS = [
     *("estimator", "scenario", "pm", "om", "bias", "se", "rmse", "coverage", "length"),

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.run import Application, Config
+from qbipw.config.sections.run import Application, Config
 from qbipw.prepare.units import Harmonised
 from qbipw.report.exhibits import Exhibits
 from qbipw.stages._task import Task, exhibit_files

@@ -7,9 +7,9 @@ from math import floor, log2
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.estimation import Estimation
-from qbipw.config.run import Config
-from qbipw.prepare.assembly import build_study
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.run import Config
+from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.replicate_weights import ReplicateWeights
 from qbipw.results.replicates import replicate_table

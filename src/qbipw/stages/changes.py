@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.estimation import Estimation
-from qbipw.config.run import Config
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
-from qbipw.prepare.assembly import build_study
+from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.breaks import possible_breaks
 from qbipw.results.changes import Wave, changes_table

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from qbipw.config.base import Section
-from qbipw.config.estimation import Estimation
-from qbipw.config.run import Config
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
-from qbipw.prepare.assembly import build_study
-from qbipw.prepare.left_out import LeftOut
+from qbipw.prepare.study import build_study
+from qbipw.prepare.terms.check_terms import LeftOut
 from qbipw.prepare.units import Harmonised
 from qbipw.results.checks import Checks, as_table, run_checks
 from qbipw.stages._task import Stored, Task

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from qbipw.config.estimation import Estimation
-from qbipw.config.run import Config
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
-from qbipw.prepare.assembly import build_study
+from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.findings import Findings, findings
 from qbipw.stages._task import Task, as_named

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from pyarrow import csv as arrow_csv
 
 from qbipw.config.base import Section
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.files.output.atomic import replacing
 from qbipw.files.output.csv import defused, write_csv
 from qbipw.prepare.units import Units

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.report.estimate_tables import with_scenarios
 from qbipw.report.exhibits import RunFigures
 from qbipw.report.labels import Labelling, Labels

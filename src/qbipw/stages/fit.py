@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.estimation import Model
-from qbipw.config.run import Config
+from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.run import Config
 from qbipw.config.specs import estimator_spec
 from qbipw.errors import Problems
-from qbipw.prepare.assembly import build_sources, check_sizes
-from qbipw.prepare.model import build_terms
-from qbipw.prepare.published import Figures
+from qbipw.prepare.study import build_sources, check_sizes
+from qbipw.prepare.terms.formula_columns import build_terms
+from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.stages._task import Stored, Task
 from qbipw.stats.solving import Solution

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from qbipw.config.needs import Harmonisation, harmonisation
-from qbipw.config.run import Config
+from qbipw.config.columns_needed import Harmonisation, harmonisation
+from qbipw.config.sections.run import Config
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.harmonise import harmonise

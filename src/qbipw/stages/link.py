@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from qbipw.config import steps
-from qbipw.config.run import Config
+from qbipw.config import stage_settings as steps
+from qbipw.config.sections.run import Config
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.ledger import Ledger
-from qbipw.register.linking import Linked, link
+from qbipw.prepare.register.frame_matching import Linked, link
 from qbipw.stages._task import Task, as_named
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from qbipw.config.simulation import Simulation
+from qbipw.config.sections.simulation import Simulation
 from qbipw.report.exhibits import Exhibits
 from qbipw.stages._task import Task, exhibit_files
 from qbipw.stages.summarise import Summary

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from qbipw.config.simulation import Simulation
+from qbipw.config.sections.simulation import Simulation
 from qbipw.files.output.atomic import write_text
 from qbipw.pipeline.fingerprints import versions
 from qbipw.prepare.intake import FileRead

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from qbipw.config import steps
+from qbipw.config import stage_settings as steps
 from qbipw.config.base import Section
-from qbipw.config.simulation import Population, Simulation
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.simulation import Population, Simulation
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead, take_in
 from qbipw.prepare.ledger import Ledger

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.prepare.units import Units
 from qbipw.stages._task import Task
 from qbipw.stats.quantiles import Ranked

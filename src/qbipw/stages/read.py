@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from qbipw.config import steps
+from qbipw.config import stage_settings as steps
 from qbipw.config.base import Section
-from qbipw.config.run import SYNTHETIC, Config
+from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.pipeline.fingerprints import file_hash

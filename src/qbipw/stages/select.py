@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from qbipw.config.base import Section
-from qbipw.config.estimation import Estimation, Estimator
-from qbipw.config.run import Config
+from qbipw.config.sections.estimation import Estimation, Estimator
+from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised
 from qbipw.results.selection import selected_formula

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.files.output.parquet import read_frame
 from qbipw.notes import Notes
 from qbipw.pipeline.plan import EARLIER

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.simulation import Simulation, StudyDesign
+from qbipw.config.sections.simulation import Simulation, StudyDesign
 from qbipw.simulation.replicates import Simulator
 from qbipw.stages._task import Task, chunks
 

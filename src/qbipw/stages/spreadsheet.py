@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.files.output.csv import write_csv
 from qbipw.results.series import Series
 from qbipw.stages._task import Task, as_named

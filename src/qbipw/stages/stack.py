@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.files.output.parquet import write_stacked
 from qbipw.prepare.units import Units
 from qbipw.results.series import with_period

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from qbipw.config.run import SYNTHETIC, SYNTHETIC_FILES, Config
+from qbipw.config.sections.run import SYNTHETIC, SYNTHETIC_FILES, Config
 from qbipw.stages._task import Task, as_named
 
 

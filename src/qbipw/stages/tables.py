@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qbipw.config.base import Section
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.results.replicates import long_form, review_replicates, with_bootstrap

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from qbipw.arrays import Floats
-from qbipw.config.run import Config
+from qbipw.config.sections.run import Config
 from qbipw.prepare.units import Units
 from qbipw.results.replicate_weights import weights_table
 from qbipw.stages._task import Task

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from qbipw.config.needs import review_unused
-from qbipw.config.run import Config
+from qbipw.config.columns_needed import review_unused
+from qbipw.config.sections.run import Config
 from qbipw.files.output.excel import write_workbook
 from qbipw.notes import Notes
 from qbipw.report.exhibits import SYNTHETIC_NOTE

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted
 from qbipw.files.column import as_mask
 from qbipw.files.encodings import Detected, Opener, detect_encoding

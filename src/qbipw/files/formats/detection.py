@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from qbipw import limits
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError
 from qbipw.files import compression as streams
 from qbipw.files.formats import typed_columns as typed

@@ -13,7 +13,7 @@ import pyarrow as pa
 from rdata.parser import CharFlags, RObject, RObjectType
 
 from qbipw import limits
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError
 from qbipw.files.compression import choose_table, open_file
 from qbipw.files.encodings import detect_encoding

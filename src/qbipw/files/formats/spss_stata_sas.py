@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.files.formats.data_frames import read_frame
 from qbipw.files.formats.typed_columns import parsing
 from qbipw.files.layout.grid import Grid

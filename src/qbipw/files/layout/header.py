@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, listing
 from qbipw.files.spelling import fold, tidy
 from qbipw.files.values.missing import as_code

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qbipw.arrays import Ints
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted, listing
 from qbipw.files.column import Column
 from qbipw.files.layout import headers_and_notes as margins

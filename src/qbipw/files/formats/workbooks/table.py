@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qbipw.config.sources import ReadOptions
+from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted, listing
 from qbipw.files import compression as streams
 from qbipw.files.formats.python_objects import cell_text, column_of

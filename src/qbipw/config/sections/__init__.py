@@ -1,0 +1,1 @@
+"""The schema: one class for each section of a config."""

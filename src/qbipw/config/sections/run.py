@@ -1,0 +1,291 @@
+"""The config of a whole run."""
+
+from itertools import pairwise
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from qbipw.config.base import Name, Names, Section
+from qbipw.config.formulas import formula_variables
+from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation, Estimator
+from qbipw.config.sections.periods import SOURCES, Period, with_whole_periods
+from qbipw.config.sections.register import register_problems
+from qbipw.config.sections.sources import Frame, Reference, Sample
+from qbipw.config.sections.variables import Gaps, Variable
+from qbipw.errors import suggestion
+
+SYNTHETIC = "synthetic:"
+SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
+
+
+class Bootstrap(Section):
+    replicates: int = Field(500, ge=0, le=1_000_000)
+    chunk_size: int | None = Field(None, ge=1)
+    """Replicates in one job; by their work unless said. It changes no result."""
+    export_weights: bool = False
+
+
+class Application(Section):
+    """Adds the tables and figures of the paper's Section 6."""
+
+    outcome: Name
+    size: Name
+    """The continuous variable whose deciles are compared."""
+    by: Names = Field(min_length=1)
+    sample_label: str = "Sample"
+    reference_label: str = "Survey"
+
+
+class Diagnostics(Section):
+    checks: bool = True
+    """Tests the weights on terms that their model left out."""
+    held_out: Names = Field(default_factory=list)
+    """Further variables of both sources to test them on."""
+    sensitivity: bool = False
+    thresholds: dict[Name, float] = Field(default_factory=dict)
+    """For an outcome's robustness value: the figure that would change a decision."""
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if not self.checks:
+            self.refuse(("held_out",), "with `checks: false`")
+        if not self.sensitivity:
+            self.refuse(("thresholds",), "without `sensitivity: true`")
+        return self
+
+
+class Config(Estimation):
+    title: str = "Estimates from a non-probability sample"
+    seed: int = Field(1, ge=0)
+    synthetic: bool = False
+    """Marks every result as made from synthetic data."""
+    sample: Sample
+    reference: Reference
+    frame: Frame | None = None
+    variables: dict[Name, Variable] = Field(default_factory=dict)
+    missing: Gaps = "error"
+    bootstrap: Bootstrap = Field(default_factory=lambda: Bootstrap(replicates=0))
+    application: Application | None = None
+    diagnostics: Diagnostics = Field(default_factory=Diagnostics)
+    headline: Name | None = None
+    """The estimator that the report leads with; else the first that is not naive."""
+    periods: dict[Name, Period] = Field(default_factory=dict)
+    """In order of time. Each amends `sample`, `reference` and `frame`."""
+    changes: list[tuple[Name, Name]] = Field(default_factory=list)
+    """Pairs of periods to compare, beside the consecutive ones."""
+    _period: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_periods(cls, values: Any) -> Any:
+        return with_whole_periods(values)
+
+    def resolved(self) -> dict[str, Any]:
+        values = super().resolved()
+        hidden = SOURCES if self.periods else ("periods", "changes")
+        return {key: value for key, value in values.items() if key not in hidden}
+
+    @property
+    def period(self) -> str | None:
+        """Its name, if this is one of `by_period`."""
+        return self._period
+
+    def by_period(self) -> dict[str, "Config"]:
+        """A config for each. Without `periods`, this one under an empty name."""
+        configs = {}
+        for name, sources in self.periods.items():
+            configs[name] = self.model_copy(update={**dict(sources), "periods": {}, "changes": []})
+            configs[name]._period = name
+        return configs or {"": self}
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(dict.fromkeys([*pairwise(self.periods), *self.changes]))
+
+    @property
+    def leading_estimator(self) -> str:
+        adjusted = (name for name, e in self.estimators.items() if e.kind.uses_reference)
+        return self.headline or next(adjusted, next(iter(self.estimators)))
+
+    @property
+    def has_checks(self) -> bool:
+        return self.diagnostics.checks and any(e.kind.weights for e in self.estimators.values())
+
+    @property
+    def files(self) -> dict[str, str]:
+        """Each input's role and path. In a series, the role follows its period and a slash."""
+        if self.periods:
+            return {
+                f"{name}/{role}": path
+                for name, own in self.by_period().items()
+                for role, path in own.files.items()
+            }
+        paths = {
+            "sample": self.sample.path,
+            "translations": self.sample.translations,
+            "reference": self.reference.path,
+            "published": self.reference.published,
+            "frame": self.frame and self.frame.path,
+        }
+        return {role: path for role, path in paths.items() if path}
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.synthetic or any(path.startswith(SYNTHETIC) for path in self.files.values())
+
+    def estimation(self) -> Estimation:
+        """All that the estimates depend on, beside the harmonised units."""
+        keys = {key: getattr(self, key) for key in Estimation.model_fields}
+        return Estimation(**keys | {"models": self.models_in_use})
+
+    def problems(self) -> list[str]:
+        found = [
+            f"changes: '{name}' is no period. {suggestion(name, self.periods)}"
+            for pair in self.changes
+            for name in pair
+            if name not in self.periods
+        ]
+        found += [f"changes: '{a}' is compared with itself" for a, b in self.changes if a == b]
+        if not self.periods:
+            return found + self._own_problems()
+        if "period" in (*self.estimators, self.unit_id):
+            found.append("periods: the name 'period' is taken by the column that holds them")
+        each = {name: own.problems() for name, own in self.by_period().items()}
+        common = [
+            text for text in each[next(iter(each))] if all(text in own for own in each.values())
+        ]
+        return (
+            found
+            + common
+            + [
+                f"periods.{name}: {text}"
+                for name, own in each.items()
+                for text in own
+                if text not in common
+            ]
+        )
+
+    def _own_problems(self) -> list[str]:
+        found = super().problems()
+        if not found:
+            found += self._identifier_problems()
+            for name, estimator in self.estimators.items():
+                found += [f"estimators.{name}: {text}" for text in self._source_problems(estimator)]
+        if self.sample.is_register and self.frame is None:
+            found.append("sample: a register needs a `frame` to link its records to")
+        elif self.sample.is_register and self.frame:
+            found += register_problems(
+                self.sample, self.frame, {*self.outcomes} - {*self.variables}
+            )
+        if self.frame and not self.sample.is_register and self.frame.keys:
+            found.append("frame: `keys` applies to a register; tables are joined on `id`")
+        for name, variable in self.variables.items():
+            kind = self.outcomes.get(name)
+            if variable.missing == "level" and kind not in (None, "categorical"):
+                found.append(f"variables.{name}: a {kind} outcome has no levels; see `by_outcome`")
+            if kind != MULTI_SELECT and (keys := variable.given("options", "separator", "empty")):
+                found.append(f"variables.{name}: `{keys[0]}` applies to a `multi_select` outcome")
+            if kind == MULTI_SELECT and (keys := variable.given("nace", "bands", "pool", "width")):
+                found.append(f"variables.{name}: `{keys[0]}` does not apply to `multi_select`")
+            if variable.missing == "by_outcome" and kind is None:
+                found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
+        found += self._diagnostics_problems()
+        if self.bootstrap.replicates == 1:
+            found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
+        exportable = any(e.kind.exports_weights for e in self.estimators.values())
+        if self.bootstrap.export_weights and not (self.bootstrap.replicates and exportable):
+            found.append("bootstrap: `export_weights` needs replicates, and ipw or calibration")
+        if self.application:
+            if self.outcomes.get(self.application.outcome) not in ("share", "binary"):
+                found.append("application: `outcome` must be a share or binary outcome")
+            if self.reference.path is None:
+                found.append("application: it needs a reference with rows")
+        found += [
+            f"'{path}' is not among the synthetic files: {', '.join(SYNTHETIC_FILES)}"
+            for path in self.files.values()
+            if path.startswith(SYNTHETIC) and path.removeprefix(SYNTHETIC) not in SYNTHETIC_FILES
+        ]
+        return found
+
+    def _diagnostics_problems(self) -> list[str]:
+        found, wanted = [], self.diagnostics
+        if self.headline and self.headline not in self.estimators:
+            hint = suggestion(self.headline, self.estimators)
+            found.append(f"headline: '{self.headline}' is no estimator. {hint}")
+        if wanted.held_out and not self.has_checks:
+            found.append("diagnostics: `held_out` tests weights, and no estimator has any")
+        if wanted.sensitivity and not self.models_in_use:
+            found.append("diagnostics: `sensitivity` needs an estimator with a model")
+        found += [
+            f"diagnostics.thresholds: '{name}' is no numeric outcome. "
+            + suggestion(name, self.outcomes)
+            for name in wanted.thresholds
+            if self.outcomes.get(name, "categorical") in LEVELLED
+        ]
+        return found
+
+    @property
+    def unit_id(self) -> str | None:
+        return self.frame.id if self.frame and self.sample.is_register else self.sample.id
+
+    def _identifier_problems(self) -> list[str]:
+        ids = {self.sample.id, self.reference.id, self.frame and self.frame.id}
+        found = []
+        for name, model in self.models_in_use.items():
+            for variable in (*formula_variables(model.formula), *model.quantiles):
+                if variable in ids:
+                    found.append(f"models.{name}: '{variable}' is an id, and cannot be a predictor")
+        shown = (*self.outcomes, *(name for names in self.statistics.domains for name in names))
+        found += [
+            f"'{name}' is an id, and cannot be an outcome or domain" for name in ids & {*shown}
+        ]
+        found += [
+            f"diagnostics: '{name}' is an id, and cannot be held out"
+            for name in ids & {*self.diagnostics.held_out}
+        ]
+        if (self.unit_id or "row") in self.estimators:
+            found.append(
+                f"estimators: '{self.unit_id or 'row'}' names the id column of the weights"
+            )
+        return found
+
+    def _source_problems(self, estimator: Estimator) -> list[str]:
+        method, kind = estimator.method, estimator.kind
+        if self.sample.weight and not kind.takes_probability_samples:
+            return [
+                f"`method: {method}` is for non-probability samples, but `sample.weight` marks a "
+                "probability sample. Use `calibration`, or `case_weight` for frequency weights"
+            ]
+        if estimator.is_linked:
+            return self._link_problems()
+        if self.reference.path is not None or not kind.adjusts:
+            return []
+        needs = []
+        if kind.matches:
+            needs.append(f"`method: {method}`")
+        if estimator.fit == "mle" or estimator.h == "z":
+            needs.append("`fit: mle`" if estimator.fit == "mle" else "`h: z`")
+        families = {estimator.family_for(*outcome) for outcome in self.outcomes.items()}
+        if kind.regresses and not kind.matches and families != {"gaussian"}:
+            needs.append("any outcome model but `family: gaussian`")
+        if estimator.averages_over_reference and self.statistics.domains:
+            needs.append("this estimator's breakdown by domain")
+        bases = {self.models[name].basis for name in self.models_of(estimator)} - {None, "step"}
+        needs += [f"`basis: {basis}`" for basis in bases]
+        needs += ["`cut_points`"] * any(
+            self.models[m].cut_points for m in self.models_of(estimator)
+        )
+        return [f"{what} needs reference rows; published figures are not enough" for what in needs]
+
+    def _link_problems(self) -> list[str]:
+        if self.reference.path is None:
+            return [
+                "linking needs reference rows: published figures do not say who is in the sample"
+            ]
+        has_ids = self.frame or (self.sample.id and self.reference.id)
+        if has_ids or self.reference.in_sample:
+            return []
+        return [
+            "linking needs to know who is in both sources. Give `sample.id` and `reference.id`, "
+            "or a survey question in `reference.in_sample`"
+        ]

@@ -1,0 +1,122 @@
+"""The config of a simulation study."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, model_validator
+
+from qbipw.config.base import Expression, Name, Names, Section
+from qbipw.config.expressions import parse
+from qbipw.config.formulas import formula_variables
+from qbipw.config.sections.estimation import LEVELLED, Estimation, Statistics
+from qbipw.config.sections.sources import File
+from qbipw.errors import suggestion
+
+DISTRIBUTIONS = ("normal", "exponential", "uniform", "bernoulli", "poisson")
+
+
+def _random_expression(text: str) -> str:
+    parse(text, DISTRIBUTIONS)
+    return text
+
+
+class Population(Section):
+    path: File | None = None
+    """A table to use instead of drawing one."""
+    size: int = Field(100_000, ge=10, le=50_000_000)
+    variables: dict[Name, Annotated[str, AfterValidator(_random_expression)]] = Field(
+        default_factory=dict
+    )
+    """Drawn in order; each may use the earlier ones."""
+
+
+class Scenario(Section):
+    name: Name
+    pm: int
+    """Its key in `selection`."""
+    om: int
+    """A number for the outcome model, used in tables."""
+    outcome: Name
+
+
+class StudyDesign(Estimation):
+    """All that a replicate's result depends on, besides the population."""
+
+    seed: int = Field(1, ge=0)
+    survey_size: int = Field(1000, ge=2)
+    selection: dict[Annotated[int, Field(ge=0)], Expression] = Field(min_length=1)
+    """Each unit's probability of entering the non-probability sample."""
+    scenarios: list[Scenario] = Field(min_length=1)
+    balance: Names = Field(default_factory=list)
+    """The variables whose totals and quantiles Table B.1 compares."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_the_paper(cls, values: Any) -> Any:
+        """The variance is plain unless said."""
+        if not isinstance(values, dict) or not isinstance(
+            given := values.get("statistics") or {}, dict
+        ):
+            return values
+        return {**values, "statistics": {"variance": "plain", **given}}
+
+
+class Simulation(StudyDesign):
+    title: str = "Simulation study"
+    replicates: int = Field(500, ge=2)
+    chunk_size: int = Field(50, ge=1)
+    population: Population
+    published: dict[Name, Name] = Field(default_factory=dict)
+    """Our estimator, and the paper's row to show beside it."""
+    application: File | None = None
+    """The config of a run whose tables and figures are made as well."""
+
+    @property
+    def files(self) -> dict[str, str]:
+        return {"population": self.population.path} if self.population.path else {}
+
+    def design(self) -> StudyDesign:
+        keys = self.model_dump(
+            mode="json", exclude_none=True, include=set(StudyDesign.model_fields)
+        )
+        return StudyDesign(**keys)
+
+    def needed_variables(self) -> list[str]:
+        names = [*self.outcomes, *self.balance]
+        names += [name for rule in self.selection.values() for name in parse(rule).names]
+        for model in self.models_in_use.values():
+            names += [*formula_variables(model.formula), *model.quantiles]
+        return sorted(set(names))
+
+    def problems(self) -> list[str]:
+        found = super().problems()
+        if self.statistics != Statistics(
+            confidence=self.statistics.confidence, variance=self.statistics.variance
+        ):
+            found.append(
+                "statistics: a simulation compares overall means; only `confidence` and "
+                "`variance` apply"
+            )
+        if any(model.select for model in self.models_in_use.values()):
+            found.append("models: a simulation compares fixed formulas, so takes no `select`")
+        if set(LEVELLED) & set(self.outcomes.values()):
+            found.append("outcomes: a simulation needs numeric outcomes")
+        if not (self.population.path or self.population.variables):
+            found.append("population: give `variables` to draw, or a `path`")
+        for scenario in self.scenarios:
+            if scenario.pm not in self.selection:
+                found.append(f"scenarios: `selection` has no model {scenario.pm}")
+            if scenario.outcome not in self.outcomes:
+                hint = suggestion(scenario.outcome, self.outcomes)
+                found.append(f"scenarios: '{scenario.outcome}' is no outcome. {hint}")
+        for keys in (
+            [(s.pm, s.outcome) for s in self.scenarios],
+            [(s.pm, s.om) for s in self.scenarios],
+        ):
+            if len(set(keys)) < len(keys):
+                found.append("scenarios: two have the same selection model and outcome")
+        found += [
+            f"published: '{name}' is no estimator. {suggestion(name, self.estimators)}"
+            for name in self.published
+            if name not in self.estimators
+        ]
+        return found

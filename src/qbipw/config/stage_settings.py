@@ -1,0 +1,134 @@
+"""The slices of the config that reading, cleaning and linking depend on."""
+
+from datetime import date
+
+from qbipw.config.base import Section
+from qbipw.config.columns_needed import Harmonisation, harmonisation
+from qbipw.config.sections.estimation import MULTI_SELECT
+from qbipw.config.sections.register import (
+    describe_register,
+    frame_checks,
+    needed_fields,
+    record_keys,
+    ukr_source,
+)
+from qbipw.config.sections.run import Config
+from qbipw.config.sections.sources import ReadOptions, Register
+
+PUBLISHED_COLUMNS = ("statistic", "variable", "level", "value")
+
+
+class Reading(Section):
+    options: ReadOptions
+    fields: dict[str, str]  # each name, and its column or its path in a record
+    prefix: str | None = None  # of replicate weights
+    questions: tuple[str, ...] = ()  # multi-select, so each may have a column for each option
+    is_cell_table: bool = False  # its rows are counts of units, which other rows may add up
+    flagged: tuple[str, ...] = ()  # the columns whose figures may carry flags, as in `600 e`
+    is_json: bool = False
+    hints: tuple[str, ...] = ()  # see `foreign_words`
+
+
+class Cleaning(Section):
+    records: Register
+    reference_date: date | None = None
+    is_cbop: bool = False
+    ukr_from: str | None = None
+
+
+class Linkage(Section):
+    frame_id: str
+    keys: dict[str, str]  # the frame's key, and the record's field for it
+    checks: dict[str, str]
+    drops_missing: bool
+    records: Register
+    reference_date: date | None = None
+
+
+def readings(config: Config) -> dict[str, Reading]:
+    """For each of `config.files`."""
+    plan, sample, reference, frame = (
+        harmonisation(config),
+        config.sample,
+        config.reference,
+        config.frame,
+    )
+    columns = {
+        "sample": plan.columns("sample"),
+        "reference": plan.columns("reference"),
+        "published": list(PUBLISHED_COLUMNS),
+    }
+    if frame:
+        columns["frame"] = [frame.id, *frame.keys, *columns["sample"], *columns["reference"]]
+    sections = {"sample": sample, "reference": reference, "published": reference, "frame": frame}
+    found = {}
+    for role in config.files:
+        if (section := sections.get(role)) is not None:
+            replicates = getattr(section, "replicate_weights", None)
+            found[role] = Reading(
+                options=section.read_options(),
+                fields={name: name for name in sorted(columns[role])},
+                prefix=replicates and replicates.prefix,
+                questions=_questions(plan, role),
+                is_cell_table=role in ("sample", "reference") and getattr(plan, role).are_cells,
+                flagged=_flagged(plan, role, section.flags),
+            )
+    if frame and sample.is_register:
+        options, fields = sample.read_options(), needed_fields(sample, frame)
+        if sample.format == "cbop" and options.day_first is None:
+            options = options.model_copy(update={"day_first": True})
+        found["sample"] = Reading(options=options, fields=fields, is_json=sample.format is not None)
+        if sample.translations:
+            names = (describe_register(sample).record_id or "", "language")
+            found["translations"] = Reading(
+                options=options, fields={name: fields[name] for name in names}, is_json=True
+            )
+    hints = tuple(sorted(plan.words() | describe_register(sample).words()))
+    return {role: how.model_copy(update={"hints": hints}) for role, how in found.items()}
+
+
+def _questions(plan: Harmonisation, role: str) -> tuple[str, ...]:
+    """The multi-select questions whose tick boxes are to be found by their names."""
+    return tuple(
+        plan.variable(name).column.get("sample" if role == "sample" else "reference", name)
+        for name, kind in plan.outcomes.items()
+        if kind == MULTI_SELECT and role != "published" and not plan.variable(name).options
+    )
+
+
+def _flagged(plan: Harmonisation, role: str, flags: bool | None) -> tuple[str, ...]:
+    """Published figures and counts of cells; with `flags: true`, all that may be numbers."""
+    if flags is False or role == "published":
+        return () if flags is False else ("value",)
+    columns = set()
+    for source in ("sample", "reference"):
+        rows = getattr(plan, source)
+        if rows and role in (source, "frame"):
+            names = [rows.weight] if rows.weight and (flags or rows.population) else []
+            if flags:
+                names += [name for name in rows.variables if not plan.is_categorical(name)]
+            columns |= {c for _, c in plan.lineage(source, names) if c} if names else set()
+    return tuple(sorted(columns))
+
+
+def cleaning(config: Config) -> Cleaning:
+    sample = config.sample
+    return Cleaning(
+        records=describe_register(sample).model_copy(update={"aggregate": {}, "keys": {}}),
+        reference_date=sample.reference_date,
+        is_cbop=sample.format == "cbop",
+        ukr_from=ukr_source(sample),
+    )
+
+
+def linkage(config: Config) -> Linkage:
+    sample, frame = config.sample, config.frame
+    assert frame is not None
+    return Linkage(
+        frame_id=frame.id,
+        keys=record_keys(sample, frame),
+        checks=frame_checks(sample, frame),
+        drops_missing=config.missing != "error",
+        records=describe_register(sample),
+        reference_date=sample.reference_date,
+    )

@@ -1,0 +1,1 @@
+"""Reads a sample's design: strata, clusters, replicate weights, and units that stay over time."""

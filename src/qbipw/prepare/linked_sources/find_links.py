@@ -1,0 +1,164 @@
+"""Finds the units that are in both sources."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qbipw.arrays import Bools, Floats, Ints
+from qbipw.config.sections.estimation import MULTI_SELECT
+from qbipw.errors import DataError, counted, listing
+from qbipw.notes import Notes
+from qbipw.prepare.designs.replicate_weights import replicated_design
+from qbipw.prepare.designs.strata_and_clusters import stratified_design
+from qbipw.prepare.id_lookup import KeyIndex, normalised
+from qbipw.prepare.linked_sources.link_checks import agreement, review_links, review_measurement
+from qbipw.prepare.rows.rows_in_use import Selection
+from qbipw.prepare.units import Links
+from qbipw.prepare.variables.common_types import harmonised
+from qbipw.stats.designs import Design, Known
+
+
+def _partners(sample: Selection, reference: Selection) -> Ints:
+    """For every row of the reference's file, its place among the sample's rows in use, or −1."""
+    assert sample.ids is not None and reference.ids is not None
+    check = sample.whole.plan.frame_check
+    ours, theirs = normalised(sample.ids.take(sample.kept), check), normalised(reference.ids, check)
+    distinct = pa.chunked_array([pc.unique(theirs).drop_null()])
+    found = KeyIndex(distinct).locate(ours)
+    places = np.full(len(distinct) + 1, -1)
+    places[found[found >= 0]] = np.flatnonzero(found >= 0)
+    return places[pc.fill_null(pc.index_in(theirs, distinct), -1).to_numpy()]
+
+
+def report_overlap(sample: Selection, reference: Selection, notes: Notes) -> None:
+    if sample.ids is None or reference.ids is None:
+        return
+    is_linked = _partners(sample, reference) >= 0
+    if (both := int(is_linked.sum())) or sample.whole.plan.frame_id:
+        notes.remark(
+            f"Overlap: {counted(both, 'unit')} are in both sources, {both / len(sample.kept):.1%} "
+            f"of the sample and {is_linked.mean():.1%} of the reference; "
+            f"{is_linked[reference.kept].sum():,} of them are in its target population. The "
+            "sources are treated as independent; if the ids are right, see `linked: true`."
+        )
+
+
+def find_links(
+    sample: Selection,
+    reference: Selection,
+    in_domain: Ints,
+    surveyed: pd.DataFrame | None,
+    notes: Notes,
+) -> Links:
+    """`in_domain` are the reference's rows in its domain, with those dropped later."""
+    agreements: dict[str, float] = {}
+    if question := reference.rows.in_sample:
+        by, is_linked = f"'{question}'", _answers(sample, reference, question, notes)
+    else:
+        for source in (sample, reference):
+            if source.ids is None:
+                raise DataError(
+                    f"{source.whole.table.origin.name} has no id to link by. Name its column in "
+                    f"`{source.name}.id`, or give `reference.in_sample`."
+                )
+        partners = _partners(sample, reference)
+        by, is_linked = "their ids", partners >= 0
+        theirs = np.flatnonzero(is_linked[reference.kept])
+        ours = partners[reference.kept[theirs]]
+        outcomes = {} if surveyed is None else {n: surveyed[n].array for n in surveyed}
+        for name, values in (reference.values or outcomes).items():
+            if (score := agreement(sample.values[name][ours], values[theirs])) is not None:
+                agreements[name] = score
+        for name, values in outcomes.items():
+            review_measurement(name, sample.values[name][ours], values[theirs], notes)
+    weights, design = _whole_design(reference)
+    if weight := reference.rows.weight:  # a linked unit needs one, even outside the domain
+        column = reference.whole.take(np.flatnonzero(is_linked))(weight)
+        if (missing := np.isnan(column.numbers())).any():
+            raise column.error("is a linked unit's weight, but missing", missing, quote=False)
+    is_outside = is_linked & (weights > 0)
+    is_outside[in_domain] = False
+    links = Links(
+        is_linked[reference.kept],
+        by,
+        int((is_linked & (weights > 0)).sum()),
+        int(is_outside.sum()),
+        float(weights @ is_outside),
+        float(weights @ is_linked),
+        design.variance(weights * is_linked) ** 0.5,
+        agreements,
+    )
+    units = len(sample.kept) if sample.weights is None else sample.weights[sample.kept].sum()
+    review_links(links, float(units), weights[reference.kept], notes)
+    if surveyed is not None:
+        _check_complete(surveyed, reference, links.in_sample)
+    return links
+
+
+def _answers(sample: Selection, reference: Selection, question: str, notes: Notes) -> Bools:
+    answers, table = reference.whole.evaluator().truth(question), reference.whole.table
+    if (unknown := np.isnan(answers[reference.kept])).any():
+        raise DataError(
+            f"{table.origin.name}: a missing value leaves `in_sample` ('{question}') undecided in "
+            f"rows {listing(table.rows[reference.kept[unknown]], most=5)}. Fill it in, or make the "
+            "expression say what a gap means."
+        )
+    if dropped := len(sample.whole.table) - len(sample.kept):
+        notes.warn(
+            f"{counted(dropped, 'row')} of the sample are not in use. `in_sample` must be false "
+            "for such units, or linked estimates leave them out of the population."
+        )
+    return answers == 1
+
+
+def _whole_design(reference: Selection) -> tuple[Floats, Design]:
+    """For every row of the file, since the sample may reach beyond the domain."""
+    table, wanted = reference.whole.table, reference.rows.design
+    every = np.arange(len(table))
+    weights = np.ones(len(table)) if reference.weights is None else reference.weights
+    design: Design
+    if reference.rows.population:
+        design = Known()
+    elif wanted.replicate_weights:
+        design = replicated_design(table, wanted, weights, every, Notes())
+    else:
+        design = stratified_design(reference.whole, wanted, every, every, Notes())
+    if size := reference.whole.plan.published.population_size:
+        weights = weights * (size / weights[reference.kept].sum())
+    return weights, design
+
+
+def surveyed_outcomes(sample: Selection, reference: Selection, notes: Notes) -> pd.DataFrame | None:
+    """They are kept apart from the reference's variables, so that their gaps drop no row."""
+    plan, found = sample.whole.plan, {}
+    lookups = (
+        {"sample": sample.current(), "reference": reference.current()} if plan.surveyed else {}
+    )
+    for name in plan.surveyed:
+        own, values = sample.values[name], harmonised(name, lookups, plan, notes)["reference"]
+        if pd.isna(own).any():
+            raise DataError(
+                f"Kim and Tam's estimator counts the sample in full, but '{name}' has gaps there. "
+                "With `missing: drop` and ids, the survey stands for those units."
+            )
+        has_levels = plan.outcomes[name] != MULTI_SELECT
+        if has_levels and isinstance(values, pd.Categorical) and isinstance(own, pd.Categorical):
+            is_new = ~(values.isin(own.categories) | values.isna())
+            if (pool := plan.variable(name).pool) and pool.into in own.categories:
+                values = pd.Categorical(np.where(is_new, pool.into, values.astype(object)))
+            elif is_new.any():
+                advice = f"Join it to another level with `variables.{name}.merge`."
+                raise lookups["reference"](name).error(
+                    "has a level that the sample lacks", is_new, advice
+                )
+            values = values.set_categories(own.categories)
+        found[name] = values
+    return pd.DataFrame(found) if found else None
+
+
+def _check_complete(surveyed: pd.DataFrame, reference: Selection, in_sample: Bools) -> None:
+    for name in surveyed:
+        if (lacking := surveyed[name].isna().to_numpy() & ~in_sample).any():
+            advice = "Kim and Tam's estimator needs it for every unit that is not in the sample."
+            raise reference.current()(name).error("is missing", lacking, advice, quote=False)

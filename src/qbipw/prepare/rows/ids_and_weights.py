@@ -1,0 +1,168 @@
+"""Finds the rows of a source that are in its domain, with their ids and weights.
+
+Rows outside the domain need not be valid, except as far as the design needs them.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from qbipw.arrays import Floats
+from qbipw.config.columns_needed import Harmonisation, Rows
+from qbipw.config.sections.variables import Source
+from qbipw.errors import DataError, Problems, QbipwError, counted, listing
+from qbipw.files.layout.header import SEARCHED_ROWS
+from qbipw.files.spelling import level_key
+from qbipw.files.table import Table
+from qbipw.files.values.numbers import DOUBTFUL, evidence
+from qbipw.notes import Notes
+from qbipw.prepare.designs.strata_and_clusters import read_weights
+from qbipw.prepare.id_lookup import KeyIndex, normalised, repeats
+from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.rows import total_cells as cell_totals
+from qbipw.prepare.rows.rows_in_use import Selection, choose_domain
+from qbipw.prepare.variables.source_columns import SourceColumns
+
+
+def open_sources(
+    plan: Harmonisation,
+    tables: dict[str, Table],
+    index: KeyIndex | None,
+    ledger: Ledger,
+    problems: Problems,
+    notes: Notes,
+) -> list[Selection]:
+    """The sample and, if it has rows, the reference. `index` is that of the frame."""
+    sources: list[Selection] = []
+    roles: dict[Source, Rows | None] = {"sample": plan.sample, "reference": plan.reference}
+    for role, rows in roles.items():
+        if rows is None:
+            continue
+        table = _with_own_marks(tables[role], role, rows, plan)
+        columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
+        sources.append(source := Selection(rows, columns, None, np.arange(len(table)), {}))
+        with problems.collect():
+            _read_ids(source, index, notes)
+        with problems.collect():
+            choose_domain(source, ledger, notes)
+            cell_totals.drop_marked_totals(source, ledger, notes)
+        with problems.collect():
+            _check_ids(source, notes)
+        with problems.collect():
+            source.weights = _weights(source, notes)
+            if rows.population and rows.are_cells:
+                cell_totals.drop_additive_levels(
+                    source, lambda column: _real_levels(column, sources[0]), ledger, notes
+                )
+            cell_totals.review_remaining_totals(source, notes)
+            _forget_rows_outside_design(source, notes)
+    return sources
+
+
+def _with_own_marks(table: Table, role: Source, rows: Rows, plan: Harmonisation) -> Table:
+    """A column that the config uses as a number is no code, so shows the file's decimal mark."""
+    if table.origin.number_marks not in ([], [DOUBTFUL]) or not table.origin.separator:
+        return table
+    weights = rows.design.weight, rows.case_weight
+    names = {c for name, c in plan.lineage(role) if name in weights or plan.is_number(name)}
+    texts = [table.columns[name][:SEARCHED_ROWS] for name in names if name and name in table]
+    if not (marks := sorted({mark for column in texts for mark in evidence(column)})):
+        return table
+    return replace(table, origin=replace(table.origin, number_marks=marks))
+
+
+def _read_ids(source: Selection, index: KeyIndex | None, notes: Notes) -> None:
+    """Also joins the frame, whose columns the domain may use."""
+    columns, plan, table = source.whole, source.whole.plan, source.whole.table
+    if not (name := source.rows.id or (plan.frame_id if plan.frame_id in table else None)):
+        return
+    source.rows, column = source.rows.model_copy(update={"id": name}), table[name]
+    if source.rows.domain:  # `_check_ids` refuses rounded ones inside it
+        column = replace(column, origin=replace(table.origin, rounded_ids="missing"))
+    source.ids = column.ids()
+    if index and columns.frame:
+        columns.frame_rows = index.locate(normalised(source.ids, plan.frame_check))
+        if taken := [n for n in plan.columns(source.name) if n not in table and n in columns.frame]:
+            notes.remark(f"The {source.name} takes {listing(map(repr, taken))} from the frame.")
+
+
+def _check_ids(source: Selection, notes: Notes) -> None:
+    if source.ids is None or (name := source.rows.id) is None:
+        return
+    column, ids, file = source.whole.table[name], source.ids, source.whole.table.origin.name
+    if source.rows.domain or len(source.kept) < len(ids):
+        ids = (column := column.take(source.kept)).ids()
+    if ids.null_count:
+        notes.warn(f"{file}: '{name}' is missing in {counted(ids.null_count, 'row')}.")
+    if (rows := source.whole.frame_rows) is not None and (absent := (rows[source.kept] < 0).sum()):
+        notes.warn(
+            f"{counted(absent, 'unit')} of the {source.name} could not be found in the frame."
+        )
+    if (repeated := repeats(ids)).any():
+        if source.name == "sample":
+            advice = (
+                "Each unit needs one row. To pick one kind of row, as among REDCap's repeating "
+                "instruments, give a `domain`. To aggregate records to units, see `records`."
+            )
+            raise column.error("repeats an id", repeated, advice)
+        notes.warn(f"{file}: '{name}' repeats an id in {counted(repeated.sum(), 'row')}.")
+
+
+def _weights(source: Selection, notes: Notes) -> Floats | None:
+    """For every row of the file. Outside the domain, one that is no valid weight counts as zero."""
+    if not (name := source.rows.weight):
+        return None
+    table, whole = source.whole.table, source.whole
+    if name in table.origin.merged and source.rows.are_cells:
+        notes.warn(
+            f"{table.origin.name}: a count in '{name}' is merged over several rows, and is counted "
+            "for each of them. If it is their sum, split it between them."
+        )
+    if len(source.kept) == len(table):
+        return read_weights(whole(name))
+    weights = np.zeros(len(table))
+    with suppress(DataError):
+        weights = np.nan_to_num(whole(name).readable_numbers(), posinf=0).clip(0)
+    # The other rows may be what shows the decimal mark.
+    try:
+        weights[source.kept] = read_weights(
+            whole(name).holding(whole(name).numbers()).take(source.kept)
+        )
+    except DataError:
+        weights[source.kept] = read_weights(source.current()(name))
+    return weights
+
+
+def _forget_rows_outside_design(source: Selection, notes: Notes) -> None:
+    """A row outside the domain that has no weight and no place in the design was never drawn."""
+    design, whole = source.rows.design, source.whole
+    if source.weights is None or source.rows.are_cells or len(source.kept) == len(whole.table):
+        return
+    is_stray = np.zeros(len(whole.table), dtype=bool)
+    for name in (*design.strata, *design.cluster, *design.fpc):
+        is_stray |= whole(name).labelled.isna()
+    is_stray &= source.weights == 0
+    is_stray[source.kept] = False
+    if is_stray.any():
+        notes.remark(
+            f"{whole.table.origin.name}: {counted(is_stray.sum(), 'row')} outside the domain had "
+            "neither a weight nor a place in the design, and did not count as drawn."
+        )
+        rows = np.flatnonzero(~is_stray)
+        source.whole, source.weights = whole.take(rows), source.weights[rows]
+        source.ids = None if source.ids is None else source.ids.take(rows)
+        source.kept = np.searchsorted(rows, source.kept)
+
+
+def _real_levels(column: str, sample: Selection) -> set[str]:
+    """The levels of a reference's column that the config names, or that the sample has."""
+    plan, found = sample.whole.plan, set()
+    for name in {name for name, own in plan.lineage("reference") if own == column}:
+        found |= {*plan.variable(name).named_levels, *plan.variable(name).recode}
+        with suppress(QbipwError):
+            lookup = replace(sample.current(), notes=Notes(), read={}, _built={})
+            built = lookup(name)
+            for values in (built, lookup.read.get(name, built)):
+                found |= {*values.codes.categories, *values.labelled.categories}
+    return set(map(level_key, found))

@@ -1,0 +1,208 @@
+"""Chooses the rows of a source that are used: those in the domain, and complete enough."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from qbipw.arrays import Bools, Floats, Ints
+from qbipw.config.columns_needed import Harmonisation, Rows
+from qbipw.config.expressions import conditions, parse
+from qbipw.config.sections.estimation import MULTI_SELECT
+from qbipw.config.sections.variables import Source
+from qbipw.errors import DataError, Problems, QbipwError, counted, listing
+from qbipw.files.spelling import level_key
+from qbipw.notes import Notes
+from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.variables.common_types import Values
+from qbipw.prepare.variables.levels import MISSING_LEVEL, with_missing_level
+from qbipw.prepare.variables.source_columns import SourceColumns
+
+
+@dataclass
+class Selection:
+    """One source on its way: `kept` are the rows still in use, and `values` their variables."""
+
+    rows: Rows
+    whole: SourceColumns
+    ids: pa.ChunkedArray | None
+    kept: Ints
+    values: dict[str, Values]
+    weights: Floats | None = None  # for every row; zero where one outside the domain has none
+
+    @property
+    def name(self) -> Source:
+        return self.whole.source
+
+    def current(self) -> SourceColumns:
+        return self.whole if len(self.kept) == len(self.whole.table) else self.whole.take(self.kept)
+
+    def keep(self, step: str, keep: Bools, reason: str | np.ndarray, ledger: Ledger) -> None:
+        ids = None if self.ids is None else self.ids.take(self.kept)
+        ledger.record(self.name, step, keep, self.whole.table.rows[self.kept], ids, reason)
+        if not keep.any():
+            raise DataError(
+                f"{self.whole.table.origin.name}: no row is left after the step '{step}'."
+            )
+        self.kept = self.kept[keep]
+        self.values = {name: values[keep] for name, values in self.values.items()}
+
+
+def _inside(lookup: SourceColumns, domain: str) -> Floats:
+    """1, 0 or NaN for each row. A row that one condition excludes need not be valid for another."""
+    with suppress(DataError):
+        return lookup.evaluator().truth(domain)
+    inside, rows, pending = (
+        np.ones(len(lookup.table)),
+        np.arange(len(lookup.table)),
+        conditions(domain),
+    )
+    while pending and len(rows):
+        failed = []
+        for condition in pending:
+            try:
+                truth = lookup.take(rows).evaluator().truth(domain, condition)
+            except DataError as error:
+                failed.append((condition, error))
+            else:
+                inside[rows] = np.where(truth == 0, 0, inside[rows] * truth)
+                rows = rows[truth != 0]
+        if len(failed) == len(pending):
+            raise failed[0][1]
+        pending = [condition for condition, _ in failed]
+    return inside
+
+
+def choose_domain(source: Selection, ledger: Ledger, notes: Notes) -> None:
+    if not (domain := source.rows.domain):
+        return
+    table = source.whole.table
+    if (
+        is_total := table.marked_totals
+    ).any():  # whose labels may be anything, even in a column of numbers
+        inside: Floats = np.zeros(len(table))
+        inside[~is_total] = _inside(source.whole.take(np.flatnonzero(~is_total)), domain)
+        with suppress(DataError):
+            inside[is_total] = _inside(source.whole.take(np.flatnonzero(is_total)), domain) == 1
+    else:
+        inside = _inside(source.whole, domain)
+    if (unknown := np.isnan(inside)).any():
+        if source.whole.plan.missing == "error":
+            rows = listing(source.whole.table.rows[unknown], most=5)
+            raise DataError(
+                f"{source.whole.table.origin.name}: a missing value leaves the domain '{domain}' "
+                f"undecided in rows {rows}. Fill it in, or set `missing: drop`."
+            )
+        notes.warn(
+            f"A missing value leaves the domain undecided for {counted(unknown.sum(), 'unit')} of "
+            f"the {source.name}; they were counted as outside."
+        )
+    reasons = np.where(unknown, "domain undecided", "outside the domain")[inside != 1]
+    source.keep("domain", inside == 1, reasons, ledger)
+
+
+def compare_domains(sample: Selection, reference: SourceColumns, notes: Notes) -> None:
+    """Units that are left out of the sample alone would be stood for by the others."""
+    domain, plan = sample.rows.domain, reference.plan
+    if not (domain and plan.reference and set(parse(domain).names) <= {*plan.reference.variables}):
+        return
+    with suppress(QbipwError):
+        if outside := int((reference.evaluator().truth(domain) == 0).sum()):
+            notes.warn(
+                f"The sample is limited to '{domain}', but the reference has "
+                f"{counted(outside, 'unit')} outside it. Set `reference.domain` too, or the "
+                "estimates are for a population that the sample no longer covers."
+            )
+
+
+def add_missing_levels(sources: list[Selection], plan: Harmonisation, notes: Notes) -> None:
+    """A number keeps its gaps, for which a model gains an indicator."""
+    for name in (name for name in plan.sample.variables if plan.gaps(name) == "level"):
+        having = [source for source in sources if name in source.values]
+        counts = {s.name: int(pd.isna(s.values[name]).sum()) for s in having}
+        if not any(counts.values()):
+            continue
+        how = "an indicator of their own"
+        if isinstance(first := having[0].values[name], pd.Categorical):
+            merged = {
+                level_key(o): new for new, olds in plan.variable(name).merge.items() for o in olds
+            }
+            level = merged.get(MISSING_LEVEL, MISSING_LEVEL)
+            level = next((t for t in first.categories if level_key(t) == level_key(level)), level)
+            order = list(dict.fromkeys([*first.categories, level]))
+            for source in having:
+                source.values[name] = with_missing_level(
+                    pd.Categorical(source.values[name]), level
+                ).set_categories(order)
+            how = f"the level '{level}'"
+        found = listing(f"{count:,} of the {role}" for role, count in counts.items())
+        notes.remark(f"Rows that lack '{name}' ({found}) are kept, with {how}.")
+
+
+def _is_written_once(values: Values) -> bool:
+    """Whether the first row has a value, and gaps follow most values."""
+    gaps = np.asarray(pd.isna(values))
+    return not gaps[0] and gaps[1:][~gaps[:-1]].mean() > 0.8
+
+
+def handle_missing(
+    source: Selection, lookup: SourceColumns, ledger: Ledger, problems: Problems, notes: Notes
+) -> None:
+    plan = lookup.plan
+    used = [name for name in source.rows.variables if name in source.values]
+    gaps = {name: mask for name in used if (mask := pd.isna(source.values[name])).any()}
+    for name in (name for name in gaps if plan.gaps(name) == "error"):
+        other = "`missing: by_outcome`" if name in plan.outcomes else "`missing: level`"
+        advice = (
+            "Fill it in, or set `missing: drop` to leave such rows out and count them; see also "
+            f"{other}. A real level such as NA is kept if `levels` lists it."
+        )
+        if plan.outcomes.get(name) == MULTI_SELECT:
+            advice += f" If these ticked no option, set `variables.{name}.empty: none`."
+        elif _is_written_once(source.values[name]):
+            advice = (
+                "If each label stands for the rows below it, as after merged cells, list the "
+                f"column in the file's `fill_down`. Otherwise: {advice[0].lower()}{advice[1:]}"
+            )
+        problems.add(lookup(name).error("is missing", gaps[name], advice, quote=False))
+    missing = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "drop"}
+    own = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "by_outcome"}
+    # A row with no outcome at all serves nothing.
+    if own.keys() == plan.outcomes.keys() and (useless := np.all([*own.values()], axis=0)).any():
+        missing |= dict.fromkeys(own, useless)
+    if not missing and plan.missing == "error":
+        return
+    keep = np.ones(len(source.kept), dtype=bool)
+    first = np.zeros(len(keep), dtype=np.int16)
+    for position, mask in enumerate(missing.values()):
+        first[mask & keep] = position
+        keep &= ~mask
+    if missing:
+        counts = listing(f"'{name}' in {mask.sum():,}" for name, mask in missing.items())
+        effect = ""
+        if source.name == "reference":
+            effect = (
+                " The population they stand for is left out too."
+                if lookup.plan.published.population_size is None
+                else " The other rows' weights grow to make up `population_size`."
+            )
+        notes.warn(
+            f"{(~keep).sum():,} of {counted(len(keep), 'row')} of the {source.name} were dropped "
+            f"for missing values ({counts}).{effect}"
+        )
+    reasons = np.array([f"'{name}' is missing" for name in missing], dtype=object)[first[~keep]]
+    with problems.collect():
+        source.keep("missing values", keep, reasons, ledger)
+    for name in own:
+        values = source.values[name]
+        if pd.isna(values).all():
+            problems.add(
+                DataError(f"{lookup.table.origin.name}: '{name}' is missing in every row.")
+            )
+        elif count := int(pd.isna(values).sum()):
+            notes.warn(
+                f"'{name}' is missing in {count:,} of {counted(len(values), 'row')}, and is "
+                "estimated from the others, with a fit of its own."
+            )

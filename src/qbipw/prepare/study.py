@@ -1,0 +1,182 @@
+"""Assembles a `Study` from the config and the harmonised units."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qbipw import limits
+from qbipw.arrays import Floats
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.variables import Variable
+from qbipw.config.specs import estimator_spec
+from qbipw.errors import DataError, Problems, listing
+from qbipw.notes import Notes
+from qbipw.prepare.designs.strata_and_clusters import canonical_rank
+from qbipw.prepare.designs.units_across_periods import keyed_resampler
+from qbipw.prepare.terms.formula_columns import build_terms
+from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.units import ROW, Harmonised, Units
+from qbipw.prepare.variables.levels import cross, unify, with_missing_level
+from qbipw.prepare.variables.multi_select import has_option
+from qbipw.stats.designs import Known, Resampler, SelfSelected, Stratified
+from qbipw.stats.sources import Overlap, Sources
+from qbipw.stats.specs import Domains, Outcome, Subset, Target
+from qbipw.stats.study import Study
+
+_MOST_OUTCOME_LEVELS = 200
+
+
+def build_sources(data: Harmonised) -> Sources:
+    sample, reference, published = data.sample, data.reference, data.published
+    size = published.population_size if reference else None
+    weights = reference.weights if reference else np.array([Figures(published).size])
+    if size is not None:
+        weights = weights * (size / weights.sum())
+    design = (reference and reference.design) or Known()
+    links = data.links
+    overlap = Overlap(links.in_sample, sample.weights, links.outside > 0) if links else None
+    return Sources(
+        sample.weights, weights, sample.design, design, bool(size), sample.clusters, overlap
+    )
+
+
+def check_sizes(sources: Sources, is_linked: bool) -> None:
+    """A linked sample is a part of its population, whatever the reference makes of its size."""
+    count, population = sources.case_weights.sum(), sources.design_weights.sum()
+    if np.count_nonzero(sources.case_weights) == 1:
+        raise DataError("The sample has only one unit, from which no error can be estimated.")
+    if not is_linked and sources.sample_design is None and count > population * (1 + 1e-12):
+        raise DataError(
+            f"The sample has {count:,.0f} units, but the reference stands for only "
+            f"{population:,.1f}. If its weights were normed, give the population's size in "
+            "`reference.population_size`. Otherwise the sample has duplicates, or units from "
+            "outside the population."
+        )
+
+
+def build_study(estimation: Estimation, data: Harmonised, resampled: bool = False) -> Study:
+    problems, terms = Problems(), {}
+    sample, reference, sources = data.sample, data.reference, build_sources(data)
+    if estimation.models_in_use:
+        with problems.collect():
+            adjusting = (e for e in estimation.estimators.values() if e.kind.adjusts)
+            check_sizes(sources, all(estimator.linked for estimator in adjusting))
+    for name, model in estimation.models_in_use.items():
+        with problems.collect():
+            terms[name] = build_terms(name, model, sample, reference or Figures(data.published))
+    with problems.collect():
+        targets = _targets(estimation, data)
+        domains = tuple(
+            _domains(names, sample, reference) for names in estimation.statistics.domains
+        )
+    problems.raise_any()
+    specs = {name: estimator_spec(estimation, e) for name, e in estimation.estimators.items()}
+    study = Study(sources, terms, specs, targets, domains)
+    if not resampled:
+        return study
+    of_reference = keyed_resampler(reference) if reference else None
+    return replace(
+        study,
+        resampler=keyed_resampler(sample) or _resampler(sample),
+        reference_resampler=of_reference,
+    )
+
+
+def _resampler(sample: Units) -> Resampler:
+    if sample.design is not None:
+        return sample.design
+    if (clusters := sample.clusters) is not None:
+        return Stratified(clusters, np.zeros(clusters.max() + 1, np.intp), np.zeros(1))
+    by_id = sample.id is not None and sample.frame[sample.id].notna().all()
+    rank = canonical_rank(sample.ids() if by_id else sample.frame.drop(columns=ROW))
+    return SelfSelected(rank, sample.weights if sample.weight else None)
+
+
+def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
+    sample, surveyed = data.sample, data.surveyed
+    wanted, numeric, targets = estimation.statistics, {}, []
+    subsets: dict[bytes, Subset] = {}
+
+    def rows_with(*names: str) -> Subset | None:
+        gaps = [mask for name in names if (mask := pd.isna(sample.values(name))).any()]
+        if not gaps:
+            return None
+        rows = ~np.any(gaps, axis=0)
+        if np.count_nonzero(sample.weights[rows]) < 2:
+            raise DataError(f"Fewer than two units have {' and '.join(map(repr, names))}.")
+        return subsets.setdefault(np.packbits(rows).tobytes(), Subset(" and ".join(names), rows))
+
+    def in_survey(name: str, level: str | None = None) -> Floats | None:
+        if surveyed is None:
+            return None
+        if level is not None and name in data.options:
+            return has_option(surveyed[name].array, level)
+        values = surveyed[name] if level is None else surveyed[name] == level
+        return np.nan_to_num(values.to_numpy(dtype=float))  # only linked units have gaps
+
+    for name in estimation.outcomes:
+        values, subset = sample.values(name), rows_with(name)
+        if isinstance(values, pd.Categorical):
+            options = data.options.get(name)
+            if len(levels := options or values.categories) > _MOST_OUTCOME_LEVELS:
+                raise DataError(
+                    f"The outcome '{name}' has {len(levels):,} levels; the limit is "
+                    f"{_MOST_OUTCOME_LEVELS}."
+                )
+            parts = {
+                level: Outcome(
+                    name,
+                    has_option(values, level) if options else (values.codes == i).astype(float),
+                    True,
+                    in_survey(name, level),
+                )
+                for i, level in enumerate(levels)
+            }
+            every = () if options else tuple(parts.values())
+            own = [Target(name, "share", (y, *every), level) for level, y in parts.items()]
+            if name in wanted.totals:
+                own += [Target(name, "total", (y,), level) for level, y in parts.items()]
+        else:
+            outcome = numeric[name] = Outcome(
+                name,
+                np.nan_to_num(values) if subset else values,
+                estimation.is_proportion(name),
+                in_survey(name),
+            )
+            own = [Target(name, "mean", (outcome,))]
+            if name in wanted.totals:
+                own.append(Target(name, "total", (outcome,)))
+            for order in wanted.quantiles.get(name, ()):
+                own.append(Target(name, "quantile", (outcome,), f"{order:.10g}", order))
+        targets += [replace(target, subset=subset) for target in own]
+    for name, ratio in wanted.ratios.items():
+        top, bottom = ratio.numerator, ratio.denominator
+        both = numeric[top], numeric[bottom]
+        targets.append(Target(name, "ratio", both, subset=rows_with(top, bottom)))
+    return tuple(targets)
+
+
+def _domains(names: list[str], sample: Units, reference: Units | None) -> Domains:
+    sources = {"sample": sample}
+    if reference is not None and set(names) <= set(reference.frame.columns):
+        sources["reference"] = reference
+    factors = []
+    for name in names:
+        found = {role: units.values(name) for role, units in sources.items()}
+        if not isinstance(found["sample"], pd.Categorical):
+            codes = {
+                role: with_missing_level(units.column(name).codes)
+                for role, units in sources.items()
+            }
+            found = dict(unify(name, codes, Variable(), Notes()))
+        factors.append(pd.api.types.union_categoricals(list(found.values())))
+    levels = factors[0] if len(factors) == 1 else cross(factors)
+    if len(levels.categories) > limits.DOMAINS:
+        raise DataError(
+            f"{listing(names)} would give {len(levels.categories):,} domains; the limit is "
+            f"{limits.DOMAINS:,}."
+        )
+    codes, split = levels.codes.astype(np.intp), len(sample)
+    in_reference = codes[split:] if "reference" in sources else None
+    return Domains(":".join(names), tuple(levels.categories), codes[:split], in_reference)

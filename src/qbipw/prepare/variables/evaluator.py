@@ -1,0 +1,314 @@
+"""Evaluates expressions on columns. Truth has three values: 1, 0 and NaN for unknown."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import reduce
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from qbipw.arrays import Bools, Floats
+from qbipw.config.expressions import MISSING_WORDS, parse
+from qbipw.errors import ConfigError, NoColumnError
+from qbipw.files.column import EPOCH, FLAGS, UNCLEAR_CODE, Column, map_levels, relabel
+from qbipw.files.spelling import fold, key_among, level_key
+from qbipw.files.values.dates import parse_date
+from qbipw.files.values.durations import TWO_PART_FORMS
+from qbipw.files.values.missing import as_code
+from qbipw.prepare.variables.levels import cross
+
+
+@dataclass(frozen=True)
+class _Days:
+    values: Any
+
+
+class _Truth(float):
+    """TRUE or FALSE, which beside a labelled value mean yes or no, and not a code."""
+
+
+Value: TypeAlias = Column | pd.Categorical | Floats | _Days | float | str
+
+_ARITHMETIC: dict[type, Callable[..., Floats]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.Mod: np.mod,
+    ast.FloorDiv: np.floor_divide,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_COMPARISONS: dict[type, Callable[..., Bools]] = {
+    ast.Eq: np.equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+_FUNCTIONS: dict[str, Callable[..., Floats]] = {
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
+    **{name: getattr(np, name) for name in ("abs", "floor", "ceil")},
+    "expit": expit,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+}
+
+
+@dataclass
+class Evaluator:
+    lookup: Callable[[str], Column]
+    count: int
+    dates: Mapping[str, date] = field(default_factory=dict)
+    functions: Mapping[str, Callable[..., Floats]] = field(default_factory=dict)
+    _text: str = ""
+
+    def evaluate(self, text: str) -> Column | pd.Categorical | Floats:
+        """A bare name gives its column, still to be read as one kind of value or another."""
+        value = self._start(text)
+        if isinstance(value, Column | pd.Categorical):
+            return value
+        return self._levels(value) if isinstance(value, str) else self._number(value)
+
+    def numbers(self, text: str) -> Floats:
+        return self._number(self._start(text))
+
+    def truth(self, text: str, part: ast.expr | None = None) -> Floats:
+        """Of the expression, or of one part of it."""
+        return self._truth(self._start(text, part))
+
+    def _start(self, text: str, part: ast.expr | None = None) -> Value:
+        self._text = text
+        return self._value(part or parse(text, tuple(self.functions)).tree, np.True_)
+
+    def _wrong(self, problem: str) -> ConfigError:
+        return ConfigError(f"In '{self._text}', {problem}.")
+
+    def _value(self, node: ast.expr, live: Any) -> Value:
+        """`live` marks the rows whose result matters, as `where`, `and` and `or` decide."""
+        match node:
+            case ast.Constant(value=str() as text):
+                return text
+            case ast.Constant(value=bool() as flag):
+                return _Truth(flag)
+            case ast.Constant(value=int() | float() as number):
+                if not np.isfinite(value := float(str(number))):
+                    raise self._wrong("a number is too large")
+                return value
+            case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float()) as operand):
+                return -cast(float, self._value(operand, live))
+            case ast.Name(id=name) if name in self.dates:
+                return _Days((self.dates[name] - EPOCH).days)
+            case ast.Name(id=name):
+                return self._named(name)
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return 1 - self._truth(self._value(operand, live))
+            case ast.UnaryOp(op=op, operand=operand):
+                return self._arithmetic(node, _ARITHMETIC[type(op)], [operand], live)
+            case ast.BinOp(left=left, op=op, right=right):
+                return self._arithmetic(node, _ARITHMETIC[type(op)], [left, right], live)
+            case ast.BoolOp(op=op, values=operands):
+                settled = float(isinstance(op, ast.Or))
+                result = np.full(self.count, 1 - settled)
+                for operand in operands:
+                    truth = self._truth(self._value(operand, live & (result != settled)))
+                    result = _join(result, truth, settled)
+                return result
+            case ast.Compare(left=left, ops=ops, comparators=rights):
+                pairs = zip([left, *rights], ops, rights, strict=False)
+                return reduce(lambda a, b: _join(a, b, 0), (self._compare(*p, live) for p in pairs))
+            case ast.Call(func=ast.Name(id=function), args=arguments):
+                if function in _FUNCTIONS:
+                    return self._arithmetic(node, _FUNCTIONS[function], arguments, live)
+                return self._call(function, arguments, live)
+        raise self._wrong("a list may stand only after `in`")
+
+    def _named(self, name: str) -> Value:
+        try:
+            return self.lookup(name)
+        except NoColumnError:
+            if name in MISSING_WORDS:
+                return np.nan
+            raise
+
+    def _arithmetic(
+        self, node: ast.expr, function: Callable[..., Floats], operands: list[ast.expr], live: Any
+    ) -> Floats:
+        values = [self._number(self._value(operand, live)) for operand in operands]
+        with np.errstate(all="ignore"):
+            result = function(*values)
+        undefined = ~np.isfinite(result) & live
+        if undefined.any():
+            undefined &= ~np.any([np.isnan(value) for value in values], axis=0)
+        if undefined.any():
+            used = {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
+            names = [n for n in parse(self._text, tuple(self.functions)).names if n in used]
+            names = [name for name in names if name not in self.dates]
+            if not names:
+                raise self._wrong("a result is not a finite number")
+            advice = (
+                "A logarithm needs values above zero, and a division a divisor other than zero."
+            )
+            raise self.lookup(names[-1]).error(
+                f"makes {ast.unparse(node)} undefined", undefined, advice
+            )
+        return result
+
+    def _call(self, function: str, arguments: list[ast.expr], live: Any) -> Value:
+        if function == "where":
+            test = self._truth(self._value(arguments[0], live))
+            yes, no = (
+                self._value(a, live & (test == t))
+                for a, t in zip(arguments[1:], (1, 0), strict=True)
+            )
+            for kept, other, wanted in ((yes, no, 1), (no, yes, 0)):
+                if isinstance(kept, Column) and _is_nothing(other):
+                    return kept.masked(test != wanted)  # which keeps its labels
+            if _is_text(yes) or _is_text(no):
+                texts = [np.asarray(self._levels(value), dtype=object) for value in (yes, no)]
+                return pd.Categorical(pd.Series(np.where(test == 1, *texts)).mask(np.isnan(test)))
+            return np.where(
+                np.isnan(test), np.nan, np.where(test == 1, *map(self._number, (yes, no)))
+            )
+        values = [self._value(argument, live) for argument in arguments]
+        if function in self.functions:
+            return self.functions[function](*map(self._number, values))
+        first, *rest = values
+        if function == "I":
+            return first
+        if function == "date":
+            return _Days(self._days(first))
+        if function == "seconds":
+            form = rest[0] if rest else None
+            if (
+                not isinstance(first, Column)
+                or not isinstance(form, str | None)
+                or form not in (None, *TWO_PART_FORMS)
+            ):
+                raise self._wrong("seconds() takes a variable, and then 'h:mm' or 'm:ss'")
+            return first.seconds(form)
+        if function == "missing":
+            is_text = (isinstance(first, Column) and first.is_text) or _is_text(first)
+            return 1.0 * (self._levels(first).isna() if is_text else np.isnan(self._number(first)))
+        levels = self._levels(first)
+        if function in ("C", "factor"):
+            return levels
+        if function == "combine":
+            return cross([levels, *map(self._levels, rest)])
+        if function == "left":
+            if not isinstance(rest[0], float) or not 1 <= rest[0] < 1e6:
+                raise self._wrong("left() takes a variable and a number of characters")
+            return relabel(levels, [text[: int(rest[0])] for text in levels.categories])
+        words = [word for word in rest if isinstance(word, str)]
+        if len(words) < len(rest):
+            raise self._wrong(f"{function}() takes a variable and quoted text")
+        source = words[0] if function == "matches" else "|".join(re.escape(fold(w)) for w in words)
+        try:
+            pattern = re.compile(source, re.IGNORECASE)
+        except re.error as error:
+            raise self._wrong(f"the pattern is no regular expression: {error}") from None
+        return map_levels(levels, [bool(pattern.search(fold(text))) for text in levels.categories])
+
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, live: Any) -> Floats:
+        a = self._value(left, live)
+        result: Floats = np.zeros(self.count)
+        if isinstance(op, ast.In | ast.NotIn):
+            items = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
+            for item in items:
+                result = _join(result, self._relate(a, ast.Eq, self._value(item, live)), 1)
+        else:
+            kind = ast.Eq if isinstance(op, ast.NotEq) else type(op)
+            result = self._relate(a, kind, self._value(right, live))
+        return 1 - result if isinstance(op, ast.NotEq | ast.NotIn) else result
+
+    def _relate(self, a: Value, op: type, b: Value) -> Floats:
+        if _is_nothing(a) or _is_nothing(b):
+            raise self._wrong("nothing can be compared with a missing value; write missing(x)")
+        a, b = self._as_meant(a, op, b), self._as_meant(b, op, a)
+        kinds = {value.kind for value in (a, b) if isinstance(value, Column)}
+        if isinstance(a, _Days) or isinstance(b, _Days) or "date" in kinds:
+            x, y = self._days(a), self._days(b)
+        elif "binary" in kinds:
+            x, y = self._truth(a), self._truth(b)
+        elif op is ast.Eq and (_is_text(a) or _is_text(b)):
+            first, second = self._levels(a), self._levels(b)
+            key = key_among(first.categories, second.categories)
+            keys, _ = pd.factorize(np.array([*map(key, (*first.categories, *second.categories))]))
+            split = len(first.categories)
+            x, y = map_levels(first, keys[:split]), map_levels(second, keys[split:])
+        elif isinstance(a, str) or isinstance(b, str):
+            raise self._wrong("text cannot be ordered; for a day, write date('2022-06-30')")
+        else:
+            x, y = self._number(a), self._number(b)
+        return np.where(np.isnan(x) | np.isnan(y), np.nan, _COMPARISONS[op](x, y))
+
+    def _as_meant(self, value: Value, op: type, other: Value) -> Value:
+        """A labelled value's code beside a number, or beside text that is a code and no label."""
+        if not isinstance(value, Column) or type(other) not in (float, str):
+            return value
+        if (codes := value.coded) is None:
+            return value
+        if isinstance(other, str):
+            labels = map(level_key, (*value.labelled.categories, *value.labels.values()))
+            if level_key(other) in labels:
+                return value.labelled
+            return codes if level_key(other) in map(level_key, codes.categories) else value
+        if UNCLEAR_CODE in codes.categories:
+            raise self._wrong(f"the labels of '{value.name}' have no one code each; quote a label")
+        numbers = list(map(as_code, codes.categories))
+        if op is ast.Eq or None in numbers:
+            return codes
+        return map_levels(codes, np.array(numbers))
+
+    def _number(self, value: Value) -> Floats:
+        if isinstance(value, Column):
+            return value.numbers()
+        if isinstance(value, str | pd.Categorical):
+            raise self._wrong("text stands where a number is needed")
+        return (
+            np.broadcast_to(value.values if isinstance(value, _Days) else value, self.count) * 1.0
+        )
+
+    def _days(self, value: Value) -> Floats:
+        if isinstance(value, str):
+            value = float((parse_date(value) - EPOCH).days)
+        return value.dates() if isinstance(value, Column) else self._number(value)
+
+    def _truth(self, value: Value) -> Floats:
+        if isinstance(value, Column):
+            return value.flags()
+        numbers = self._number(FLAGS.get(fold(value), value) if isinstance(value, str) else value)
+        if (np.nan_to_num(numbers * (1 - numbers)) != 0).any():
+            raise self._wrong("a condition is needed, such as x > 0")
+        return numbers
+
+    def _levels(self, value: Value) -> pd.Categorical:
+        if isinstance(value, Column):
+            return value.labelled
+        if isinstance(value, pd.Categorical):
+            return value
+        if isinstance(value, str):
+            return pd.Categorical.from_codes(np.zeros(self.count, dtype=np.int8), [value])
+        levels = pd.Categorical(self._number(value))
+        return relabel(levels, [f"{number:.15g}" for number in levels.categories])
+
+
+def _is_nothing(value: Value) -> bool:
+    return isinstance(value, float) and value != value
+
+
+def _is_text(value: Value) -> bool:
+    if isinstance(value, Column):
+        return value.kind in ("categorical", "empty")
+    return isinstance(value, str | pd.Categorical)
+
+
+def _join(a: Floats, b: Floats, settled: float) -> Floats:
+    """`or` is settled by a 1 and `and` by a 0, even if the other side is unknown."""
+    return np.where((a == settled) | (b == settled), settled, np.maximum(a, b))

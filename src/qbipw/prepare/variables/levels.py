@@ -1,0 +1,118 @@
+"""Gives the sources one set of levels."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from qbipw.arrays import Ints, compress
+from qbipw.config.sections.variables import Pool, Variable
+from qbipw.errors import listing
+from qbipw.files.column import FLAGS, Column, are_flags, relabel
+from qbipw.files.spelling import key_among, level_key, may_be_thousands, natural_order, whole_number
+from qbipw.notes import Notes
+
+MISSING_LEVEL = "missing"
+Levels = dict[str, pd.Categorical]  # by source
+
+
+def level_counts(levels: pd.Categorical) -> Ints:
+    return np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.categories) + 1)[1:]
+
+
+def code_pairs(column: Column, values: pd.Categorical) -> list[tuple[str, str]]:
+    """Each code of a labelled column with the value that it became; none if they are the same."""
+    if (codes := column.coded) is None:
+        return []
+    known = np.flatnonzero(~(codes.isna() | values.isna()))
+    rows = known[np.unique(codes.codes[known], return_index=True)[1]]
+    pairs = [(level_key(codes[row]), values[row]) for row in rows]
+    return pairs if any(code != level_key(value) for code, value in pairs) else []
+
+
+def with_missing_level(levels: pd.Categorical, level: str = MISSING_LEVEL) -> pd.Categorical:
+    if not levels.isna().any():
+        return levels
+    return (levels if level in levels.categories else levels.add_categories(level)).fillna(level)
+
+
+def cross(factors: Sequence[pd.Categorical]) -> pd.Categorical:
+    """The combinations that occur, labelled 'a:b'."""
+    missing = np.any([factor.isna() for factor in factors], axis=0)
+    codes, labels = np.zeros((~missing).sum(), dtype=np.intp), [""]
+    for factor in factors:
+        size = max(len(factor.categories), 1)
+        used, codes = compress(codes * size + factor.codes[~missing], len(labels) * size)
+        # A colon inside a level is escaped, so that no two combinations share a label.
+        names = [str(name).replace("\\", "\\\\").replace(":", "\\:") for name in factor.categories]
+        labels = [f"{labels[code // size]}:{names[code % size]}" for code in used]
+    full = np.full(len(missing), -1)
+    full[~missing] = codes
+    return pd.Categorical.from_codes(full, [label[1:] for label in labels])
+
+
+def unify(
+    name: str, sources: Mapping[str, pd.Categorical], variable: Variable, notes: Notes
+) -> Levels:
+    """Levels that differ in case, spaces or leading zeros become one, under one label."""
+    spelling = key_among(*(levels.categories for levels in sources.values()))
+    is_flag = are_flags(text for levels in sources.values() for text in levels.categories)
+
+    def key(text: str) -> str:
+        if variable.exact:
+            return text
+        return f"{FLAGS.get(spelling(text), text)}" if is_flag else spelling(text)
+
+    spellings: dict[str, Counter[str]] = {}
+    for source, levels in sources.items():
+        for text, count in zip(levels.categories, level_counts(levels), strict=True):
+            spellings.setdefault(key(text), Counter())[text] += int(count)
+        keys = Counter(map(key, levels.categories))
+        if merged := [f"'{text}'" for text in levels.categories if keys[key(text)] > 1]:
+            notes.remark(
+                f"In the {source}, '{name}' spells a level in several ways ({listing(merged)}); "
+                "they were taken as one. `exact: true` keeps them apart."
+            )
+    declared = {key(text): text for text in variable.levels}
+    # The zeros of 1,000 are shown, unless every level was saved with three decimals.
+    are_decimals = all(text.endswith((".000", ",000")) for f in spellings.values() for text in f)
+    labels = {}
+    for k, found in spellings.items():
+        is_amount = not are_decimals and all(map(may_be_thousands, found))
+        label = min(found) if is_amount else _label(found, variable.width, variable.exact)
+        labels[k] = declared.get(k) or label
+    rank = {text: i for i, text in enumerate(variable.levels)}
+    order = sorted(set(labels.values()), key=lambda text: (rank.get(text, 0), natural_order(text)))
+    return {
+        source: relabel(levels, [labels[key(t)] for t in levels.categories]).set_categories(order)
+        for source, levels in sources.items()
+    }
+
+
+def _label(spellings: Counter[str], width: int | None, exact: bool) -> str:
+    """A code keeps its leading zeros. Text takes its commonest spelling."""
+    digits = [whole_number(text) for text in spellings]
+    if all(digits) and not (exact and width is None):
+        return max(map(str, digits), key=len).zfill(width or 0)
+    return min(spellings, key=lambda text: (-spellings[text], text))
+
+
+def pool(name: str, sources: Levels, rule: Pool, notes: Notes) -> Levels:
+    """Pools sparse levels, and the next smallest too until the pooled level is large enough."""
+    categories = list(next(iter(sources.values())).categories)
+    counts = np.array([level_counts(levels) for levels in sources.values()])
+    pooled = counts.min(axis=0) < rule.min_units
+    if not pooled.any():
+        return sources
+    pooled |= [level_key(text) == level_key(rule.into) for text in categories]
+    for level in np.argsort(counts.min(axis=0), kind="stable"):
+        if counts[:, pooled].sum(axis=1).min() < rule.min_units:
+            pooled[level] = True
+    labels = [rule.into if gone else text for text, gone in zip(categories, pooled, strict=True)]
+    notes.remark(
+        f"Levels of '{name}' were pooled into '{rule.into}', so that each has {rule.min_units} "
+        f"units in both sources: {listing(np.array(categories)[pooled], most=30)}."
+    )
+    order = [*np.array(categories)[~pooled].tolist(), rule.into]
+    return {source: relabel(v, list(labels)).set_categories(order) for source, v in sources.items()}

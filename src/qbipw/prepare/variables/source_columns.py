@@ -1,0 +1,135 @@
+"""Builds one source's variables from its columns, and from the frame's."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from qbipw.arrays import Floats, Ints
+from qbipw.config.columns_needed import Harmonisation
+from qbipw.config.expressions import parse
+from qbipw.config.sections.estimation import MULTI_SELECT
+from qbipw.config.sections.variables import Source
+from qbipw.errors import DataError, NoColumnError, suggestion
+from qbipw.files.column import Column
+from qbipw.files.layout.header import option_of
+from qbipw.files.table import Table
+from qbipw.notes import Notes
+from qbipw.prepare.variables import multi_select
+from qbipw.prepare.variables.evaluator import Evaluator
+from qbipw.prepare.variables.recoding import recoded
+
+
+@dataclass
+class SourceColumns:
+    """A source's own columns, and the frame's for those it lacks."""
+
+    source: Source
+    plan: Harmonisation
+    table: Table
+    notes: Notes
+    frame: Table | None = None
+    frame_rows: Ints | None = None  # negative where a unit is not in the frame
+    read: dict[str, Column] = field(default_factory=dict)  # each variable's column, before any step
+    options: dict[str, list[str]] = field(default_factory=dict)  # of multi-select outcomes
+    _built: dict[str, Column] = field(default_factory=dict)
+
+    def take(self, positions: Ints) -> "SourceColumns":
+        rows = None if self.frame_rows is None else self.frame_rows[positions]
+        table = self.table.take(positions)
+        return SourceColumns(self.source, self.plan, table, self.notes, self.frame, rows)
+
+    def raw(self, name: str) -> Column:
+        if name in self.table or self.frame is None:
+            return self.table[name]
+        own, frame = self.table.origin, self.frame.origin
+        if name not in self.frame:
+            hint = suggestion(name, [*own.columns, *frame.columns])
+            raise NoColumnError(
+                f"Neither {own.name} nor {frame.name} has a column '{name}'. {hint}"
+            )
+        if self.frame_rows is None:
+            raise DataError(
+                f"{own.name} has no column '{name}', and no '{self.plan.frame_id}' by which to "
+                f"take it from {frame.name}. Name its id column in `{self.source}.id`."
+            )
+        column = self.frame[name].take(self.frame_rows)
+        if (self.frame_rows >= 0).all():
+            return column
+        return column.placed(self.table.rows, f"{own.name} (joined to {frame.name})")
+
+    def __call__(self, name: str) -> Column:
+        if name not in self._built:
+            self._built[name] = self._build(name)
+        return self._built[name]
+
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self, len(self.table))
+
+    def _with_own_codes(self, name: str, column: Column) -> Column:
+        variable = self.plan.variable(name)
+        named = (*variable.named_levels, *self.plan.published_levels(name))
+        codes = variable.missing_codes
+        if codes is None:
+            codes = column.own_missing
+        elif codes and column.own_missing:
+            codes = [*codes, *column.own_missing]
+        return replace(column, own_missing=codes, named_levels=(*column.named_levels, *named))
+
+    def _read(self, name: str, column: str) -> Column:
+        if name not in self.read:
+            self.read[name] = self._with_own_codes(name, self.raw(column))
+        return self.read[name]
+
+    def _derived(self, name: str, expression: str) -> Column:
+        def lookup(other: str) -> Column:
+            return self._read(name, name) if other == name else self(other)
+
+        value = Evaluator(lookup, len(self.table)).evaluate(expression)
+        rows, origin = self.table.rows, self.table.origin
+        column = value if isinstance(value, Column) else Column.of(name, value, rows, origin)
+        if name in self.read or not self.plan.variable(name).missing_codes:
+            return column if name in self.read else self._with_own_codes(name, column)
+        coded = self._with_own_codes(name, column)
+        if np.array_equal(coded.codes.isna(), column.codes.isna()):
+            for other in filter(self._built.__contains__, parse(expression).names):
+                if met := list(filter(coded.missing.is_declared, self(other).codes.categories)):
+                    raise DataError(
+                        f"{origin.name}: the missing code {met[0]} of '{name}' never occurs in it, "
+                        f"but does in '{other}', from which it is derived. List it under "
+                        f"`variables.{other}.missing_values`."
+                    )
+        return coded
+
+    def _as_given(self, name: str) -> Column:
+        variable = self.plan.variable(name)
+        if expression := variable.derive.get(self.source):
+            return self._derived(name, expression)
+        return self._read(name, variable.column.get(self.source, name))
+
+    def _multi_select(self, name: str) -> Column:
+        variable = self.plan.variable(name)
+        question = variable.column.get(self.source, name)
+        boxes = {option: self(box) for option, box in variable.options.items()}
+        if not (boxes or question in self.table or variable.derive):
+            in_order = filter(self.table.__contains__, self.table.origin.columns)
+            found = ((option_of(question, column), column) for column in in_order)
+            boxes = {option: self.table[column] for option, column in found if option}
+        if boxes:
+            answers = multi_select.from_tick_boxes(name, boxes, variable)
+        else:
+            answers = multi_select.from_lists(name, self._as_given(name), variable, self.notes)
+        self.options[name] = answers.options
+        return Column.of(name, answers.combinations, self.table.rows, self.table.origin)
+
+    def _build(self, name: str) -> Column:
+        if self.plan.outcomes.get(name) == MULTI_SELECT:
+            return self._multi_select(name)
+        variable, column = self.plan.variable(name), self._as_given(name)
+        column = recoded(column, name, variable, self.plan.is_number(name), self.notes)
+        if variable.type in ("numeric", "binary", "date"):
+            column = column.holding(as_kind(column, variable.type))
+        return column
+
+
+def as_kind(column: Column, kind: str) -> Floats:
+    return {"numeric": column.numbers, "binary": column.flags, "date": column.dates}[kind]()

@@ -1,0 +1,153 @@
+"""Tells how each column's values were taken, and warns where a code may have been misread."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from qbipw.arrays import Floats
+from qbipw.config.expressions import MISSING_WORDS, parse
+from qbipw.errors import DataError, QbipwError, counted, listing
+from qbipw.files.column import Column
+from qbipw.files.spelling import level_key, tidy
+from qbipw.files.values.amounts import PER_CENT
+from qbipw.notes import Notes
+from qbipw.prepare.variables.missing_codes import far_codes
+from qbipw.prepare.variables.source_columns import SourceColumns
+
+
+def _numbers(column: Column) -> Floats | None:
+    """None unless it holds numbers and nothing else."""
+    with suppress(DataError):
+        return column.numbers() if column.kind in ("numeric", "empty") else None
+    return None
+
+
+def describe_values(role: str, column: Column, notes: Notes, is_number: bool = False) -> None:
+    """For the report's table of how each file was read."""
+    with suppress(QbipwError):  # whoever uses the column reports its fault
+        numbers = _numbers(column)
+        written = None if numbers is None else column.written_numbers
+        if written and written.has_decimal_commas:
+            notes.read_as(role, "decimal", "comma")
+        elif numbers is not None and column.is_text and (numbers[:100_000] % 1 > 0).any():
+            notes.read_as(role, "decimal", "point")
+        if written and written.unit:
+            notes.remark(
+                f"{column.origin.name}: '{column.name}' is read as numbers as they are written, "
+                f"without the unit '{written.unit}'."
+            )
+        elif column.name in column.origin.units or (is_number and column.unit):
+            notes.remark(
+                f"{column.origin.name}: '{column.name}' holds times, which are read as numbers of "
+                f"{column.unit}."
+            )
+        missing = np.asarray(column.codes.isna()) if numbers is None else np.isnan(numbers)
+        if missing.any():
+            counts: Counter[str] = Counter()
+            for entry in pc.value_counts(column.values.filter(missing)).to_pylist():
+                value = entry["values"]
+                text = f"{value:.15g}" if isinstance(value, float) else tidy(str(value))
+                counts["empty" if pd.isna(value) or not text else text] += entry["counts"]
+            found = listing((f"{text} ({n:,})" for text, n in counts.most_common()), most=5)
+            notes.read_as(role, "missing", f"{column.name}: {found}")
+
+
+def review_columns(lookup: SourceColumns, measured: Iterable[str], notes: Notes) -> None:
+    """`measured` are the variables that are no codes by their use."""
+    measured = set(measured)
+    for name, column in lookup.read.items():
+        role = lookup.source if column.name in lookup.table else "frame"
+        if lookup.table.origin.row_word != "unit" or role == "frame":  # else not as in its file
+            describe_values(role, column, notes, lookup.plan.is_number(name))
+        _review_labels(name, column, lookup, notes)
+        _review_option_lists(name, column, lookup, notes)
+        if name in measured and (numbers := _numbers(column)) is not None:
+            _review_file_codes(name, column, numbers, notes)
+            if column.own_missing != [] and not _is_handled(name, lookup):
+                _review_far_codes(name, column, numbers, notes)
+
+
+def _is_handled(name: str, lookup: SourceColumns) -> bool:
+    """Whether an expression turns some of its values into missing ones."""
+    texts = (v.derive.get(lookup.source) for v in lookup.plan.variables.values())
+    used = (parse(text).names for text in texts if text)
+    return any(name in names and set(names) & set(MISSING_WORDS) for names in used)
+
+
+def _review_labels(name: str, column: Column, lookup: SourceColumns, notes: Notes) -> None:
+    if not column.labels or column.kind == "numeric" or lookup.plan.variable(name).recode:
+        return
+    by_label: dict[str, list[str]] = {}
+    for code in column.codes.categories:
+        by_label.setdefault(level_key(column.labels.get(level_key(code), code)), []).append(code)
+    for codes in (codes for codes in by_label.values() if len(codes) > 1):
+        notes.warn(
+            f"{column.origin.name}: the codes {listing(codes)} of '{column.name}' share the label "
+            f"'{column.labels.get(level_key(codes[0]), codes[0])}', so they are merged into one "
+            "level. `recode` them by code to keep them apart."
+        )
+
+
+def _review_option_lists(name: str, column: Column, lookup: SourceColumns, notes: Notes) -> None:
+    plan, verdict = lookup.plan, column.option_lists
+    if verdict in ("no", "surely") or plan.is_categorical(name) or plan.variable(name).type:
+        return
+    example = next(text for text in column.codes.categories if "," in text)
+    is_number = verdict == "possibly" or plan.is_number(name)
+    notes.warn(
+        f"{column.origin.name}: '{column.name}' has values such as '{example}', which may list the "
+        f"options of a multi-select question, or be decimals. They are taken as "
+        f"{'numbers' if is_number else 'levels'}. Settle it with `variables.{name}.type`, as "
+        "`categorical` or `numeric`. As an outcome, `multi_select` gives a share for each option."
+    )
+
+
+def _review_far_codes(name: str, column: Column, numbers: Floats, notes: Notes) -> None:
+    if codes := far_codes(numbers):
+        rest = numbers[~np.isin(numbers, list(codes))]
+        found = listing(f"{code:.15g} ({counted(n, 'row')})" for code, n in codes.items())
+        notes.warn(
+            f"{column.origin.name}: '{column.name}' has {found}, apart from its other values, "
+            f"which run from {np.nanmin(rest):.6g} to {np.nanmax(rest):.6g}. It is used as a "
+            f"number. If it means no answer, list it under `variables.{name}.missing_values`; an "
+            "empty list there ends this warning."
+        )
+
+
+def _review_file_codes(name: str, column: Column, numbers: Floats, notes: Notes) -> None:
+    """A code that was declared for the whole file may be a real value of this variable."""
+    if not column.missing.codes or column.own_missing is not None or np.isnan(numbers).all():
+        return
+    declared = np.isnan(numbers)
+    plain = Column(column.name, column.values, column.rows, column.origin, own_missing=[])
+    values = np.where(declared, plain.readable_numbers(), numbers)
+    met = set(values[declared & ~np.isnan(values)].tolist())
+    if near := sorted(met - far_codes(values).keys()):
+        low, high = np.nanmin(numbers), np.nanmax(numbers)
+        if near := [c for c in near if low - (high - low) / 2 <= c <= high + (high - low) / 2]:
+            notes.warn(
+                f"{column.origin.name}: the file's missing code {near[0]:.15g} could be a real "
+                f"value of '{column.name}', which otherwise runs from {low:.6g} to {high:.6g}. "
+                f"Give codes for each variable, as in `variables.{name}.missing_values`."
+            )
+
+
+def check_units(name: str, lookups: Mapping[str, SourceColumns]) -> None:
+    """Refuses a variable that the sources give in different units."""
+    if len(lookups) < 2 or any(lookup.plan.variable(name).derive for lookup in lookups.values()):
+        return
+    columns = [lookup.read[name] for lookup in lookups.values()]
+    for one, other in (columns, columns[::-1]):
+        unit, others = one.unit, other.unit
+        if not unit or unit == others:
+            continue
+        if others or (unit == PER_CENT and np.nanmax(other.readable_numbers()) <= 1):
+            raise DataError(
+                f"'{name}' is in {unit} in {one.origin.name}, as in "
+                f"'{one.values.drop_null()[0]}', but in {others or 'fractions'} in "
+                f"{other.origin.name}. Give both one unit with `variables.{name}.derive`."
+            )
