@@ -13,8 +13,8 @@ from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming, review_study
 from qbipw.results.weight_diagnostics import review_columns
 from qbipw.stages._task import Account
-from qbipw.stats.solving import screen
 from qbipw.stats.study import Analysis
+from qbipw.stats.weighting.solving import screen
 
 
 def check_config(path: Path) -> tuple[Notes, str]:

@@ -10,7 +10,7 @@ from scipy.special import expit
 from scipy.stats import norm
 from support import PLAIN, figures, plain, run, small_sources
 
-from qbipw.stats.matrix import SplitMatrix, pair_products
+from qbipw.stats.models.model_matrix import SplitMatrix, pair_products
 from qbipw.stats.quantiles import Ranked
 
 SAMPLE, SURVEY = small_sources()

@@ -10,7 +10,7 @@ from scipy.special import expit
 from support import figures, run, said, small_sources
 
 from qbipw import ConfigError
-from qbipw.stats.penalised import Groups, minimise
+from qbipw.stats.model_choice.group_penalties import Groups, minimise
 
 AUTO = {"formula": "x + v", "quantiles": {"x": "deciles", "v": "deciles"}, "basis": "auto"}
 

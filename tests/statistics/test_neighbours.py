@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from qbipw.stats import search
-from qbipw.stats.neighbours import Candidates, Points
-from qbipw.stats.search import Locations
+from qbipw.stats.imputation import neighbour_search as search
+from qbipw.stats.imputation.neighbour_search import Locations
+from qbipw.stats.imputation.neighbours import Candidates, Points
 
 FORMS = {
     "smooth": lambda rng, size: rng.normal(size=(size, 2)),

@@ -4,7 +4,7 @@ import intervals
 import numpy as np
 import pytest
 
-from qbipw.stats.designs import Replicated, Stratified
+from qbipw.stats.sampling.design_variance import Replicated, Stratified
 
 REPLICATES = 150
 

@@ -1,7 +1,7 @@
 """An estimator's config as the plain values that the statistics take."""
 
 from qbipw.config.sections.estimation import Estimation, Estimator
-from qbipw.stats.specs import EstimatorSpec, WeightingSpec
+from qbipw.stats.targets import EstimatorSpec, WeightingSpec
 
 
 def estimator_spec(estimation: Estimation, estimator: Estimator) -> EstimatorSpec:

@@ -19,10 +19,10 @@ from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables.levels import cross, unify, with_missing_level
 from qbipw.prepare.variables.multi_select import has_option
-from qbipw.stats.designs import Known, Resampler, SelfSelected, Stratified
-from qbipw.stats.sources import Overlap, Sources
-from qbipw.stats.specs import Domains, Outcome, Subset, Target
+from qbipw.stats.sampling.design_variance import Known, Resampler, SelfSelected, Stratified
+from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
+from qbipw.stats.targets import Domains, Outcome, Subset, Target
 
 _MOST_OUTCOME_LEVELS = 200
 

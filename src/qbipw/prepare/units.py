@@ -11,8 +11,8 @@ from qbipw.config.sections.sources import Published
 from qbipw.errors import counted, listing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
-from qbipw.stats.designs import SurveyDesign
-from qbipw.stats.panel import Panel
+from qbipw.stats.sampling.design_variance import SurveyDesign
+from qbipw.stats.sampling.units_across_periods import Panel
 
 ROW, CLUSTER = "source_row", "qbipw:cluster"
 

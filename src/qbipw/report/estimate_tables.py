@@ -8,7 +8,7 @@ import pandas as pd
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, Precision, fixed, significant
 from qbipw.report.labels import Labels
-from qbipw.stats.sensitivity import WEAK_PROXY
+from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
 MOST_ROWS = 2000
 STATISTIC = ["outcome", "statistic", "level"]

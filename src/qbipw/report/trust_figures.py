@@ -22,7 +22,7 @@ from qbipw.report.drawing import (
 from qbipw.report.estimate_tables import scenario_name
 from qbipw.report.labels import Labels
 from qbipw.results.balance import Propensities
-from qbipw.stats.sensitivity import WEAK_PROXY
+from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
 _MOST_CHECKS, _MOST_PANELS = 12, 6
 

@@ -15,7 +15,7 @@ from qbipw.results.checks import Checks
 from qbipw.results.findings import Findings
 from qbipw.results.series import Series
 from qbipw.results.weight_diagnostics import is_unstable
-from qbipw.stats.sensitivity import WEAK_PROXY
+from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
 
 class Sentence(NamedTuple):

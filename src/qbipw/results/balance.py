@@ -7,9 +7,9 @@ import pandas as pd
 
 from qbipw.arrays import Floats, divide
 from qbipw.frames import texts
+from qbipw.stats.models.terms import Terms
 from qbipw.stats.quantiles import Ranked
-from qbipw.stats.terms import Terms
-from qbipw.stats.weights import FittedWeights
+from qbipw.stats.weighting.fitted_weights import FittedWeights
 
 _CURVE_POINTS, _BINS = 200, 30
 

@@ -15,16 +15,16 @@ from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised, Units
 from qbipw.prepare.variables.levels_across_periods import identities_in
 from qbipw.results.estimates import KEYS
-from qbipw.stats.designs import Replicated
 from qbipw.stats.inference import Influences
-from qbipw.stats.intervals import critical_value
-from qbipw.stats.linearisation import Influence
-from qbipw.stats.panel import Correlation, Shared, by_replicates
-from qbipw.stats.solving import Solution
-from qbipw.stats.sources import Scope
-from qbipw.stats.specs import Target, WeightingSpec
-from qbipw.stats.statistics import cases
+from qbipw.stats.point_estimates import cases
+from qbipw.stats.sampling.design_variance import Replicated
+from qbipw.stats.sampling.sources import Scope
+from qbipw.stats.sampling.units_across_periods import Correlation, Shared, by_replicates
 from qbipw.stats.study import Analysis, Study
+from qbipw.stats.targets import Target, WeightingSpec
+from qbipw.stats.variance.intervals import critical_value
+from qbipw.stats.variance.linearisation import Influence
+from qbipw.stats.weighting.solving import Solution
 
 _TEXT = [*KEYS, "from", "to", "flag", "domain_variable", "domain_level"]
 _NUMBERS = [

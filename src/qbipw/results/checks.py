@@ -13,10 +13,10 @@ from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.terms.check_terms import QUARTILES, LeftOut
 from qbipw.results.choices import as_chosen, config_line
-from qbipw.stats.checks import LEVEL, Checker, Gap, Kind, adjusted
-from qbipw.stats.solving import Solution
-from qbipw.stats.specs import WeightingSpec
+from qbipw.stats.diagnostics.balance_checks import LEVEL, Checker, Gap, Kind, adjusted
 from qbipw.stats.study import Analysis, Study
+from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.weighting.solving import Solution
 
 COLUMNS = {
     **dict.fromkeys(("estimator", "term"), "str"),

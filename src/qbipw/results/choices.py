@@ -7,8 +7,8 @@ import yaml
 
 from qbipw.config.sections.estimation import Model
 from qbipw.errors import listing
-from qbipw.stats.choice import LEVEL
-from qbipw.stats.solving import Choice
+from qbipw.stats.model_choice.automatic_basis import LEVEL
+from qbipw.stats.weighting.solving import Choice
 
 
 def as_chosen(model: Model, choice: Choice | None) -> Model:

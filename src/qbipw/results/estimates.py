@@ -11,11 +11,11 @@ from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
 from qbipw.results.thin_support import Support
+from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.inference import estimates
-from qbipw.stats.linearisation import Variance
-from qbipw.stats.methods import METHODS
-from qbipw.stats.sources import Scope
+from qbipw.stats.sampling.sources import Scope
 from qbipw.stats.study import Analysis, Study
+from qbipw.stats.variance.linearisation import Variance
 
 KEYS = ["estimator", "outcome", "statistic", "level", "domain"]
 _TEXT = [*KEYS, "status", "flag", "domain_variable", "domain_level"]

@@ -20,12 +20,12 @@ from qbipw.results.estimates import estimate_rows, review_estimates, review_stud
 from qbipw.results.populations import Populations, populations
 from qbipw.results.thin_support import Support
 from qbipw.results.weight_diagnostics import review_columns, review_weights, summarise_weights
-from qbipw.stats.estimators import Naive
-from qbipw.stats.glm import estimable_columns
-from qbipw.stats.solving import Solution
-from qbipw.stats.specs import WeightingSpec
-from qbipw.stats.statistics import PointEstimates, cases
+from qbipw.stats.estimators.weighting import Naive
+from qbipw.stats.imputation.outcome_model import estimable_columns
+from qbipw.stats.point_estimates import PointEstimates, cases
 from qbipw.stats.study import Analysis, Study
+from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.weighting.solving import Solution
 
 _FEWEST_VALUES = 10
 

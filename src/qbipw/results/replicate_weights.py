@@ -8,7 +8,7 @@ from qbipw.arrays import Floats
 from qbipw.errors import DataError
 from qbipw.prepare.units import Units
 from qbipw.stats.bootstrap import Replicate
-from qbipw.stats.methods import METHODS
+from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.study import Study
 
 

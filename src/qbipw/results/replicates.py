@@ -10,7 +10,7 @@ from qbipw.errors import counted
 from qbipw.notes import Notes
 from qbipw.results.estimates import KEYS
 from qbipw.stats.bootstrap import Replicate
-from qbipw.stats.intervals import critical_value, korn_graubard
+from qbipw.stats.variance.intervals import critical_value, korn_graubard
 
 BOOTSTRAP_COLUMNS = [
     "se_bootstrap",

@@ -12,8 +12,8 @@ from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.results.choices import config_line
-from qbipw.stats.designs import Staged, Stratified
-from qbipw.stats.selecting import FOLDS, Selector
+from qbipw.stats.model_choice.variable_selection import FOLDS, Selector
+from qbipw.stats.sampling.design_variance import Staged, Stratified
 from qbipw.stats.study import Analysis
 
 _FOLD_STREAM = 2

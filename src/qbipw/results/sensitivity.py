@@ -16,13 +16,20 @@ from qbipw.notes import Notes
 from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Harmonised
+from qbipw.stats.diagnostics.sensitivity import (
+    PHI,
+    WEAK_PROXY,
+    Scenarios,
+    mubp,
+    robustness_value,
+    smub,
+)
+from qbipw.stats.diagnostics.thin_support import unit_counts
 from qbipw.stats.memo import Memo
-from qbipw.stats.sensitivity import PHI, WEAK_PROXY, Scenarios, mubp, robustness_value, smub
-from qbipw.stats.solving import Solution
-from qbipw.stats.specs import Target, WeightingSpec
-from qbipw.stats.statistics import PointEstimates
+from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.study import Analysis, Study
-from qbipw.stats.support import unit_counts
+from qbipw.stats.targets import Target, WeightingSpec
+from qbipw.stats.weighting.solving import Solution
 
 COLUMNS = {
     **dict.fromkeys(("estimator", "outcome", "level", "analysis", "parameter"), "str"),

@@ -12,12 +12,12 @@ from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised
+from qbipw.stats.diagnostics.thin_support import Gap, cell_gaps, range_gaps, tail_gaps, unit_counts
 from qbipw.stats.inference import Doubt, Estimate
 from qbipw.stats.memo import Memo
-from qbipw.stats.sources import Scope, sample_sums
-from qbipw.stats.specs import Domains, Subset
+from qbipw.stats.sampling.sources import Scope, sample_sums
 from qbipw.stats.study import Analysis
-from qbipw.stats.support import Gap, cell_gaps, range_gaps, tail_gaps, unit_counts
+from qbipw.stats.targets import Domains, Subset
 
 _MOST_GAPS = 8
 _MERGE = "Merge it with another domain, or leave it unpublished."

@@ -6,8 +6,8 @@ import numpy as np
 
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
-from qbipw.stats.terms import Matrices
-from qbipw.stats.weights import FittedWeights
+from qbipw.stats.models.terms import Matrices
+from qbipw.stats.weighting.fitted_weights import FittedWeights
 
 _HIGH_DESIGN_EFFECT = 4.0
 _HIGH_SHARE = 0.05

@@ -10,10 +10,10 @@ from qbipw.arrays import Floats
 from qbipw.config.sections.estimation import Model
 from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.units import ROW, Units
-from qbipw.stats.designs import Known
-from qbipw.stats.glm import fit_outcome_model
-from qbipw.stats.sources import Sources
-from qbipw.stats.specs import Family, Outcome
+from qbipw.stats.imputation.outcome_model import fit_outcome_model
+from qbipw.stats.sampling.design_variance import Known
+from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.targets import Family, Outcome
 
 _SIZE = 1000
 _MODELS = {"x alone": {}, "x and quartiles": {"x": "quartiles"}, "x and deciles": {"x": "deciles"}}

@@ -13,13 +13,13 @@ from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
-from qbipw.stats.designs import Stratified
+from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.inference import estimates
-from qbipw.stats.methods import METHODS
 from qbipw.stats.quantiles import Ranked
-from qbipw.stats.sources import Overlap, Sources
-from qbipw.stats.specs import Outcome, Target
+from qbipw.stats.sampling.design_variance import Stratified
+from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Analysis, Study
+from qbipw.stats.targets import Outcome, Target
 
 # Table B.1 compares the quartiles and deciles together.
 _ORDERS = np.array(sorted({0.25, 0.75, *(i / 10 for i in range(1, 10))}))

@@ -15,7 +15,7 @@ from qbipw.results.replicate_weights import ReplicateWeights
 from qbipw.results.replicates import replicate_table
 from qbipw.stages._task import Task, chunks
 from qbipw.stats.bootstrap import damping, replicates
-from qbipw.stats.solving import Solution
+from qbipw.stats.weighting.solving import Solution
 
 # A chunk should take several times as long as starting a job does.
 _CHUNK_SECONDS = 15

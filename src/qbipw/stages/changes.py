@@ -14,7 +14,7 @@ from qbipw.results.breaks import possible_breaks
 from qbipw.results.changes import Wave, changes_table
 from qbipw.results.series import Compared
 from qbipw.stages._task import ByPeriod, Task
-from qbipw.stats.solving import Solution
+from qbipw.stats.weighting.solving import Solution
 
 
 class Settings(Section):

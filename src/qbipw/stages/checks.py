@@ -11,7 +11,7 @@ from qbipw.prepare.terms.check_terms import LeftOut
 from qbipw.prepare.units import Harmonised
 from qbipw.results.checks import Checks, as_table, run_checks
 from qbipw.stages._task import Stored, Task
-from qbipw.stats.solving import Solution
+from qbipw.stats.weighting.solving import Solution
 
 
 class Settings(Section):

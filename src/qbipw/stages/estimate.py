@@ -9,7 +9,7 @@ from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.findings import Findings, findings
 from qbipw.stages._task import Task, as_named
-from qbipw.stats.solving import Solution
+from qbipw.stats.weighting.solving import Solution
 
 
 def tasks(config: Config) -> Iterator[Task]:

@@ -15,9 +15,9 @@ from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.stages._task import Stored, Task
-from qbipw.stats.solving import Solution
-from qbipw.stats.specs import WeightingSpec
 from qbipw.stats.study import Analysis, Study
+from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.weighting.solving import Solution
 
 
 class Settings(Section):

@@ -12,7 +12,7 @@ from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.sensitivity import sensitivity_table
 from qbipw.stages._task import Task
-from qbipw.stats.solving import Solution
+from qbipw.stats.weighting.solving import Solution
 
 
 class Settings(Section):

@@ -7,13 +7,13 @@ import numpy as np
 
 from qbipw.arrays import Floats
 from qbipw.errors import NoSolutionError
-from qbipw.stats.designs import Resampler
-from qbipw.stats.methods import METHODS
-from qbipw.stats.solving import Solution
-from qbipw.stats.sources import Draw, Sources
-from qbipw.stats.specs import EstimatorSpec, WeightingSpec
-from qbipw.stats.statistics import PointEstimates, cases
+from qbipw.stats.estimators.methods import METHODS
+from qbipw.stats.point_estimates import PointEstimates, cases
+from qbipw.stats.sampling.design_variance import Resampler
+from qbipw.stats.sampling.sources import Draw, Sources
 from qbipw.stats.study import Analysis, Study
+from qbipw.stats.targets import EstimatorSpec, WeightingSpec
+from qbipw.stats.weighting.solving import Solution
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from qbipw.stats.estimators import Estimator, Naive
-from qbipw.stats.intervals import Interval, critical_value, korn_graubard
-from qbipw.stats.linearisation import Focus, Influence, Linearised, Variance
+from qbipw.stats.estimators.weighting import Estimator, Naive
 from qbipw.stats.memo import Memo
-from qbipw.stats.sources import Scope, Sources
-from qbipw.stats.specs import Domains, EstimatorSpec, Outcome, Target
-from qbipw.stats.statistics import PointEstimates, cases
+from qbipw.stats.point_estimates import PointEstimates, cases
+from qbipw.stats.sampling.sources import Scope, Sources
 from qbipw.stats.study import Analysis
+from qbipw.stats.targets import Domains, EstimatorSpec, Outcome, Target
+from qbipw.stats.variance.intervals import Interval, critical_value, korn_graubard
+from qbipw.stats.variance.linearisation import Focus, Influence, Linearised, Variance
 
 Doubt = Literal["sample units", "reference units", "heavy units", "constant", "quantile", "donors"]
 # With fewer degrees of freedom, the sample's variance rests on a handful of heavy units.

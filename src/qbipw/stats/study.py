@@ -9,21 +9,29 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 
 from qbipw.errors import NoSolutionError
-from qbipw.stats.choice import choose
-from qbipw.stats.designs import Resampler
-from qbipw.stats.equations import calibration_equations, propensity_equations
-from qbipw.stats.estimators import Estimator, OutcomeModels
-from qbipw.stats.glm import OutcomeModel, estimable_columns, fit_outcome_model
-from qbipw.stats.linking import linked_sources, redrawn
+from qbipw.stats.estimators.kim_tam import linked_sources, redrawn
+from qbipw.stats.estimators.methods import METHODS
+from qbipw.stats.estimators.weighting import Estimator, OutcomeModels
+from qbipw.stats.imputation.outcome_model import OutcomeModel, estimable_columns, fit_outcome_model
 from qbipw.stats.memo import Memo
-from qbipw.stats.methods import METHODS
-from qbipw.stats.problem import Problem
+from qbipw.stats.model_choice.automatic_basis import choose
+from qbipw.stats.models.terms import CutPoints, Matrices, Terms
 from qbipw.stats.quantiles import Ranked
-from qbipw.stats.solving import Choice, Solution, fit_weights
-from qbipw.stats.sources import Sources
-from qbipw.stats.specs import Domains, EstimatorSpec, Family, Outcome, Subset, Target, WeightingSpec
-from qbipw.stats.terms import CutPoints, Matrices, Terms
-from qbipw.stats.weights import FittedWeights
+from qbipw.stats.sampling.design_variance import Resampler
+from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.targets import (
+    Domains,
+    EstimatorSpec,
+    Family,
+    Outcome,
+    Subset,
+    Target,
+    WeightingSpec,
+)
+from qbipw.stats.weighting.fitted_weights import FittedWeights
+from qbipw.stats.weighting.gee_and_mle import calibration_equations, propensity_equations
+from qbipw.stats.weighting.problem import Problem
+from qbipw.stats.weighting.solving import Choice, Solution, fit_weights
 
 
 @dataclass(frozen=True)

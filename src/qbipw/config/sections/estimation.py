@@ -15,7 +15,7 @@ from pydantic import (
 from qbipw.config.base import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
 from qbipw.config.formulas import formula_terms
 from qbipw.errors import suggestion
-from qbipw.stats.methods import METHODS, Method
+from qbipw.stats.estimators.methods import METHODS, Method
 
 OutcomeType = Annotated[
     Literal["continuous", "binary", "share", "count", "categorical", "multi_select"], AnyCase

@@ -10,7 +10,7 @@ from qbipw.files.layout.header import is_numbered
 from qbipw.files.spelling import fold
 from qbipw.files.table import Table
 from qbipw.notes import Notes
-from qbipw.stats.designs import Replicated
+from qbipw.stats.sampling.design_variance import Replicated
 
 _FIXED_SCALE = ("jk2", "acs", "successive-difference")
 

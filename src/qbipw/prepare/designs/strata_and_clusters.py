@@ -11,7 +11,7 @@ from qbipw.files.column import Column
 from qbipw.notes import Notes
 from qbipw.prepare.variables.levels import cross, unify
 from qbipw.prepare.variables.source_columns import SourceColumns
-from qbipw.stats.designs import Staged, Stratified
+from qbipw.stats.sampling.design_variance import Staged, Stratified
 
 _LONELY = {
     "adjust": "Each is compared with zero instead of a stratum mean, which errs on the safe side",

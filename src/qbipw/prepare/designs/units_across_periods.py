@@ -12,8 +12,8 @@ from qbipw.prepare.rows.rows_in_use import Selection
 from qbipw.prepare.units import ROW, Units
 from qbipw.prepare.variables.levels_across_periods import level_identities
 from qbipw.prepare.variables.source_columns import SourceColumns
-from qbipw.stats.designs import Replicated, Resampler, Staged, Stratified
-from qbipw.stats.panel import Keyed, Keys, Panel
+from qbipw.stats.sampling.design_variance import Replicated, Resampler, Staged, Stratified
+from qbipw.stats.sampling.units_across_periods import Keyed, Keys, Panel
 
 _BATCH = 250_000
 # The share of rows that may lie outside their cluster's stratum, and be taken to have moved.

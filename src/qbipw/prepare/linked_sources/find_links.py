@@ -16,7 +16,7 @@ from qbipw.prepare.linked_sources.link_checks import agreement, review_links, re
 from qbipw.prepare.rows.rows_in_use import Selection
 from qbipw.prepare.units import Links
 from qbipw.prepare.variables.common_types import harmonised
-from qbipw.stats.designs import Design, Known
+from qbipw.stats.sampling.design_variance import Design, Known
 
 
 def _partners(sample: Selection, reference: Selection) -> Ints:

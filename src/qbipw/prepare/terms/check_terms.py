@@ -16,10 +16,10 @@ from qbipw.errors import QbipwError
 from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.prepare.variables.common_types import Values
-from qbipw.stats.checks import Kind, Term
+from qbipw.stats.diagnostics.balance_checks import Kind, Term
 from qbipw.stats.quantiles import Ranked
-from qbipw.stats.sources import Scope
-from qbipw.stats.specs import Domains
+from qbipw.stats.sampling.sources import Scope
+from qbipw.stats.targets import Domains
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 # Each further test costs the others power, so only the largest cells are tried.

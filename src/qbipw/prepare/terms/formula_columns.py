@@ -22,8 +22,8 @@ from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.prepare.variables.levels import MISSING_LEVEL, unify, with_missing_level
-from qbipw.stats.matrix import SplitMatrix, pair_products
-from qbipw.stats.terms import Cells, QuantileVariable, Side, Terms
+from qbipw.stats.models.model_matrix import SplitMatrix, pair_products
+from qbipw.stats.models.terms import Cells, QuantileVariable, Side, Terms
 
 
 @dataclass(frozen=True)

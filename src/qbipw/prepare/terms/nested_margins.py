@@ -6,7 +6,7 @@ import numpy as np
 
 from qbipw.arrays import Floats
 from qbipw.errors import DataError, listing
-from qbipw.stats.matrix import independent_columns
+from qbipw.stats.models.model_matrix import independent_columns
 
 # Published figures are rounded: they may disagree by this share of the population.
 ROUNDING = 0.005

@@ -1,0 +1,1 @@
+"""Reasons to doubt an estimate: balance checks, thin support and sensitivity."""

@@ -1,0 +1,172 @@
+"""Tests weights on terms that their model left out. If the model is right, no gap remains."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.special import stdtr
+
+from qbipw.arrays import Floats, Ints
+from qbipw.stats.estimators.weighting import kish_size
+from qbipw.stats.models.model_matrix import independent_columns, solver
+from qbipw.stats.sampling.design_variance import Known
+from qbipw.stats.sampling.sources import Scope
+from qbipw.stats.variance.linearisation import Focus, Variance
+from qbipw.stats.variance.sandwich import Sandwich, Sum
+from qbipw.stats.weighting.fitted_weights import FittedWeights
+
+Kind = Literal["curve", "pair", "domain", "held out"]
+# The chance that any check flags a right model.
+LEVEL = 0.05
+_FEWEST_EXPECTED = 5.0
+
+
+@dataclass(frozen=True)
+class Term:
+    """A number with NaN for its gaps or, given a `scope`, the indicator of that."""
+
+    label: str
+    kind: Kind
+    variables: tuple[str, ...]
+    reference: Floats
+    sample: Floats | None = None
+    scope: Scope = Scope()  # noqa: RUF009 (a tuple)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Between the term's mean in the weighted sample, and in the population."""
+
+    difference: float
+    se: float
+    p_value: float
+    target: float
+
+
+@dataclass(frozen=True)
+class Checker:
+    fitted: FittedWeights
+    is_corrected: bool
+
+    @cached_property
+    def _sandwich(self) -> Sandwich:
+        return Sandwich(self.fitted)
+
+    @cached_property
+    def _whole(self) -> Focus:
+        return Focus(Scope(), self.is_corrected)
+
+    @cached_property
+    def _sizes(self) -> tuple[float, float]:
+        """The effective numbers of units in the sample and in the reference."""
+        sources = self.fitted.sources
+        weights, is_known = sources.design_weights, isinstance(sources.reference_design, Known)
+        of_reference = (
+            np.inf if is_known else sources.population * weights.sum() / (weights @ weights)
+        )
+        return kish_size(sources, self.fitted.per_unit, slice(None)), float(of_reference)
+
+    @cached_property
+    def _span(self) -> Floats:
+        """The inverse of both sources' Z′Z together."""
+        problem = self.fitted.problem
+        gram = sum(m.gram(w / w.sum()) for m, w in (problem.sample, problem.reference))
+        assert isinstance(gram, np.ndarray)
+        return solver(gram, independent_columns(gram, problem.matrices.preference))(
+            np.eye(len(gram))
+        )
+
+    @cached_property
+    def _freedom(self) -> float:
+        return self.fitted.sources.reference_freedom(Scope())
+
+    def is_in_model(self, term: Term) -> bool:
+        problem, rows = self.fitted.problem, term.scope.rows
+        ours = np.ones(1) if term.sample is None else term.sample
+        if np.isnan(ours).any() or np.isnan(term.reference).any():
+            return False
+        centre = 0.0 if term.sample is None else ours.mean()
+        products, squares = np.zeros(len(self._span)), 0.0
+        for matrix, weights, values in (
+            (
+                problem.matrices.sample.part(rows),
+                problem.case_weights[rows] / problem.sample_totals[0],
+                ours,
+            ),
+            (
+                problem.matrices.reference,
+                problem.design_weights / problem.design_weights.sum(),
+                term.reference,
+            ),
+        ):
+            weighted = weights * (values - centre)
+            products += matrix.totals(weighted)
+            squares += float((weighted * (values - centre)).sum())
+        return bool(squares - products @ self._span @ products <= 1e-9 * squares)
+
+    def gap(self, term: Term) -> Gap | None:
+        """None if the data are too few to test it."""
+        return self._of_cell(term) if term.sample is None else self._of_number(term, term.sample)
+
+    def _population_sum(
+        self, rows: Ints | slice, sample: Floats | float, reference: Floats
+    ) -> float:
+        sources = self.fitted.sources
+        known = (sources.linked.counted[rows] * sample).sum() if sources.linked else 0.0
+        return float(sources.design_weights @ reference + known)
+
+    def _of_number(self, term: Term, sample: Floats) -> Gap | None:
+        sides, rows, weights = (sample, term.reference), slice(None), self.fitted.per_row
+        has, their = (~np.isnan(values) for values in sides)
+        size, own_size = self._population_sum(rows, 1.0 * has, 1.0 * their), weights @ has
+        if not (size > 0 and own_size > 0):
+            return None
+        target = self._population_sum(rows, *map(np.nan_to_num, sides)) / size
+        ours, theirs = (np.nan_to_num(values - target, copy=False) for values in sides)
+        difference = float(weights @ ours / own_size)
+        ours /= own_size
+        total = Sum(ours, False, float(ours.std()), on_reference=-theirs / own_size)
+        variance = self._sandwich.variance(self._whole, total)
+        return self._judged(difference, variance, variance, target)
+
+    def _of_cell(self, term: Term) -> Gap | None:
+        fitted, rows = self.fitted, term.scope.rows
+        size, sizes = fitted.sources.population, self._sizes
+        shares = (
+            float(fitted.per_row[rows].sum()) / size,
+            self._population_sum(rows, 1.0, term.reference) / size,
+        )
+        pooled = shares[1] + (shares[0] - shares[1]) * sizes[0] / sum(sizes)
+        if min(pooled, 1 - pooled) * min(sizes) < _FEWEST_EXPECTED:
+            return None
+        values = np.full(len(fitted.per_row[rows]), 1 / size)
+        total = Sum(values, False, 0.0, on_reference=-term.reference / size)
+        # A cell with no sample unit has no residuals to correct.
+        focus = Focus(term.scope, self.is_corrected and len(values) > 0)
+        variance = self._sandwich.variance(focus, total)
+        # A source with few units in the cell by chance also understates its variance.
+        sample, reference = (
+            part * max(pooled / share, 1) if share > pooled / 4 else max(part, pooled / units)
+            for part, share, units in zip(
+                (variance.sample, variance.reference), shares, sizes, strict=True
+            )
+        )
+        if_right = Variance(sample, reference, variance.sample_freedom)
+        return self._judged(shares[0] - shares[1], variance, if_right, shares[1])
+
+    def _judged(self, difference: float, own: Variance, if_right: Variance, target: float) -> Gap:
+        freedom = if_right.freedom(self._freedom) if self.is_corrected else np.inf
+        error = max(if_right.total**0.5, 1e-8 * abs(target), 1e-300)
+        p_value = float(2 * stdtr(freedom, -abs(difference) / error))
+        return Gap(difference, own.total**0.5, p_value, target)
+
+
+def adjusted(p_values: Iterable[float], kinds: list[Kind]) -> Floats:
+    """Bonferroni's, with an equal share for each kind, so that many domains drown no curve."""
+    counts = Counter(kinds)
+    return np.minimum(
+        [p * len(counts) * counts[k] for p, k in zip(p_values, kinds, strict=True)], 1
+    )

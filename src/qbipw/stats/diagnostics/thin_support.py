@@ -1,0 +1,171 @@
+"""Finds the parts of the population that few units speak for, or none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qbipw.arrays import Bools, Floats, Ints, add_up, divide
+from qbipw.stats.models.model_matrix import SplitMatrix
+from qbipw.stats.models.terms import Matrices
+from qbipw.stats.sampling.sources import Scope, Sources
+from qbipw.stats.targets import Domains
+
+FEW_UNITS = 2
+# A range is thin if it has at most so many units where the sample's size would give so many.
+_SHORTAGES = ((0, 15.0), (FEW_UNITS, 25.0))
+_FEWEST_REFERENCE_ROWS = 3
+_NEIGHBOURS = 20
+_MOST_CELLS = 50
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A range of a variable, or a level or band."""
+
+    where: str  # completes "so much of the population"
+    share: float  # of the population
+    units: float  # that the source has there
+    source: str
+    is_range: bool
+    sample_rows: Ints  # in it or, for a range, next to it
+    reference_rows: Ints | None
+
+    def weighs_in(
+        self, domains: Domains | None, sources: Sources, sizes: Floats, units: Floats
+    ) -> Bools:
+        """For each domain, whether enough of it lies here to rival its standard error."""
+        if domains is None:
+            shares = np.array([self.share])
+        elif domains.reference is not None and self.reference_rows is not None:
+            rows, count = self.reference_rows, len(domains.levels)
+            inside = add_up(domains.reference[rows], sources.design_weights[rows], count)
+            shares = divide(inside, sources.reference_sums(domains))
+        else:  # the nearest sample units show which domains it belongs to
+            near = np.bincount(domains.sample[self.sample_rows], minlength=len(domains.levels))
+            shares = divide(self.share * near / max(near.sum(), 1), sizes / sizes.sum())
+        error = 1 / np.sqrt(np.maximum(units, 1))
+        return shares >= (
+            np.clip(error, 0.005, 0.05) if self.is_range else np.clip(error / 2, 0.002, 0.01)
+        )
+
+
+def unit_counts(sources: Sources) -> Floats:
+    """How many observed units each row is."""
+    weights = sources.case_weights
+    return weights if sources.sample_design is None else 1.0 * (weights > 0)
+
+
+def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
+    """The levels and bands that rest on a few units of either source."""
+    combinations, weights = matrices.cells.combinations, sources.design_weights
+
+    def sums(matrix: SplitMatrix, values: Floats) -> Floats:
+        return combinations @ (matrix.by_group(values) @ matrix.patterns)
+
+    def rows(matrix: SplitMatrix, cell: int) -> Ints:
+        return np.flatnonzero(matrix.by_row(matrix.patterns @ combinations[cell]) > 0.5)
+
+    shares = sums(matrices.reference, weights) / weights.sum()
+    is_published = matrices.reference.rows == 1
+    counts = {"sample": sums(matrices.sample, unit_counts(sources))}
+    if (is_drawn := (weights > 0) & (sources.reference_design.own_share > 0)).any():
+        drawn, every = (sums(matrices.reference, 1.0 * mask) for mask in (is_drawn, weights > 0))
+        counts["reference"] = np.where(drawn > 0.5, every, np.inf)
+    for source, units in counts.items():
+        thin = np.flatnonzero((units < FEW_UNITS + 0.5) & (shares > 1e-9))
+        for cell in thin[np.argsort(-shares[thin], kind="stable")][:_MOST_CELLS]:
+            yield Gap(
+                f"is in '{matrices.cells.labels[cell]}'",
+                float(shares[cell]),
+                abs(float(units[cell])),
+                source,
+                False,
+                rows(matrices.sample, cell),
+                None if is_published else rows(matrices.reference, cell),
+            )
+
+
+def range_gaps(
+    name: str, sample: Floats, reference: Floats, sources: Sources, scope: Scope
+) -> Iterator[Gap]:
+    """The ranges of a variable that hold much of a scope's population, and next to no sample."""
+    counts, values = unit_counts(sources)[scope.rows], sample[scope.rows]
+    is_usable = (counts > 0) & ~np.isnan(values)
+    if not is_usable.all():
+        counts, values = counts[is_usable], values[is_usable]
+    rows = np.arange(len(reference))[scope.reference_rows]
+    population = sources.design_weights[rows].sum()
+    rows = rows[(sources.design_weights[rows] > 0) & ~np.isnan(reference[rows])]
+    if not len(values) or len(rows) < _FEWEST_REFERENCE_ROWS:
+        return
+    rows = rows[np.argsort(reference[rows], kind="stable")]
+    points, total = reference[rows], counts.sum()
+    ordered, below, up_to = _ranks(values, counts, points)
+    shares = np.append(0, np.cumsum(sources.design_weights[rows])) / population
+    is_free = np.ones(len(points), dtype=bool)
+    for most, expected in _SHORTAGES:
+        if not most and scope.domains is None:  # a small sample can still miss a fifth
+            expected = min(expected, max(0.2 * total, 6.0))
+        starts = np.arange(len(points))
+        stops = np.maximum(np.searchsorted(up_to, below + most + 1e-9, side="right"), starts)
+        held = shares[stops] - shares[starts]
+        is_thin = (
+            (held * total >= expected)
+            & (held >= 0.005)
+            & (stops - starts >= _FEWEST_REFERENCE_ROWS)
+        )
+        for start in starts[is_thin][np.argsort(-held[is_thin], kind="stable")]:
+            stop = stops[start]
+            low, high = points[start], points[stop - 1]
+            if not is_free[start] or not is_free[start:stop].all():
+                continue
+            is_free[start:stop] = False
+            if _lies_between_heaps(ordered, low, high):
+                continue
+            distance = np.nan_to_num(np.maximum(low - sample, sample - high), nan=np.inf)
+            near = np.argpartition(distance, min(_NEIGHBOURS, len(distance) - 1))[:_NEIGHBOURS]
+            where = f"has '{name}' from {low:.6g} to {high:.6g}"
+            if scope.domains is not None:
+                where += f" and {scope.domains.variable}={scope.domains.levels[scope.level]}"
+            share = held[start] * population / sources.design_weights.sum()
+            units = up_to[stop - 1] - below[start]
+            yield Gap(where, float(share), float(units), "sample", True, near, rows[start:stop])
+
+
+def _ranks(values: Floats, counts: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The sorted values, and the units below each point, and up to it."""
+    if counts.min() == counts.max() == 1:
+        ordered, units = np.sort(values), None
+    else:
+        order = np.argsort(values)
+        ordered, units = values[order], np.append(0, np.cumsum(counts[order]))
+    below, up_to = np.searchsorted(ordered, points), np.searchsorted(ordered, points, side="right")
+    return (
+        (ordered, 1.0 * below, 1.0 * up_to)
+        if units is None
+        else (ordered, units[below], units[up_to])
+    )
+
+
+def _lies_between_heaps(ordered: Floats, low: float, high: float) -> bool:
+    """A sample that rounds its values leaves equal holes between them, which do no harm."""
+    if low < ordered[0] or high > ordered[-1]:
+        return False
+    steps = np.diff(ordered)
+    steps = steps[steps > 0]
+    return bool(len(steps) > 2 and high - low <= 2 * np.median(steps))
+
+
+def tail_gaps(
+    name: str, sample: Floats, orders: tuple[float, ...], points: tuple[float, ...]
+) -> Iterator[Gap]:
+    """What published quantiles show to lie beyond the sample's range."""
+    pairs = list(zip(orders, points, strict=True))
+    above = [(1 - order, f"above {point:.6g}") for order, point in pairs if point >= sample.max()]
+    below = [(order, f"up to {point:.6g}") for order, point in pairs if point < sample.min()]
+    for side, sign in ((above, -1), (below, 1)):
+        if side:
+            share, where = max(side)
+            near = np.argsort(sign * sample, kind="stable")[:_NEIGHBOURS]
+            yield Gap(f"has '{name}' {where}", share, 0, "sample", True, near, None)

@@ -1,0 +1,1 @@
+"""Each estimator with its options. `methods` lists them."""

@@ -1,0 +1,183 @@
+"""Yang, Kim and Song's doubly robust estimator, whose two models minimise its bias.
+
+Σ_A c (w − 1) (y − m) z = 0,    Σ_A c w m′ z = Σ_B d m′ z.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from qbipw.arrays import Bools, Floats, add_up, divide
+from qbipw.errors import NoSolutionError
+from qbipw.stats.estimators.weighting import OutcomeModels, kish_size
+from qbipw.stats.imputation.outcome_model import OutcomeModel, fit_outcome_model
+from qbipw.stats.memo import Memo
+from qbipw.stats.models.model_matrix import solver
+from qbipw.stats.sampling.sources import Scope, Sources, sample_sums
+from qbipw.stats.targets import Domains, Outcome, WeightingSpec
+from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
+from qbipw.stats.variance.linearisation import Focus, Influence, Linearised, Variance
+from qbipw.stats.weighting.gee_and_mle import propensity_equations
+from qbipw.stats.weighting.problem import Problem
+from qbipw.stats.weighting.solving import fit_weights
+
+_ROUNDS, _TOLERANCE = 200, 1e-9
+
+
+@dataclass(frozen=True)
+class _Fit:
+    model: OutcomeModel
+    weights: Floats
+    sources: Sources
+
+    @cached_property
+    def _cross(self) -> Floats:
+        return self.model.matrices.sample.gram(self._others * self.model.on_sample[1])
+
+    @property
+    def _others(self) -> Floats:
+        return self.sources.case_weights * (self.weights - 1)
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """Of the Jacobian, which is symmetric. The propensity's coefficients come first."""
+        model, sources = self.model, self.sources
+        sample, reference = model.matrices.sample, model.matrices.reference
+        ours, theirs = (
+            {"gaussian": 0 * slope, "poisson": slope, "binomial": slope * (1 - 2 * mean)}[
+                model.family
+            ]
+            for mean, slope in (model.on_sample, model.on_reference)
+        )
+        bend = sample.gram(sources.case_weights * self.weights * ours)
+        bend -= reference.gram(sources.design_weights * theirs)
+        jacobian = np.block(
+            [[-sample.gram(self._others * model.residuals), -self._cross], [-self._cross, bend]]
+        )
+        active: Bools = np.tile(model.active, 2)
+        return np.linalg.pinv(jacobian * np.outer(active, active), 1e-13, hermitian=True)
+
+    def correction(self, scope: Scope) -> tuple[Correction, Floats]:
+        """For the outcome model's residuals, with the factor from each to its influence."""
+        model, counts, clusters = self.model, self.sources.case_weights, self.sources.clusters
+        core = np.pad(solver(self._cross, model.active)(np.eye(len(self._cross))), (0, 1))
+        rows = ScaledRows(model.matrices.sample, model.on_sample[1], self.weights - 1, counts)
+        scale = np.sqrt(self.weights * (self.weights - 1))
+        if clusters is None:
+            return Correction.of(rows, core, counts, scope.in_sample(scale**2)), scale
+        count = self.sources.cluster_count
+        sums = add_up(clusters, scope.in_sample(counts * scale), count)
+        merged = rows.by_cluster(clusters, count, counts, counts * scale)
+        return Correction.of(merged, core, np.ones(count), sums**2), sums
+
+
+def _solve(start: OutcomeModel, sources: Sources) -> _Fit:
+    """Given one model, the other's equations are those of a weighted GEE or GLM."""
+    model, matrices, counts, solution = start, start.matrices, sources.case_weights, None
+    equations = propensity_equations("gee", "logit", "z/pi", counts.sum() / sources.population)
+    for _ in range(_ROUNDS):
+        scale = max(model.on_sample[1].mean(), 1e-300)
+        ours, theirs = counts * model.on_sample[1], sources.design_weights * model.on_reference[1]
+        problem = Problem(matrices, equations, ours / scale, theirs / scale)
+        solution = fit_weights(problem, WeightingSpec(""), sources.noise, solution)
+        weights = equations.weight(matrices.sample.dot(solution.coefficients))[0]
+        others, before = replace(sources, case_weights=counts * (weights - 1)), model.on_sample[1]
+        model = fit_outcome_model(matrices, others, model.active, model.outcome, model.family)
+        if np.abs(model.on_sample[1] - before).max() <= _TOLERANCE * max(scale, 1.0):
+            return _Fit(model, weights, sources)
+    raise NoSolutionError(
+        f"The joint equations for '{model.outcome.name}' did not converge. Use `method: dr`."
+    )
+
+
+@dataclass(frozen=True)
+class JointlyRobust:
+    """(Σ w (y − m̂) + Σ d m̂) / Σ d. Each outcome has weights of its own."""
+
+    sources: Sources
+    models: OutcomeModels
+    _fits: Memo = field(default_factory=Memo)
+    averages_over_reference = True
+
+    def _fit(self, outcome: Outcome) -> _Fit:
+        return self._fits.once(outcome, lambda: _solve(self.models(outcome), self.sources))
+
+    def means(self, outcome: Outcome, domains: Domains | None) -> Floats:
+        fit, sources = self._fit(outcome), self.sources
+        sums = sample_sums(domains, sources.case_weights * fit.weights, fit.model.residuals)
+        return divide(
+            sums + sources.reference_sums(domains, fit.model.on_reference[0]), self.sizes(domains)
+        )
+
+    def sizes(self, domains: Domains | None) -> Floats:
+        return self.sources.reference_sums(domains)
+
+    def linearise(self, outcome: Outcome | None, focus: Focus) -> Linearised:
+        """The reference's terms; each unit's or cluster's, times √(1 − π); and each row's."""
+        scope, sources = focus.scope, self.sources
+        inside = scope.in_reference(np.ones(len(sources.design_weights)))
+        if outcome is None:
+            return Linearised((inside, 0.0, 0.0))
+        fit, counts, design = (
+            self._fit(outcome),
+            sources.case_weights,
+            inside * sources.design_weights,
+        )
+        model, weights, own = fit.model, fit.weights, scope.in_sample(fit.weights)
+        sample, reference = model.matrices.sample, model.matrices.reference
+        (_, slope), (predicted, their_slope), residuals = (
+            model.on_sample,
+            model.on_reference,
+            model.residuals,
+        )
+        # Both gradients vanish over the whole population, but not in a domain.
+        first, second = np.split(
+            fit.inverse
+            @ np.append(
+                -sample.totals(scope.in_sample(counts * (weights - 1) * residuals)),
+                reference.totals(design * their_slope) - sample.totals(counts * own * slope),
+            ),
+            2,
+        )
+        mean = (counts * own @ residuals + design @ predicted) / design.sum()
+        theirs = inside * (predicted - mean) + their_slope * reference.dot(second)
+        ours: Floats = (
+            own - (weights - 1) * sample.dot(first)
+        ) * residuals - weights * slope * sample.dot(second)
+        by_row, ours = ours, ours * np.sqrt(1 - 1 / weights)
+        if sources.clusters is not None:
+            ours = add_up(sources.clusters, counts * ours, sources.cluster_count)
+        terms = Linearised((theirs, ours, by_row))
+        focus.memo["weights"] = weights
+        if focus.is_corrected:
+            correction, scale = fit.correction(scope)
+            ours = ours * np.sqrt(correction.factors)
+            lacking = correction.lacking & (correction.exposure > 0)
+            ours[lacking] = scale[lacking] * outcome.spread
+            terms = Linearised(
+                (theirs, ours, by_row), inflation=1.0 * ~lacking, freedom=correction.freedom
+            )
+        return (1 / design.sum()) * terms
+
+    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+        squares = terms[1] ** 2 * (
+            self.sources.case_weights if self.sources.clusters is None else 1
+        )
+        sample = float(squares.sum())
+        borrowed = (
+            0.0
+            if terms.inflation is None
+            else squares @ (1 - terms.inflation) / max(sample, 1e-300)
+        )
+        theirs, influence = self.sources.reference_terms(terms[0]), None
+        if focus.keeps_influence:
+            influence = Influence(terms[2], 1 / focus.memo["weights"], theirs)
+        reference = self.sources.reference_design.variance(theirs)
+        return Variance(sample, reference, terms.freedom, float(borrowed), influence=influence)
+
+    def effective_size(self, focus: Focus) -> float:
+        return kish_size(self.sources, focus.memo["weights"][focus.scope.rows], focus.scope.rows)
+
+    def distribution(self, outcome: Outcome, scope: Scope) -> None:
+        return None

@@ -1,0 +1,1 @@
+"""Lets the data choose a model's terms: `basis: auto` and `select`."""

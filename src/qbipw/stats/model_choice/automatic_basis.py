@@ -1,0 +1,34 @@
+"""The rule behind `basis: auto`. It never sees an outcome."""
+
+import numpy as np
+
+from qbipw.arrays import Floats
+from qbipw.stats.diagnostics.balance_checks import Checker, Term
+from qbipw.stats.models.terms import Terms
+from qbipw.stats.weighting.fitted_weights import FittedWeights
+from qbipw.stats.weighting.solving import Choice
+
+# The chance of adding hinges to a formula that needs none.
+LEVEL = 0.01
+_QUARTILES = np.array([0.25, 0.5, 0.75])
+
+
+def choose(plain: FittedWeights, terms: Terms, design_weights: Floats) -> Choice:
+    """A variable gets its hinges if the weights of the formula alone miss one of them.
+
+    Three are tried, those nearest the quartiles, since neighbouring hinges say much the same.
+    """
+    checker, found = Checker(plain, is_corrected=False), {}
+    for i, (variable, cuts) in enumerate(
+        zip(terms.quantiles, terms.cut_points(design_weights), strict=True)
+    ):
+        nearest = np.abs(np.subtract.outer(_QUARTILES, variable.orders)).round(9).argmin(axis=1)
+        sides = terms.reference.quantile_values[i], terms.sample.quantile_values[i]
+        hinges = (
+            Term("", "curve", (), *(np.fmax(values - cut, 0) for values in sides))
+            for cut in np.unique(np.array(cuts)[nearest])
+        )
+        gaps = [checker.gap(hinge) for hinge in hinges if not checker.is_in_model(hinge)]
+        least = min((gap.p_value * len(gaps) for gap in gaps if gap), default=1.0)
+        found[variable.name] = min(least * len(terms.quantiles), 1.0)
+    return Choice(tuple(name for name, p in found.items() if p < LEVEL), found)

@@ -1,0 +1,1 @@
+"""Model matrices with their quantile terms, link functions, and Newton's method."""

@@ -1,0 +1,235 @@
+"""A model's columns in both sources: the formula's, and the quantile terms added to them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit
+
+from qbipw.arrays import Bools, Floats, Ints, compress
+from qbipw.stats.models.model_matrix import SplitMatrix
+from qbipw.stats.quantiles import Ranked
+
+Basis = Literal["step", "smooth", "hinge"]
+CutPoints = tuple[tuple[float, ...], ...]
+SMOOTH_SHARPNESS = 1000.0
+_CACHED_MATRICES = 4
+
+
+@dataclass(frozen=True)
+class QuantileVariable:
+    name: str
+    orders: tuple[float, ...]
+    spread: float  # its standard deviation, which makes hinge terms free of units
+    published: tuple[float, ...] | None = None
+    fixed: tuple[float, ...] = ()  # cut points that are given, though the reference has rows
+
+
+@dataclass(frozen=True)
+class Side:
+    """One source's values for a model."""
+
+    formula: SplitMatrix
+    quantile_values: Floats  # quantile variables × rows
+
+    @cached_property
+    def ranked(self) -> list[Ranked]:
+        return [Ranked.of(values) for values in self.quantile_values]
+
+    def take(self, rows: Ints) -> "Side":
+        return Side(self.formula.take(rows), self.quantile_values.take(rows, axis=1))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Levels and bands, each as the combination of discrete columns that indicates it."""
+
+    labels: tuple[str, ...]
+    combinations: Floats  # cells × discrete columns
+    is_band: Bools
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """The model matrices at given cut points."""
+
+    sample: SplitMatrix
+    reference: SplitMatrix
+    names: tuple[str, ...]
+    is_quantile: Bools
+    distinct: Bools  # False for a cut point that equals the next
+    cells: Cells
+    cut_points: CutPoints
+
+    @property
+    def preference(self) -> Ints:
+        """Of aliased columns, the formula's are kept before the quantile terms."""
+        columns = np.argsort(self.is_quantile, kind="stable")
+        return columns[self.distinct[columns]]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Continuous formula columns are held as (x − centre) / scale.
+
+    With published figures, the reference is one row of population means.
+    """
+
+    sample: Side
+    reference: Side
+    names: tuple[str, ...]
+    centre: Floats
+    scale: Floats
+    levels: Cells
+    # Maps the discrete columns to coordinates in which any two levels are one apart.
+    coordinates: Floats
+    quantiles: tuple[QuantileVariable, ...] = ()
+    basis: Basis = "step"
+    is_auto: bool = False  # the quantile terms are candidates
+    factors: tuple[tuple[str, ...], ...] = ()  # of each of the formula's columns
+    reconciled: tuple[str, ...] = ()  # a sentence on each published figure that had to move
+    _cache: dict[CutPoints, Matrices] = field(default_factory=dict, repr=False, compare=False)
+
+    def take(self, sample_rows: Ints, reference_rows: Ints) -> "Terms":
+        sample, reference = self.sample.take(sample_rows), self.reference.take(reference_rows)
+        return replace(self, sample=sample, reference=reference, _cache={})
+
+    def with_only(self, variables: tuple[str, ...]) -> "Terms":
+        """The fixed model that has the quantile terms of these variables."""
+        places = [i for i, variable in enumerate(self.quantiles) if variable.name in variables]
+        sample, reference = (
+            side
+            if len(places) == len(self.quantiles)
+            else Side(side.formula, side.quantile_values[places])
+            for side in (self.sample, self.reference)
+        )
+        quantiles = tuple(self.quantiles[i] for i in places)
+        return replace(
+            self, sample=sample, reference=reference, quantiles=quantiles, is_auto=False, _cache={}
+        )
+
+    def cut_points(self, design_weights: Floats) -> CutPoints:
+        return tuple(
+            variable.published
+            or variable.fixed
+            or tuple(
+                self.reference.ranked[i]
+                .quantiles(design_weights, np.array(variable.orders))
+                .tolist()
+            )
+            for i, variable in enumerate(self.quantiles)
+        )
+
+    def matrices(self, cut_points: CutPoints) -> Matrices:
+        # A variable with ties gives the same cut points in most replicates.
+        if cut_points not in self._cache:
+            if len(self._cache) >= _CACHED_MATRICES:
+                del self._cache[next(iter(self._cache))]
+            self._cache[cut_points] = self._build(cut_points)
+        return self._cache[cut_points]
+
+    def _build(self, cut_points: CutPoints) -> Matrices:
+        cuts = [np.array(points) for points in cut_points]
+        form = "max({} − {:.10g}, 0)" if self.basis == "hinge" else "{} ≤ {:.10g}"
+        added = [
+            form.format(variable.name, point)
+            for variable, points in zip(self.quantiles, cut_points, strict=True)
+            for point in points
+        ]
+        sample, reference, cells = self.sample.formula, self.reference.formula, self.levels
+        at = len(self.names)
+        if added and self.basis == "step":
+            at = sample.patterns.shape[1]
+            sample, reference = self._with_steps(cuts)
+            cells = self._with_bands(cuts)
+        elif added:
+            sample, reference = (self._with_curves(s, cuts) for s in (self.sample, self.reference))
+        is_quantile = np.zeros(sample.columns, dtype=bool)
+        is_quantile[at : at + len(added)] = True
+        distinct = ~is_quantile
+        distinct[is_quantile] = [flag for points in cuts for flag in _last_of_ties(points)]
+        names = (*self.names[:at], *added, *self.names[at:])
+        return Matrices(sample, reference, names, is_quantile, distinct, cells, cut_points)
+
+    def _with_steps(self, cuts: list[Floats]) -> tuple[SplitMatrix, SplitMatrix]:
+        if self.quantiles[0].published is None:
+            steps = [(points, _step_table(points, points)) for points in cuts]
+            return _add_steps(self.sample, steps), _add_steps(self.reference, steps)
+        steps = [
+            _interpolated_steps(values, points)
+            for values, points in zip(self.sample.quantile_values, cuts, strict=True)
+        ]
+        means = self.reference.formula
+        orders = [order for variable in self.quantiles for order in variable.orders]
+        targets = replace(means, patterns=np.hstack([means.patterns, [orders]]))
+        return _add_steps(self.sample, steps), targets
+
+    def _with_curves(self, side: Side, cuts: list[Floats]) -> SplitMatrix:
+        columns = [side.formula.dense]
+        for variable, values, points in zip(
+            self.quantiles, side.quantile_values, cuts, strict=True
+        ):
+            excess = np.nan_to_num(values - points[:, None], copy=False)  # gaps have their own term
+            if self.basis == "hinge":
+                columns.append(np.maximum(excess, 0) / variable.spread)
+            else:
+                columns.append(expit(-SMOOTH_SHARPNESS * excess))
+        return replace(side.formula, dense=np.vstack(columns))
+
+    def _with_bands(self, cuts: list[Floats]) -> Cells:
+        at = self.levels.combinations.shape[1]
+        identity = np.eye(at + sum(map(len, cuts)))
+        labels = list(self.levels.labels)
+        rows = [self.levels.combinations @ identity[:at]]
+        for variable, points in zip(self.quantiles, cuts, strict=True):
+            kept = np.flatnonzero(_last_of_ties(points))
+            rows.append(np.diff(identity[[*(at + kept), 0]], axis=0, prepend=0))
+            edges = [f"{point:.10g}" for point in points[kept]]
+            name = variable.name
+            labels += [
+                f"{name} ≤ {edges[0]}",
+                *(f"{low} < {name} ≤ {high}" for low, high in pairwise(edges)),
+                f"{name} > {edges[-1]}",
+            ]
+            at += len(points)
+        is_band = np.arange(len(labels)) >= len(self.levels.labels)
+        return Cells(tuple(labels), np.vstack(rows), is_band)
+
+
+def _last_of_ties(points: Floats) -> Bools:
+    return np.append(points[1:] > points[:-1], True)
+
+
+def _step_table(edges: Floats, points: Floats) -> Floats:
+    """1{x ≤ point} for each band that the edges mark off (rows) and each point (columns)."""
+    return (np.append(edges, np.inf)[:, None] <= points).astype(float)
+
+
+def _interpolated_steps(values: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """Harms and Duchesne's term: 1 up to L, (Q − L) / (U − L) at U, and 0 above.
+
+    L and U are the observed values on either side of the published quantile Q.
+    """
+    lower = np.array([values.max(where=values <= q, initial=-np.inf) for q in points])
+    upper = np.array([values.min(where=values > q, initial=np.inf) for q in points])
+    inside = np.isfinite(lower) & np.isfinite(upper)
+    lower, upper = np.where(inside, lower, points), np.where(inside, upper, points)
+    part = (points - lower) / np.where(inside, upper - lower, 1)
+    edges = np.union1d(lower, upper)
+    return edges, (1 - part) * _step_table(edges, lower) + part * _step_table(edges, upper)
+
+
+def _add_steps(side: Side, steps: list[tuple[Floats, Floats]]) -> SplitMatrix:
+    """Splits the groups by band, so that steps add discrete columns only."""
+    patterns, group = side.formula.patterns, side.formula.group
+    assert group is not None
+    for values, (edges, table) in zip(side.quantile_values, steps, strict=True):
+        band: np.ndarray = np.zeros(len(values), dtype=np.min_scalar_type(len(edges)))
+        for edge in edges:
+            band += values > edge
+        band[np.isnan(values)] = len(edges)  # a gap is at or below no cut point
+        used, group = compress(group * len(table) + band, len(patterns) * len(table))
+        patterns = np.hstack([patterns[used // len(table)], table[used % len(table)]])
+    return SplitMatrix(patterns, group, side.formula.dense)

@@ -1,0 +1,1 @@
+"""The two sources and how they were drawn: design variances, and bootstrap draws."""

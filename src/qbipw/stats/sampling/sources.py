@@ -1,0 +1,160 @@
+"""The two sources under one set of weights: the original ones, or a replicate's."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qbipw.arrays import Bools, Floats, Ints, add_up
+from qbipw.stats.sampling.design_variance import Design, Known
+from qbipw.stats.targets import Domains, Subset
+
+
+class Scope(NamedTuple):
+    """One level of a partition, or with `domains` None the whole population."""
+
+    domains: Domains | None = None
+    level: int = 0
+
+    @property
+    def rows(self) -> Ints | slice:
+        """The sample's."""
+        return slice(None) if self.domains is None else self.domains.sample_rows[self.level]
+
+    @property
+    def reference_rows(self) -> Ints | slice:
+        """All of them, if the reference lacks the variable."""
+        if self.domains is None or self.domains.reference is None:
+            return slice(None)
+        return self.domains.reference_rows[self.level]
+
+    def in_sample(self, values: Floats) -> Floats:
+        """The values inside the scope, and zero outside."""
+        return values if self.domains is None else values * (self.domains.sample == self.level)
+
+    def in_reference(self, values: Floats) -> Floats:
+        return values if self.domains is None else values * (self.domains.reference == self.level)
+
+    def widened(self, values: Floats) -> Floats:
+        """Values for the scope's rows, as values for all rows."""
+        if self.domains is None:
+            return values
+        every = np.zeros(len(self.domains.sample))
+        every[self.rows] = values
+        return every
+
+
+def sample_sums(domains: Domains | None, weights: Floats, values: Floats | None = None) -> Floats:
+    """Σ weights × values for each domain."""
+    if domains is None:
+        return weights.sum(keepdims=True) if values is None else np.array([weights @ values])
+    products = weights if values is None else weights * values
+    return add_up(domains.sample, products, len(domains.levels))
+
+
+@dataclass(frozen=True)
+class Overlap:
+    in_sample: Bools  # for each reference row
+    counted: Floats  # the case weights as observed, also of rows that lack an outcome
+    is_wider: bool = False  # the sample has units outside the reference's population
+
+
+class Draw(NamedTuple):
+    """Which bootstrap replicate this is, and the share of its draw by which it moves."""
+
+    seed: int
+    number: int
+    share: float
+
+
+@dataclass(frozen=True)
+class Linked:
+    """The sample as a known part of the population. A row's weight is own + expanding × (w − 1)."""
+
+    counted: Floats
+    own: Floats
+    expanding: Floats  # as `own`, but for a replicate's draw
+
+
+@dataclass(frozen=True)
+class Sources:
+    case_weights: Floats  # for a probability sample, its design weights
+    design_weights: Floats
+    sample_design: Design | None  # None for a non-probability sample
+    reference_design: Design
+    size_is_known: bool = False  # the design weights are scaled to a known population size
+    clusters: Ints | None = None  # of a non-probability sample whose units came in groups
+    overlap: Overlap | None = None
+    draw: Draw | None = None
+    linked: Linked | None = None  # if set, the design weights stand for the rest of the population
+
+    @cached_property
+    def population(self) -> float:
+        return float(self.population_sums(None)[0])
+
+    @cached_property
+    def noise(self) -> float:
+        """1/n for the sample plus 1/n for the reference, with Kish's n for a survey."""
+
+        def kish(weights: Floats) -> float:
+            return float(weights @ weights / weights.sum() ** 2)
+
+        sample = kish(self.case_weights) if self.sample_design else 1 / self.case_weights.sum()
+        return sample + (
+            0 if isinstance(self.reference_design, Known) else kish(self.design_weights)
+        )
+
+    @cached_property
+    def size_is_fixed(self) -> bool:
+        """Whether every sample of this design would have weights of the same sum."""
+        weights = self.design_weights
+        return self.reference_design.variance(weights) <= (1e-6 * weights.sum()) ** 2
+
+    @cached_property
+    def cluster_count(self) -> int:
+        return 0 if self.clusters is None else int(self.clusters.max()) + 1
+
+    def on(self, subset: Subset) -> "Sources":
+        return replace(self, case_weights=self.case_weights * subset.rows)
+
+    def reference_sums(self, domains: Domains | None, values: Floats | None = None) -> Floats:
+        products = self.design_weights if values is None else self.design_weights * values
+        if domains is None:
+            return products.sum(keepdims=True)
+        assert domains.reference is not None
+        return add_up(domains.reference, products, len(domains.levels))
+
+    def population_sums(
+        self,
+        domains: Domains | None,
+        of_reference: Floats | None = None,
+        of_sample: Floats | None = None,
+    ) -> Floats:
+        """As the reference tells them or, if linked, as both sources do together."""
+        sums = self.reference_sums(domains, of_reference)
+        return sums + sample_sums(domains, self.linked.counted, of_sample) if self.linked else sums
+
+    def reference_terms(self, values: Floats) -> Floats:
+        """What each row adds to the error of Σ d × values."""
+        if self.size_is_known:
+            values = values - np.average(values, weights=self.design_weights)
+        return self.design_weights * values
+
+    def reference_variance(self, values: Floats) -> float:
+        return self.reference_design.variance(self.reference_terms(values))
+
+    def reference_freedom(self, scope: Scope) -> float:
+        if isinstance(self.reference_design, Known):
+            return np.inf
+        return _freedom(self.reference_design, self.design_weights, scope.reference_rows)
+
+    def sample_freedom(self, scope: Scope) -> float:
+        """That of a probability sample's design."""
+        assert self.sample_design is not None
+        return _freedom(self.sample_design, self.case_weights, scope.rows)
+
+
+def _freedom(design: Design, weights: Floats, rows: Ints | slice) -> float:
+    positions = np.arange(len(weights)) if isinstance(rows, slice) else rows
+    return design.freedom(positions[weights[rows] > 0])

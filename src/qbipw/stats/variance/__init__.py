@@ -1,0 +1,1 @@
+"""Analytic variances by linearisation, their corrections, and intervals."""

@@ -1,0 +1,157 @@
+"""Corrects residuals for the pull that each unit has on the fit, after Bell and McCaffrey.
+
+Residuals are R ε, where ε is noise of equal variance and R = I − U B V′ has few columns in U and V.
+With X = [U V], R R′ = I + X Q X′ for a small Q, so no matrix of units by units is formed.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from qbipw.arrays import Bools, Floats, Ints, add_up
+from qbipw.stats.models.model_matrix import SplitMatrix
+
+# A unit whose residual keeps less than this share of its noise has none.
+NO_RESIDUAL = 1e-6
+# A variance is borrowed from the scope's other units only if there are this many.
+_FEWEST_LENDERS = 5
+
+
+class Columns(Protocol):
+    """X = [U V]."""
+
+    def gram(self, weights: Floats) -> Floats: ...
+
+    def right_gram(self, weights: Floats) -> Floats:
+        """V′ diag(w) V."""
+
+    def quadratic(self, middle: Floats) -> Floats:
+        """x′ Q x for each row, where Q has zeros in the block of V with V."""
+
+
+@dataclass(frozen=True)
+class ScaledRows:
+    """U = [left × z, 1] and V = [right × z, share]. The last columns serve to centre."""
+
+    matrix: SplitMatrix
+    left: Floats | float
+    right: Floats
+    share: Floats
+
+    def _block(
+        self, weights: Floats, a: tuple[Floats | float, ...], b: tuple[Floats | float, ...]
+    ) -> Floats:
+        block = np.empty((self.matrix.columns + 1,) * 2)
+        scaled, last = weights * a[0], weights * a[1]
+        block[:-1, :-1] = self.matrix.gram(scaled * b[0])
+        block[:-1, -1] = self.matrix.totals(scaled * b[1])
+        block[-1, :-1] = block[:-1, -1] if a is b else self.matrix.totals(last * b[0])
+        block[-1, -1] = np.sum(last * b[1])
+        return block
+
+    def gram(self, weights: Floats) -> Floats:
+        u = self.left, 1.0
+        cross = self._block(weights, u, (self.right, self.share))
+        return np.block([[self._block(weights, u, u), cross], [cross.T, self.right_gram(weights)]])
+
+    def right_gram(self, weights: Floats) -> Floats:
+        v = self.right, self.share
+        return self._block(weights, v, v)
+
+    def quadratic(self, middle: Floats) -> Floats:
+        half, matrix = len(middle) // 2, self.matrix
+        own, cross = middle[:half, :half], middle[:half, half:]
+        result = matrix.quadratic(own[:-1, :-1])
+        result *= self.left
+        result += matrix.dot(2 * own[-1, :-1])
+        result += matrix.quadratic(cross[:-1, :-1] + cross[:-1, :-1].T) * self.right
+        if cross[:, -1].any():
+            result += matrix.dot(2 * cross[:-1, -1]) * self.share
+        result *= self.left
+        result += 2 * cross[-1, -1] * self.share
+        result += own[-1, -1]
+        return result
+
+    def by_cluster(self, clusters: Ints, count: int, counts: Floats, weights: Floats) -> "Dense":
+        """For noise that all units of a cluster share, and residuals averaged with `weights`."""
+        sums = add_up(clusters, weights, count)
+        means = weights / np.where(sums == 0, 1, sums)[clusters]
+        left = self.matrix.by_cluster(clusters, count, means * self.left), np.ones(count)
+        right = self.matrix.by_cluster(clusters, count, counts * self.right)
+        shares = add_up(clusters, counts * self.share, count)
+        return Dense(np.column_stack([*left, right, shares]))
+
+
+@dataclass(frozen=True)
+class Dense:
+    values: Floats
+
+    def gram(self, weights: Floats) -> Floats:
+        return (self.values.T * weights) @ self.values
+
+    def right_gram(self, weights: Floats) -> Floats:
+        return Dense(self.values[:, self.values.shape[1] // 2 :]).gram(weights)
+
+    def quadratic(self, middle: Floats) -> Floats:
+        return np.einsum("ij,ij->i", self.values @ middle, self.values)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """For the variance Σ exposure × residual², over units or clusters."""
+
+    factors: Floats  # 1 / (R R′)ᵢᵢ, and zero where there is no residual
+    counts: Floats
+    exposure: Floats
+    freedom: float
+
+    @classmethod
+    def of(cls, columns: Columns, core: Floats, counts: Floats, exposure: Floats) -> "Correction":
+        """`core` is B, and `counts` the number of identical units in each row."""
+        middle = residual_form(columns, core, counts)
+        kept = columns.quadratic(middle)
+        kept += 1
+        factors = inflation(kept, counts)
+        scaled = exposure * factors
+        weights = counts * scaled
+        # Satterthwaite's (tr G)² / tr G², for G = R′ diag(exposure × factors) R.
+        product = middle @ columns.gram(weights)
+        scaled *= 2 * kept - 1
+        doubt = weights @ scaled + np.einsum("ij,ji->", product, product)
+        total, own = counts @ exposure, weights @ kept
+        lenders = float(counts @ (factors > 0))
+        doubt = max(float(doubt), 0) + (total - own) ** 2 / max(lenders, 1)
+        return cls(factors, counts, exposure, float(total**2 / doubt) if doubt > 0 else np.inf)
+
+    @property
+    def lacking(self) -> Bools:
+        return (self.factors == 0) & (self.counts > 0)
+
+    def borrowed(self, squares: Floats, fallback: float, lacking: Bools) -> float:
+        """The variance of the units that lack a residual. `squares` are the corrected e²."""
+        if not lacking.any():
+            return 0.0
+        lenders = self.counts * ~lacking
+        pooled = lenders @ squares / lenders.sum() if lenders.sum() >= _FEWEST_LENDERS else fallback
+        return float(pooled * (self.counts * self.exposure) @ lacking)
+
+
+def residual_form(columns: Columns, core: Floats, counts: Floats) -> Floats:
+    """Q."""
+    own = core @ columns.right_gram(counts) @ core.T
+    return np.block([[own, -core], [-core.T, np.zeros_like(core)]])
+
+
+def inflation(kept: Floats, counts: Floats) -> Floats:
+    return np.divide(1, kept, out=np.zeros(len(kept)), where=(kept > NO_RESIDUAL) & (counts > 0))
+
+
+def rough_freedom(exposure: Floats, counts: Floats, factors: Floats | float = 1.0) -> float:
+    """Satterthwaite's for an orthogonal fit, without its cross-products: exact for group means.
+
+    Two residuals that mirror each other make one degree of freedom, hence the limit of two.
+    """
+    weights = counts * exposure
+    doubt = weights @ (exposure * np.clip(factors, 1, 2))
+    return float(weights.sum() ** 2 / doubt) if doubt > 0 else np.inf

@@ -1,0 +1,1 @@
+"""Fits weights: the GEE, the MLE and calibration, with penalties and trimming."""

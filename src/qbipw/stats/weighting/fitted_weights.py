@@ -1,0 +1,49 @@
+"""Fitted weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qbipw.arrays import Floats
+from qbipw.stats.quantiles import Ranked
+from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.weighting.problem import Problem
+from qbipw.stats.weighting.solving import Solution
+from qbipw.stats.weighting.trimming import Trimmed, trim
+
+
+@dataclass(frozen=True)
+class FittedWeights:
+    problem: Problem
+    solution: Solution
+    spec: WeightingSpec
+    sources: Sources
+
+    @cached_property
+    def curve(self) -> tuple[Floats, Floats]:
+        return self.problem.equations.weight(self.problem.sample[0].dot(self.solution.coefficients))
+
+    @cached_property
+    def untrimmed(self) -> Floats:
+        return self.problem.matrices.sample.expand(self.curve[0])
+
+    @cached_property
+    def trimmed(self) -> Trimmed | None:
+        cap, order = self.spec.max_weight, self.spec.max_weight_quantile
+        case_weights = self.sources.case_weights
+        if order is not None:
+            cap = float(Ranked.of(self.untrimmed).quantiles(case_weights, np.array([order]))[0])
+        return None if cap is None else trim(self.untrimmed, case_weights, cap)
+
+    @property
+    def per_unit(self) -> Floats:
+        return self.untrimmed if self.trimmed is None else self.trimmed.weights
+
+    @cached_property
+    def per_row(self) -> Floats:
+        """The final weights: a row's case or design weight times the fitted weight."""
+        if (linked := self.sources.linked) and linked.expanding is not linked.own:
+            return linked.own + linked.expanding * (self.per_unit - 1)
+        return self.sources.case_weights * self.per_unit
