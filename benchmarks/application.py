@@ -17,8 +17,8 @@ import pandas as pd
 import qbipw
 from qbipw import assets
 from qbipw.config.loading import read_yaml
-from qbipw.generator.export import write_application
-from qbipw.generator.population import ANONYMOUS, make_world
+from qbipw.paper.synthetic_data.export import write_application
+from qbipw.paper.synthetic_data.population import ANONYMOUS, make_world
 
 ESTIMATORS = ("Naive", "IPW-GEE", "QBIPW1B-GEE", "QBIPW2B-GEE")
 

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.simulation import Simulation
+from qbipw.paper.simulation.replicates import Simulator
 from qbipw.prepare.units import ROW
-from qbipw.simulation.replicates import Simulator
 from qbipw.stats.study import Analysis
 
 

@@ -22,9 +22,9 @@ import qbipw
 from qbipw.config.loading import validate
 from qbipw.config.sections.run import Config
 from qbipw.prepare.study import build_study
+from qbipw.results.bootstrap import long_form, replicate_table, with_bootstrap
+from qbipw.results.diagnostics.thin_support import Support
 from qbipw.results.estimates import estimate_rows
-from qbipw.results.replicates import long_form, replicate_table, with_bootstrap
-from qbipw.results.thin_support import Support
 from qbipw.stats import bootstrap as resampling
 from qbipw.stats.study import Analysis
 

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.simulation import Simulation
-from qbipw.simulation.population import draw_population, population_frame
-from qbipw.simulation.replicates import Simulator
+from qbipw.paper.simulation.population import draw_population, population_frame
+from qbipw.paper.simulation.replicates import Simulator
 from qbipw.stats.inference import estimates
 from qbipw.stats.study import Analysis
 

@@ -25,8 +25,8 @@ import yaml
 from pyarrow import csv, parquet
 from scipy.special import expit
 
-from qbipw.generator.export import offer_record, write_offers
-from qbipw.generator.population import nips, regons
+from qbipw.paper.synthetic_data.export import offer_record, write_offers
+from qbipw.paper.synthetic_data.population import nips, regons
 
 
 def units(rng, count):

@@ -24,11 +24,11 @@ from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import Config
 from qbipw.config.sections.simulation import Simulation
+from qbipw.paper.simulation.population import draw_population, population_frame
+from qbipw.paper.simulation.replicates import Simulator
 from qbipw.pipeline.processes import keep_freed_memory
 from qbipw.prepare.study import build_study
-from qbipw.results.replicates import replicate_table
-from qbipw.simulation.population import draw_population, population_frame
-from qbipw.simulation.replicates import Simulator
+from qbipw.results.bootstrap import replicate_table
 from qbipw.stats.bootstrap import replicates
 from qbipw.stats.study import Analysis
 

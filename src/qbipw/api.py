@@ -20,7 +20,7 @@ from qbipw.files.formats.data_frames import as_frame
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ReplicateWeights
-from qbipw.results.series import stacked, with_period
+from qbipw.results.series.all_periods import stacked, with_period
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 

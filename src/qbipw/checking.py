@@ -11,7 +11,7 @@ from qbipw.pipeline.planning import locate
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming, review_study
-from qbipw.results.weight_diagnostics import review_columns
+from qbipw.results.weight_summary import review_columns
 from qbipw.stages._task import Account
 from qbipw.stats.study import Analysis
 from qbipw.stats.weighting.solving import screen

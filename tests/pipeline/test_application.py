@@ -11,8 +11,8 @@ from support import edit, prepared, run_jobs
 from qbipw import assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import Config
-from qbipw.generator.export import SEED
-from qbipw.generator.population import make_world
+from qbipw.paper.synthetic_data.export import SEED
+from qbipw.paper.synthetic_data.population import make_world
 
 pytestmark = pytest.mark.xdist_group("application")
 

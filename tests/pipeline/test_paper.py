@@ -10,7 +10,7 @@ from support import command, edit, run_jobs
 
 from qbipw import assets
 from qbipw.config.loading import read_yaml
-from qbipw.report.paper_tables import compare, published_figures
+from qbipw.paper.exhibits.simulation_tables import compare, published_figures
 
 pytestmark = pytest.mark.xdist_group("paper")
 PAPER = assets.CONFIGS / "paper.yaml"

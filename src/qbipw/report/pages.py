@@ -10,14 +10,15 @@ import yaml
 from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
-from qbipw.report import estimate_tables, tables
 from qbipw.report.exhibits import Exhibits, RunFigures, Table, render
 from qbipw.report.labels import Labelling, Labels
-from qbipw.report.series_tables import SeriesTables
+from qbipw.report.tables import data as tables
+from qbipw.report.tables import estimates as estimate_tables
+from qbipw.report.tables.series import SeriesTables
 from qbipw.report.verdict import Verdict
-from qbipw.results.checks import Checks
-from qbipw.results.findings import Findings
-from qbipw.results.series import Series
+from qbipw.results.diagnostics.balance_checks import Checks
+from qbipw.results.main_results import Findings
+from qbipw.results.series.all_periods import Series
 
 # Keys for which false says something.
 _ON_BY_DEFAULT = ("combined", "day_first", "checks")

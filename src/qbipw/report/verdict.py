@@ -9,12 +9,12 @@ import pandas as pd
 from qbipw.config.sections.run import Config
 from qbipw.errors import counted, listing
 from qbipw.prepare.linked_sources.link_checks import are_doubtful
-from qbipw.report.estimate_tables import STATISTIC, precision, with_scenarios
 from qbipw.report.labels import Labels
-from qbipw.results.checks import Checks
-from qbipw.results.findings import Findings
-from qbipw.results.series import Series
-from qbipw.results.weight_diagnostics import is_unstable
+from qbipw.report.tables.estimates import STATISTIC, precision, with_scenarios
+from qbipw.results.diagnostics.balance_checks import Checks
+from qbipw.results.main_results import Findings
+from qbipw.results.series.all_periods import Series
+from qbipw.results.weight_summary import is_unstable
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
 

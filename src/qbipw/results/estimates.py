@@ -10,7 +10,7 @@ from qbipw.config.sections.estimation import Estimation, Statistics
 from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
-from qbipw.results.thin_support import Support
+from qbipw.results.diagnostics.thin_support import Support
 from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.inference import estimates
 from qbipw.stats.sampling.sources import Scope

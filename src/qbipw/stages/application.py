@@ -41,8 +41,8 @@ def tasks(config: Config) -> Iterator[Task]:
 
 
 def run(settings: Settings, units: Harmonised, estimates: pd.DataFrame, folder: Path) -> Exhibits:
-    from qbipw.report import application as make  # matplotlib is slow to import
-    from qbipw.report.drawing import save_exhibits
+    from qbipw.paper.exhibits import application as make  # matplotlib is slow to import
+    from qbipw.report.figures.style import save_exhibits
 
     shown = settings.application
     tables = (

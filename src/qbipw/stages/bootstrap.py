@@ -11,8 +11,8 @@ from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.run import Config
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
+from qbipw.results.bootstrap import replicate_table
 from qbipw.results.replicate_weights import ReplicateWeights
-from qbipw.results.replicates import replicate_table
 from qbipw.stages._task import Task, chunks
 from qbipw.stats.bootstrap import damping, replicates
 from qbipw.stats.weighting.solving import Solution

@@ -10,9 +10,9 @@ from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
-from qbipw.results.breaks import possible_breaks
-from qbipw.results.changes import Wave, changes_table
-from qbipw.results.series import Compared
+from qbipw.results.series.all_periods import Compared
+from qbipw.results.series.breaks import possible_breaks
+from qbipw.results.series.changes import Wave, changes_table
 from qbipw.stages._task import ByPeriod, Task
 from qbipw.stats.weighting.solving import Solution
 

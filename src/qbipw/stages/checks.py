@@ -9,7 +9,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.study import build_study
 from qbipw.prepare.terms.check_terms import LeftOut
 from qbipw.prepare.units import Harmonised
-from qbipw.results.checks import Checks, as_table, run_checks
+from qbipw.results.diagnostics.balance_checks import Checks, as_table, run_checks
 from qbipw.stages._task import Stored, Task
 from qbipw.stats.weighting.solving import Solution
 

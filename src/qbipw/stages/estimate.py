@@ -7,7 +7,7 @@ from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
-from qbipw.results.findings import Findings, findings
+from qbipw.results.main_results import Findings, findings
 from qbipw.stages._task import Task, as_named
 from qbipw.stats.weighting.solving import Solution
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from qbipw.config.base import Section
 from qbipw.config.sections.run import Config
-from qbipw.report.estimate_tables import with_scenarios
 from qbipw.report.exhibits import RunFigures
 from qbipw.report.labels import Labelling, Labels
-from qbipw.results.findings import Findings
-from qbipw.results.series import Series
+from qbipw.report.tables.estimates import with_scenarios
+from qbipw.results.main_results import Findings
+from qbipw.results.series.all_periods import Series
 from qbipw.stages._task import Task
 
 
@@ -39,9 +39,9 @@ def run(
     sensitivity: pd.DataFrame | None,
     series: Series | None,
 ) -> RunFigures:
-    from qbipw.report import figures as draw  # matplotlib is slow to import
-    from qbipw.report import trust_figures
-    from qbipw.report.drawing import embed
+    from qbipw.report.figures import diagnostics as trust_figures
+    from qbipw.report.figures import estimates as draw  # matplotlib is slow to import
+    from qbipw.report.figures.style import embed
 
     drawn, leading = partial(embed, synthetic=settings.synthetic), settings.leading
     labels, curves = Labels(settings.labelling, found.titles), found.distributions

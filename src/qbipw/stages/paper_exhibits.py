@@ -18,9 +18,14 @@ def tasks(config: Simulation) -> Iterator[Task]:
 
 
 def run(settings: Simulation, found: Summary, folder: Path) -> Exhibits:
-    from qbipw.report import paper_figures, paper_tables  # matplotlib is slow to import
-    from qbipw.report.drawing import save_exhibits
-    from qbipw.simulation.example import remark_2
+    from qbipw.paper.exhibits import (
+        simulation_figures as paper_figures,  # matplotlib is slow to import
+    )
+    from qbipw.paper.exhibits import (
+        simulation_tables as paper_tables,  # matplotlib is slow to import
+    )
+    from qbipw.paper.simulation.remark_2 import remark_2
+    from qbipw.report.figures.style import save_exhibits
 
     details = found.details
     tables = {

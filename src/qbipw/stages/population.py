@@ -10,9 +10,9 @@ from qbipw.config.base import Section
 from qbipw.config.sections.simulation import Population, Simulation
 from qbipw.config.sections.sources import ReadOptions
 from qbipw.notes import Notes
+from qbipw.paper.simulation.population import draw_population, population_frame
 from qbipw.prepare.intake import FileRead, take_in
 from qbipw.prepare.ledger import Ledger
-from qbipw.simulation.population import draw_population, population_frame
 from qbipw.stages._task import InputFile, Task
 
 

@@ -13,9 +13,9 @@ from qbipw.pipeline.fingerprints import versions
 from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Exhibits, RunFigures
 from qbipw.report.pages import Results, run_report
-from qbipw.results.checks import Checks
-from qbipw.results.findings import Findings
-from qbipw.results.series import Series
+from qbipw.results.diagnostics.balance_checks import Checks
+from qbipw.results.main_results import Findings
+from qbipw.results.series.all_periods import Series
 from qbipw.stages._task import Account, Task, as_named
 
 

@@ -7,7 +7,7 @@ from qbipw.config.sections.estimation import Estimation, Estimator
 from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised
-from qbipw.results.selection import selected_formula
+from qbipw.results.model_choice.variable_selection import selected_formula
 from qbipw.stages._task import Task
 
 _PASSES = 100

@@ -10,7 +10,7 @@ from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
-from qbipw.results.sensitivity import sensitivity_table
+from qbipw.results.diagnostics.sensitivity import sensitivity_table
 from qbipw.stages._task import Task
 from qbipw.stats.weighting.solving import Solution
 

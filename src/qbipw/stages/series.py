@@ -9,8 +9,15 @@ from qbipw.config.sections.run import Config
 from qbipw.files.output.parquet import read_frame
 from qbipw.notes import Notes
 from qbipw.pipeline.plan import EARLIER
-from qbipw.results.changes import no_changes
-from qbipw.results.series import Compared, Series, definitions, revisions, spelled_alike, stacked
+from qbipw.results.series.all_periods import (
+    Compared,
+    Series,
+    definitions,
+    revisions,
+    spelled_alike,
+    stacked,
+)
+from qbipw.results.series.changes import no_changes
 from qbipw.stages._task import ByPeriod, InputFile, Task, as_named
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from qbipw.config.base import Section
 from qbipw.config.sections.simulation import Simulation, StudyDesign
-from qbipw.simulation.replicates import Simulator
+from qbipw.paper.simulation.replicates import Simulator
 from qbipw.stages._task import Task, chunks
 
 

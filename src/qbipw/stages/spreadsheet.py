@@ -7,7 +7,7 @@ import pandas as pd
 
 from qbipw.config.sections.run import Config
 from qbipw.files.output.csv import write_csv
-from qbipw.results.series import Series
+from qbipw.results.series.all_periods import Series
 from qbipw.stages._task import Task, as_named
 
 

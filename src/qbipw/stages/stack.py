@@ -8,7 +8,7 @@ import pandas as pd
 from qbipw.config.sections.run import Config
 from qbipw.files.output.parquet import write_stacked
 from qbipw.prepare.units import Units
-from qbipw.results.series import with_period
+from qbipw.results.series.all_periods import with_period
 from qbipw.stages._task import ByPeriod, Task, as_named
 
 

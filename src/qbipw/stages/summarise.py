@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qbipw.config.sections.simulation import Simulation, StudyDesign
-from qbipw.simulation.summary import SUMMARY_COLUMNS, summarise, summarise_balance
+from qbipw.paper.simulation.summary import SUMMARY_COLUMNS, summarise, summarise_balance
 from qbipw.stages._task import Task, as_named
 from qbipw.stages.simulate import Simulated
 

@@ -15,6 +15,6 @@ def tasks(config: Config) -> Iterator[Task]:
 
 def run(folder: Path) -> float:
     """Returns the true mean of the outcome."""
-    from qbipw.generator.export import write_application
+    from qbipw.paper.synthetic_data.export import write_application
 
     return write_application(folder)

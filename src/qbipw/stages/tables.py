@@ -9,7 +9,7 @@ from qbipw.config.base import Section
 from qbipw.config.sections.run import Config
 from qbipw.frames import texts
 from qbipw.notes import Notes
-from qbipw.results.replicates import long_form, review_replicates, with_bootstrap
+from qbipw.results.bootstrap import long_form, review_replicates, with_bootstrap
 from qbipw.stages._task import Account, Task, as_named
 
 

@@ -10,7 +10,7 @@ from qbipw.config.sections.run import Config
 from qbipw.files.output.excel import write_workbook
 from qbipw.notes import Notes
 from qbipw.report.exhibits import SYNTHETIC_NOTE
-from qbipw.results.series import Series, latest_figures
+from qbipw.results.series.all_periods import Series, latest_figures
 from qbipw.stages._task import Account, Task, as_named
 
 

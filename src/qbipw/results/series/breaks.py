@@ -11,7 +11,7 @@ from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import listing
 from qbipw.files.spelling import key_among, level_key
 from qbipw.prepare.units import Units
-from qbipw.results.changes import Wave
+from qbipw.results.series.changes import Wave
 
 _SIZE, _SHARE, _MEAN = 0.25, 0.05, 0.2  # relative; absolute; in standard deviations
 _SURE = 4.0  # standard errors

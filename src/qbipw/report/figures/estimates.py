@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qbipw.report.drawing import (
+from qbipw.report.figures.style import (
     BLUE,
     GREY,
     INK,

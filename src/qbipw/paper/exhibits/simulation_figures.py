@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qbipw.report.drawing import BLUE, GREY, INK, ORANGE, label_rows, panels, short
-from qbipw.simulation.example import Example
+from qbipw.paper.simulation.remark_2 import Example
+from qbipw.report.figures.style import BLUE, GREY, INK, ORANGE, label_rows, panels, short
 
 # Violins reach this many interquartile ranges of the typical estimator beyond the medians.
 _REACH = 5

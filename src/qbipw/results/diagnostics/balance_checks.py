@@ -12,7 +12,7 @@ from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.terms.check_terms import QUARTILES, LeftOut
-from qbipw.results.choices import as_chosen, config_line
+from qbipw.results.model_choice.automatic_basis import as_chosen, config_line
 from qbipw.stats.diagnostics.balance_checks import LEVEL, Checker, Gap, Kind, adjusted
 from qbipw.stats.study import Analysis, Study
 from qbipw.stats.targets import WeightingSpec

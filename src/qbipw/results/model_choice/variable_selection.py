@@ -11,7 +11,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import ROW, Harmonised, Units
-from qbipw.results.choices import config_line
+from qbipw.results.model_choice.automatic_basis import config_line
 from qbipw.stats.model_choice.variable_selection import FOLDS, Selector
 from qbipw.stats.sampling.design_variance import Staged, Stratified
 from qbipw.stats.study import Analysis

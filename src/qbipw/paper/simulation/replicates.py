@@ -9,10 +9,10 @@ from qbipw.arrays import Floats, Ints
 from qbipw.config.sections.simulation import StudyDesign
 from qbipw.config.specs import estimator_spec
 from qbipw.errors import ConfigError, NoSolutionError
+from qbipw.paper.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
 from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
-from qbipw.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
 from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.inference import estimates
 from qbipw.stats.quantiles import Ranked

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qbipw.report.drawing import (
+from qbipw.report.figures.style import (
     BLUE,
     GREY,
     INK,
@@ -19,8 +19,8 @@ from qbipw.report.drawing import (
     panels,
     wrapped,
 )
-from qbipw.report.estimate_tables import scenario_name
 from qbipw.report.labels import Labels
+from qbipw.report.tables.estimates import scenario_name
 from qbipw.results.balance import Propensities
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 

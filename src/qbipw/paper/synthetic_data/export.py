@@ -14,7 +14,14 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from qbipw.files.output.atomic import replacing, write_text
-from qbipw.generator.population import ANONYMOUS, World, local_unit, make_world, nips, regons
+from qbipw.paper.synthetic_data.population import (
+    ANONYMOUS,
+    World,
+    local_unit,
+    make_world,
+    nips,
+    regons,
+)
 
 SEED = 2022
 REFERENCE_DATE = date(2022, 6, 30)

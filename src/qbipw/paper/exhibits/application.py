@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from qbipw.config.sections.run import Application
 from qbipw.prepare.harmonise import WEIGHT
 from qbipw.prepare.units import Harmonised
-from qbipw.report.drawing import BLUE, GREY, INK, PALETTE, add_legend, legend_label, short
 from qbipw.report.exhibits import Table
+from qbipw.report.figures.style import BLUE, GREY, INK, PALETTE, add_legend, legend_label, short
 from qbipw.report.formatting import fixed, significant
 from qbipw.stats.quantiles import Ranked
 

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from qbipw.config.sections.run import Config
-from qbipw.report.estimate_tables import MOST_ROWS, STATISTIC, precision, remarks
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, Precision
 from qbipw.report.labels import Labels
-from qbipw.results.series import Series
+from qbipw.report.tables.estimates import MOST_ROWS, STATISTIC, precision, remarks
+from qbipw.results.series.all_periods import Series
 
 _MOST_REVISIONS = 200
 

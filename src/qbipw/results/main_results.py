@@ -15,11 +15,11 @@ from qbipw.notes import Notes
 from qbipw.prepare.terms.published_figures import Figures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
-from qbipw.results.choices import describe_choice
+from qbipw.results.diagnostics.thin_support import Support
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
-from qbipw.results.populations import Populations, populations
-from qbipw.results.thin_support import Support
-from qbipw.results.weight_diagnostics import review_columns, review_weights, summarise_weights
+from qbipw.results.linked_population import Populations, populations
+from qbipw.results.model_choice.automatic_basis import describe_choice
+from qbipw.results.weight_summary import review_columns, review_weights, summarise_weights
 from qbipw.stats.estimators.weighting import Naive
 from qbipw.stats.imputation.outcome_model import estimable_columns
 from qbipw.stats.point_estimates import PointEstimates, cases

@@ -11,7 +11,7 @@ from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, fixed, significant
 from qbipw.report.labels import Labels
-from qbipw.results.populations import Populations
+from qbipw.results.linked_population import Populations
 
 
 def totals_table(balance: pd.DataFrame, labels: Labels) -> Table:

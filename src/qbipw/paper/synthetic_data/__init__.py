@@ -1,0 +1,1 @@
+"""Generates the synthetic frame, survey and register export of the paper's application."""

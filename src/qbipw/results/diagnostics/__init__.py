@@ -1,0 +1,1 @@
+"""The tables and warnings of the balance checks, thin support and sensitivity."""

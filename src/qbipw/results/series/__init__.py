@@ -1,0 +1,1 @@
+"""Changes between periods, possible breaks, and revisions."""

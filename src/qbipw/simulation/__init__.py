@@ -1,1 +1,0 @@
-"""Simulation studies that run the production estimators on samples from a known population."""
