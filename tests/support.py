@@ -16,10 +16,10 @@ from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import Config
 from qbipw.config.stage_settings import Reading
 from qbipw.files.inputs import read_input
-from qbipw.pipeline.cache import Cache
-from qbipw.pipeline.directory import RunDirectory
 from qbipw.pipeline.job import run_job
 from qbipw.pipeline.planning import locate, plan_paper, plan_run
+from qbipw.pipeline.run_directory.cache import Cache
+from qbipw.pipeline.run_directory.directory import RunDirectory
 
 QBIPW = [sys.executable, "-m", "qbipw"]
 MODEL = {"formula": "g + x + log(size)", "quantiles": {"x": "quartiles"}}

@@ -1,4 +1,4 @@
-from qbipw.cli import main
+from qbipw.cli.commands import main
 
 if __name__ == "__main__":
     main()

@@ -8,15 +8,14 @@ import pytest
 from numpy.testing import assert_allclose
 from support import command, edit, planned, run_jobs
 
-from qbipw import DataError, assets
+from qbipw import DataError, assets, fingerprints
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import Config
-from qbipw.pipeline import fingerprints
-from qbipw.pipeline.cache import Cache
-from qbipw.pipeline.directory import verify
 from qbipw.pipeline.job import run_job
 from qbipw.pipeline.plan import Plan
-from qbipw.stages import bootstrap
+from qbipw.pipeline.run_directory.cache import Cache
+from qbipw.pipeline.run_directory.directory import verify
+from qbipw.stages.estimation import bootstrap
 
 AFTER_FITS = {"estimate", "weights", "bootstrap", "tables", "spreadsheet", "figures", "report"}
 AFTER_FITS |= {"checks", "workbook"}
@@ -74,7 +73,8 @@ def test_an_input_counts_by_content_not_by_time(starter, reruns):
 
 
 @pytest.mark.parametrize(
-    ("module", "is_refitted"), [("stats/newton.py", True), ("report/figures.py", False)]
+    ("module", "is_refitted"),
+    [("stats/models/newton.py", True), ("report/figures/style.py", False)],
 )
 def test_a_change_of_code(reruns, module, is_refitted, tmp_path, monkeypatch, request):
     package = shutil.copytree(assets.PACKAGE, tmp_path / "package")
@@ -144,7 +144,7 @@ def test_chunks_are_sized_by_their_work(starter):
 
 
 def test_exported_replicate_weights_give_the_bootstrap_error(starter, tmp_path, monkeypatch):
-    monkeypatch.setattr("qbipw.stages.export._BATCH_VALUES", 5000)
+    monkeypatch.setattr("qbipw.stages.estimation.export._BATCH_VALUES", 5000)
     edit(starter, bootstrap={"replicates": 12, "chunk_size": 5, "export_weights": True})
     run_jobs(starter, out := tmp_path / "out")
     errors = (

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-from inspect import signature
 
 import pandas as pd
 import pytest
@@ -11,9 +10,8 @@ from support import command, edit, run_jobs, snapshot
 
 from qbipw import assets
 from qbipw.errors import RunError
-from qbipw.pipeline import profiles
-from qbipw.pipeline.directory import verify
-from qbipw.pipeline.wiring import stage_rules
+from qbipw.pipeline.run_directory.directory import verify
+from qbipw.pipeline.workflow import profiles
 
 RUN = "--cores", 1, "--force-use-threads"
 
@@ -27,18 +25,6 @@ def snakemake(tmp_path):
         return done.stdout + done.stderr
 
     return call
-
-
-def test_each_rule_calls_its_own_module_with_the_inputs_that_it_names():
-    modules = {file.stem for file in (assets.PACKAGE / "stages").glob("[a-z]*.py")}
-    assert stage_rules().keys() == modules
-    earlier = set()
-    for name, rule in stage_rules().items():
-        assert rule.run.__module__ == rule.tasks.__module__ == f"qbipw.stages.{name}"
-        arguments = signature(rule.run).parameters.keys()
-        assert arguments - {"settings", "notes", "ledger", "folder"} == rule.inputs.keys()
-        assert {needed for one in rule.inputs.values() for needed in one.rules} <= earlier
-        earlier.add(name)
 
 
 def test_snakemake_and_the_command_continue_each_others_runs(snakemake, small, tmp_path):

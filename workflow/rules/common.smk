@@ -1,7 +1,7 @@
 # A rule's inputs are its function's arguments. qbipw.pipeline.wiring explains the words for them.
 # The wildcard {job} starts with the period, if any, and ends in a hash of settings, code and inputs.
 from qbipw import stages
-from qbipw.pipeline.rules import Pipeline
+from qbipw.pipeline.workflow.rule_functions import Pipeline
 
 pipeline = Pipeline(config, workflow.configfiles, workflow.is_main_process)
 result, results, folder, folders, account, input_file = pipeline.input_words

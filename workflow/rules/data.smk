@@ -3,14 +3,14 @@ rule synthesise:
     output:
         cached("synthesise", "frame.csv", "survey.csv", "offers.zip", "offers_ua.zip"),
     params:
-        settings=sliced_by(stages.synthesise.tasks),
+        settings=sliced_by(stages.data.synthesise.tasks),
     log:
         log_of("synthesise"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.synthesise.run, wildcards)
+        call(stages.data.synthesise.run, wildcards)
 
 
 rule read:
@@ -21,14 +21,14 @@ rule read:
     output:
         cached("read", "table.parquet"),
     params:
-        settings=sliced_by(stages.read.tasks),
+        settings=sliced_by(stages.data.read.tasks),
     log:
         log_of("read"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.read.run, wildcards)
+        call(stages.data.read.run, wildcards)
 
 
 rule clean:
@@ -39,14 +39,14 @@ rule clean:
     output:
         cached("clean", "result.parquet"),
     params:
-        settings=sliced_by(stages.clean.tasks),
+        settings=sliced_by(stages.data.clean.tasks),
     log:
         log_of("clean"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.clean.run, wildcards)
+        call(stages.data.clean.run, wildcards)
 
 
 rule link:
@@ -57,14 +57,14 @@ rule link:
     output:
         cached("link", "units.parquet", "links.parquet"),
     params:
-        settings=sliced_by(stages.link.tasks),
+        settings=sliced_by(stages.data.link.tasks),
     log:
         log_of("link"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.link.run, wildcards)
+        call(stages.data.link.run, wildcards)
 
 
 rule harmonise:
@@ -78,11 +78,11 @@ rule harmonise:
     output:
         cached("harmonise", "sample.frame.parquet"),
     params:
-        settings=sliced_by(stages.harmonise.tasks),
+        settings=sliced_by(stages.data.harmonise.tasks),
     log:
         log_of("harmonise"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.harmonise.run, wildcards)
+        call(stages.data.harmonise.run, wildcards)

@@ -7,14 +7,14 @@ rule checks:
     output:
         cached("checks", "table.parquet"),
     params:
-        settings=sliced_by(stages.checks.tasks),
+        settings=sliced_by(stages.diagnostics.checks.tasks),
     log:
         log_of("checks"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.checks.run, wildcards)
+        call(stages.diagnostics.checks.run, wildcards)
 
 
 rule sensitivity:
@@ -27,11 +27,11 @@ rule sensitivity:
     output:
         cached("sensitivity", "result.parquet"),
     params:
-        settings=sliced_by(stages.sensitivity.tasks),
+        settings=sliced_by(stages.diagnostics.sensitivity.tasks),
     log:
         log_of("sensitivity"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.sensitivity.run, wildcards)
+        call(stages.diagnostics.sensitivity.run, wildcards)

@@ -6,11 +6,11 @@ rule quantiles:
     output:
         cached("quantiles", "result.parquet"),
     params:
-        settings=sliced_by(stages.quantiles.tasks),
+        settings=sliced_by(stages.estimation.quantiles.tasks),
     log:
         log_of("quantiles"),
     run:
-        call(stages.quantiles.run, wildcards)
+        call(stages.estimation.quantiles.run, wildcards)
 
 
 rule select:
@@ -20,14 +20,14 @@ rule select:
     output:
         cached("select", "result.json"),
     params:
-        settings=sliced_by(stages.select.tasks),
+        settings=sliced_by(stages.estimation.select.tasks),
     log:
         log_of("select"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.select.run, wildcards)
+        call(stages.estimation.select.run, wildcards)
 
 
 rule fit:
@@ -39,14 +39,14 @@ rule fit:
     output:
         cached("fit", "weights.parquet"),
     params:
-        settings=sliced_by(stages.fit.tasks),
+        settings=sliced_by(stages.estimation.fit.tasks),
     log:
         log_of("fit"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.fit.run, wildcards)
+        call(stages.estimation.fit.run, wildcards)
 
 
 rule estimate:
@@ -58,14 +58,14 @@ rule estimate:
     output:
         cached("estimate", "estimates.parquet", "balance.parquet", "quantiles.parquet"),
     params:
-        settings=sliced_by(stages.estimate.tasks),
+        settings=sliced_by(stages.estimation.estimate.tasks),
     log:
         log_of("estimate"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.estimate.run, wildcards)
+        call(stages.estimation.estimate.run, wildcards)
 
 
 rule bootstrap:
@@ -77,14 +77,14 @@ rule bootstrap:
     output:
         cached("bootstrap", "replicates.parquet"),
     params:
-        settings=sliced_by(stages.bootstrap.tasks),
+        settings=sliced_by(stages.estimation.bootstrap.tasks),
     log:
         log_of("bootstrap"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.bootstrap.run, wildcards)
+        call(stages.estimation.bootstrap.run, wildcards)
 
 
 rule weights:
@@ -96,14 +96,14 @@ rule weights:
     output:
         cached("weights", "result.parquet"),
     params:
-        settings=sliced_by(stages.weights.tasks),
+        settings=sliced_by(stages.estimation.weights.tasks),
     log:
         log_of("weights"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.weights.run, wildcards)
+        call(stages.estimation.weights.run, wildcards)
 
 
 rule export:
@@ -116,14 +116,14 @@ rule export:
     output:
         cached("export", "index.csv"),
     params:
-        settings=sliced_by(stages.export.tasks),
+        settings=sliced_by(stages.estimation.export.tasks),
     log:
         log_of("export"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.export.run, wildcards)
+        call(stages.estimation.export.run, wildcards)
 
 
 rule tables:
@@ -137,8 +137,8 @@ rule tables:
     output:
         cached("tables", "estimates.parquet", "attrition.parquet", "dropped.parquet"),
     params:
-        settings=sliced_by(stages.tables.tasks),
+        settings=sliced_by(stages.estimation.tables.tasks),
     log:
         log_of("tables"),
     run:
-        call(stages.tables.run, wildcards)
+        call(stages.estimation.tables.run, wildcards)

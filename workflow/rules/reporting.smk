@@ -7,11 +7,11 @@ rule spreadsheet:
     output:
         cached("spreadsheet", "estimates.csv"),
     params:
-        settings=sliced_by(stages.spreadsheet.tasks, all_periods=True),
+        settings=sliced_by(stages.reporting.spreadsheet.tasks, all_periods=True),
     log:
         log_of("spreadsheet"),
     run:
-        call(stages.spreadsheet.run, wildcards)
+        call(stages.reporting.spreadsheet.run, wildcards)
 
 
 rule workbook:
@@ -29,11 +29,11 @@ rule workbook:
     output:
         cached("workbook", "results.xlsx"),
     params:
-        settings=sliced_by(stages.workbook.tasks, all_periods=True),
+        settings=sliced_by(stages.reporting.workbook.tasks, all_periods=True),
     log:
         log_of("workbook"),
     run:
-        call(stages.workbook.run, wildcards)
+        call(stages.reporting.workbook.run, wildcards)
 
 
 rule figures:
@@ -49,11 +49,11 @@ rule figures:
     output:
         cached("figures", "result.json"),
     params:
-        settings=sliced_by(stages.figures.tasks, all_periods=True),
+        settings=sliced_by(stages.reporting.figures.tasks, all_periods=True),
     log:
         log_of("figures"),
     run:
-        call(stages.figures.run, wildcards)
+        call(stages.reporting.figures.run, wildcards)
 
 
 rule application:
@@ -65,11 +65,11 @@ rule application:
     output:
         cached("application", "table-6-1.csv", "table-6-2.csv", "figure-2.pdf", "figure-3.pdf"),
     params:
-        settings=sliced_by(stages.application.tasks),
+        settings=sliced_by(stages.reporting.application.tasks),
     log:
         log_of("application"),
     run:
-        call(stages.application.run, wildcards)
+        call(stages.reporting.application.run, wildcards)
 
 
 rule report:
@@ -92,8 +92,8 @@ rule report:
     output:
         cached("report", "report.html"),
     params:
-        settings=sliced_by(stages.report.tasks, all_periods=True),
+        settings=sliced_by(stages.reporting.report.tasks, all_periods=True),
     log:
         log_of("report"),
     run:
-        call(stages.report.run, wildcards)
+        call(stages.reporting.report.run, wildcards)

@@ -9,14 +9,14 @@ rule changes:
     output:
         cached("changes", "changes.parquet"),
     params:
-        settings=sliced_by(stages.changes.tasks, all_periods=True),
+        settings=sliced_by(stages.series.changes.tasks, all_periods=True),
     log:
         log_of("changes"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.changes.run, wildcards)
+        call(stages.series.changes.run, wildcards)
 
 
 rule series:
@@ -33,11 +33,11 @@ rule series:
     output:
         cached("series", "estimates.parquet", "changes.parquet", "revisions.parquet"),
     params:
-        settings=sliced_by(stages.series.tasks, all_periods=True),
+        settings=sliced_by(stages.series.series.tasks, all_periods=True),
     log:
         log_of("series"),
     run:
-        call(stages.series.run, wildcards)
+        call(stages.series.series.run, wildcards)
 
 
 rule stack:
@@ -55,11 +55,11 @@ rule stack:
     output:
         cached("stack", "weights.parquet", "sample.parquet"),
     params:
-        settings=sliced_by(stages.stack.tasks, all_periods=True),
+        settings=sliced_by(stages.series.stack.tasks, all_periods=True),
     log:
         log_of("stack"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.stack.run, wildcards)
+        call(stages.series.stack.run, wildcards)

@@ -5,14 +5,14 @@ rule population:
     output:
         cached("population", "units.parquet"),
     params:
-        settings=sliced_by(stages.population.tasks),
+        settings=sliced_by(stages.simulation.population.tasks),
     log:
         log_of("population"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.population.run, wildcards)
+        call(stages.simulation.population.run, wildcards)
 
 
 rule simulate:
@@ -22,14 +22,14 @@ rule simulate:
     output:
         cached("simulate", "estimates.parquet", "distances.parquet"),
     params:
-        settings=sliced_by(stages.simulate.tasks),
+        settings=sliced_by(stages.simulation.simulate.tasks),
     log:
         log_of("simulate"),
     resources:
         mem_mb=memory,
         runtime=minutes,
     run:
-        call(stages.simulate.run, wildcards)
+        call(stages.simulation.simulate.run, wildcards)
 
 
 rule summarise:
@@ -41,11 +41,11 @@ rule summarise:
     output:
         cached("summarise", "summary.parquet", "details.parquet", "balance.parquet"),
     params:
-        settings=sliced_by(stages.summarise.tasks),
+        settings=sliced_by(stages.simulation.summarise.tasks),
     log:
         log_of("summarise"),
     run:
-        call(stages.summarise.run, wildcards)
+        call(stages.simulation.summarise.run, wildcards)
 
 
 rule paper_exhibits:
@@ -56,11 +56,11 @@ rule paper_exhibits:
     output:
         cached("paper_exhibits", "table-5-2.csv", "figure-1.pdf"),
     params:
-        settings=sliced_by(stages.paper_exhibits.tasks),
+        settings=sliced_by(stages.simulation.paper_exhibits.tasks),
     log:
         log_of("paper_exhibits"),
     run:
-        call(stages.paper_exhibits.run, wildcards)
+        call(stages.simulation.paper_exhibits.run, wildcards)
 
 
 rule paper_report:
@@ -73,8 +73,8 @@ rule paper_report:
     output:
         cached("paper_report", "report.html"),
     params:
-        settings=sliced_by(stages.paper_report.tasks),
+        settings=sliced_by(stages.simulation.paper_report.tasks),
     log:
         log_of("paper_report"),
     run:
-        call(stages.paper_report.run, wildcards)
+        call(stages.simulation.paper_report.run, wildcards)

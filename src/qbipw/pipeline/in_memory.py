@@ -13,12 +13,12 @@ from qbipw.config.columns_needed import review_unused
 from qbipw.config.sections.run import Config
 from qbipw.errors import Problems
 from qbipw.files.output.atomic import replacing
-from qbipw.pipeline.calling import call_stage
-from qbipw.pipeline.fingerprints import file_hash
+from qbipw.fingerprints import file_hash
+from qbipw.pipeline.arguments import call_stage
 from qbipw.pipeline.plan import rule_of
 from qbipw.pipeline.planning import Planner
 from qbipw.pipeline.wiring import stage_rules
-from qbipw.stages._task import Account, InputFile
+from qbipw.stages.task import Account, InputFile
 
 
 class InMemory:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from qbipw.errors import DataError, QbipwError, RunError
-from qbipw.pipeline.cache import Cache
-from qbipw.pipeline.calling import call_stage
-from qbipw.pipeline.fingerprints import file_hash
+from qbipw.fingerprints import file_hash
+from qbipw.pipeline.arguments import call_stage
 from qbipw.pipeline.processes import keep_freed_memory, limit_libraries, release_memory
+from qbipw.pipeline.run_directory.cache import Cache
 
 CAUSE = "Failed: "
 DISK_FULL = "The disk is full. Free some space and run the same command again."

@@ -10,11 +10,11 @@ from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.config.sections.simulation import Simulation
 from qbipw.errors import DataError, Problems, in_period
-from qbipw.pipeline.fingerprints import code_version, file_hash, files_of, value_hash
-from qbipw.pipeline.history import earlier_edition
+from qbipw.fingerprints import code_version, file_hash, files_of, value_hash
 from qbipw.pipeline.plan import EARLIER, Job, Plan
+from qbipw.pipeline.run_directory.editions import earlier_edition
 from qbipw.pipeline.wiring import Input, stage_rules
-from qbipw.stages._task import Task, slug
+from qbipw.stages.task import Task, slug
 
 _PLAIN_TEXT = (".csv", ".tsv", ".txt", ".json", "")
 _ASSUMED_COMPRESSION, _SYNTHETIC_MEGABYTES = 4, 12

@@ -8,10 +8,12 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
+from pkgutil import walk_packages
 from typing import Any, Literal
 
 from qbipw import assets, stages
-from qbipw.stages._task import Task
+from qbipw.stages.task import Task
 
 _INCLUDE = re.compile(r'^include: "(.*)"', re.MULTILINE)
 _RULE = re.compile(r"^rule (\w+):\n((?:(?: .*)?\n)*)", re.MULTILINE)
@@ -90,6 +92,8 @@ def stage_rules() -> dict[str, Rule]:
     names["sliced_by"] = lambda tasks, all_periods=False: (tasks, all_periods)
     names["call"] = lambda function, wildcards: function
     rules = {}
+    for module in walk_packages(stages.__path__, "qbipw.stages."):
+        import_module(module.name)
     for file in _INCLUDE.findall(assets.SNAKEFILE.read_text(encoding="utf-8")):
         for name, body in _RULE.findall((assets.ROOT / file).read_text(encoding="utf-8")):
             parts = dict(_DIRECTIVE.findall(body))

@@ -11,6 +11,7 @@ from qbipw.config.sections.sources import DESIGN_KEYS
 from qbipw.errors import ConfigError, DataError, Problems, counted
 from qbipw.files.table import Table
 from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.check_variables import compared_variables
 from qbipw.prepare.designs.replicate_weights import replicated_design
 from qbipw.prepare.designs.strata_and_clusters import (
@@ -21,7 +22,6 @@ from qbipw.prepare.designs.strata_and_clusters import (
 )
 from qbipw.prepare.designs.units_across_periods import panel
 from qbipw.prepare.id_lookup import frame_index
-from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.linked_sources.find_links import find_links, report_overlap, surveyed_outcomes
 from qbipw.prepare.rows.ids_and_weights import open_sources
 from qbipw.prepare.rows.rows_in_use import (

@@ -11,7 +11,7 @@ from qbipw.errors import listing
 from qbipw.files.inputs import read_input
 from qbipw.files.table import Table
 from qbipw.notes import Notes
-from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.attrition_ledger import Ledger
 
 
 @dataclass(frozen=True)

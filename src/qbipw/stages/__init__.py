@@ -1,14 +1,5 @@
-"""One module for each rule, with its `tasks` for a config and the function that `run`s one.
+"""What each rule of the workflow does. There is a folder for each rule file, and a module a rule.
 
-The rule says which earlier results are that function's arguments: see docs/architecture.md.
+A module's `tasks` cuts the config into jobs, and its `run` does one job. `pipeline.graph` says
+which earlier results are the arguments of `run`.
 """
-
-from importlib import import_module
-from types import ModuleType
-
-
-def __getattr__(name: str) -> ModuleType:
-    """Lets a rule name its module without a line that imports it."""
-    if name.startswith("_"):
-        raise AttributeError(name)
-    return import_module(f"{__name__}.{name}")

@@ -6,8 +6,8 @@ from pathlib import Path
 from qbipw import limits
 from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError
-from qbipw.files import compression as streams
-from qbipw.files.formats import typed_columns as typed
+from qbipw.files import compression
+from qbipw.files.formats import typed_columns
 from qbipw.files.formats.delimited_text import read_delimited
 from qbipw.files.formats.spss_stata_sas import read_statistical
 from qbipw.files.formats.workbooks.table import read_workbook
@@ -39,23 +39,23 @@ def _format(path: Path) -> str:
     """By content where that shows it, since files get renamed."""
     if path.is_dir():
         raise DataError("it is a folder, not a table")
-    if streams.is_zip(path):
-        if _WORKBOOK_PARTS & set(streams.zip_members(path)):
-            streams.zip_members(path, limits.UNPACKED_IN_MEMORY_BYTES)
+    if compression.is_zip(path):
+        if _WORKBOOK_PARTS & set(compression.zip_members(path)):
+            compression.zip_members(path, limits.UNPACKED_IN_MEMORY_BYTES)
             return "workbook"
         return "zip"
-    with streams.open_file(path) as stream:
+    with compression.open_file(path) as stream:
         start = stream.read(64)
     known = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
     kind = known or _SUFFIXES.get(path.suffix.lower(), "text")
-    if kind not in ("text", "r") and streams.compression(path):
+    if kind not in ("text", "r") and compression.compression(path):
         raise DataError("only text and R files can be read compressed; unpack it first")
     return kind
 
 
 def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> tuple[Table, Grid]:
     name = path.name
-    with streams.reading(str(path)):
+    with compression.reading(str(path)):
         kind = _format(path)
         unused = {
             "delimiter": kind not in ("text", "zip"),
@@ -68,14 +68,14 @@ def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> tuple[Table,
         if stray := [key for key in options.given(*unused) if unused[key]]:
             raise DataError(f"`{stray[0]}` does not apply to this kind of file")
         if kind == "text":
-            table = read_delimited(partial(streams.open_file, path), name, wanted, options)
+            table = read_delimited(partial(compression.open_file, path), name, wanted, options)
         elif kind == "zip":
-            member = streams.choose_table(streams.zip_members(path), options.table)
+            member = compression.choose_table(compression.zip_members(path), options.table)
             table = read_delimited(
-                partial(streams.open_member, path, member), name, wanted, options
+                partial(compression.open_member, path, member), name, wanted, options
             )
         elif kind == "parquet":
-            table = typed.read_parquet(path, name, wanted)
+            table = typed_columns.read_parquet(path, name, wanted)
         elif kind == "workbook":
             table = read_workbook(path, name, wanted, options)
         elif kind == "r":

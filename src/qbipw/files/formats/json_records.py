@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from qbipw import limits
 from qbipw.errors import DataError, counted, listing
-from qbipw.files import compression as streams
+from qbipw.files import compression
 from qbipw.files.encodings import Detected, Opener, detect_encoding
 from qbipw.files.formats.python_objects import cell_text
 from qbipw.files.origin import Origin
@@ -95,15 +95,15 @@ def _parts(path: Path) -> tuple[str, dict[str, Opener], list[str]]:
     """The layout, its JSON files in natural order, and the other files it holds."""
     if path.is_dir():
         found = (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
-        layout, names = "folder", [name for name in found if not streams.is_clutter(name)]
-    elif streams.is_zip(path):
-        layout, names = "ZIP", streams.zip_members(path)
+        layout, names = "folder", [name for name in found if not compression.is_clutter(name)]
+    elif compression.is_zip(path):
+        layout, names = "ZIP", compression.zip_members(path)
     else:
-        return "file", {"": partial(streams.open_file, path)}, []
+        return "file", {"": partial(compression.open_file, path)}, []
     openers: dict[str, Opener] = {
-        name: partial(streams.open_file, path / name)
+        name: partial(compression.open_file, path / name)
         if layout == "folder"
-        else partial(streams.open_member, path, name)
+        else partial(compression.open_member, path, name)
         for name in sorted(filter(_JSON_NAME.search, names), key=natural_order)
     }
     if not openers:
@@ -146,7 +146,7 @@ class _Picker:
 def read_records(
     path: Path, fields: Mapping[str, str], encoding: str | None, hints: Collection[str] = ()
 ) -> Table:
-    with streams.reading(str(path)):
+    with compression.reading(str(path)):
         layout, openers, others = _parts(path)
     picker = _Picker(fields)
     chunks: list[list[pa.Array]] = [[] for _ in fields]
@@ -160,7 +160,7 @@ def read_records(
         batch.clear()
 
     for name, opener in openers.items():
-        with streams.reading(f"{name} in {path}" if name else str(path)):
+        with compression.reading(f"{name} in {path}" if name else str(path)):
             used, is_guess = Detected(encoding) if encoding else detect_encoding(opener, hints)
             encodings[used] = is_guess
             with io.TextIOWrapper(opener(), used) as stream:

@@ -17,7 +17,7 @@ from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError
 from qbipw.files.compression import choose_table, open_file
 from qbipw.files.encodings import detect_encoding
-from qbipw.files.formats import r_serialisation as r_parser
+from qbipw.files.formats import r_serialisation
 from qbipw.files.formats.stored_types import SECONDS
 from qbipw.files.formats.typed_columns import parsing, typed_table
 from qbipw.files.layout.grid import Grid
@@ -59,7 +59,7 @@ class _Converter:
     def texts(self, item: RObject | None) -> list[str | None]:
         if item is None or item.info.type != RObjectType.STR:
             return []
-        if isinstance(strings := item.value, r_parser.Strings):
+        if isinstance(strings := item.value, r_serialisation.Strings):
             places = zip(*(array.tolist() for array in strings.fields()), strict=True)
             raw = [
                 (flags, None if n < 0 else strings.content[at : at + n]) for flags, at, n in places
@@ -187,7 +187,7 @@ def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> tuple
     with open_file(path, limits.UNPACKED_IN_MEMORY_BYTES) as stream:
         content = stream.read()
     with parsing("R file"):
-        parsed = r_parser.parse(content)
+        parsed = r_serialisation.parse(content)
         converter = _Converter(options, parsed.extra.encoding, wanted.hints)
         objects = [(k.decode(errors="replace"), v) for k, v in _pairs(parsed.object)]
         frames = {

@@ -8,7 +8,7 @@ from qbipw.arrays import Ints
 from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted, listing
 from qbipw.files.column import Column
-from qbipw.files.layout import headers_and_notes as margins
+from qbipw.files.layout import headers_and_notes
 from qbipw.files.layout.grid import SHORT_TABLE, Edges, Grid
 from qbipw.files.layout.total_rows import total_rows
 from qbipw.files.spelling import tidy
@@ -59,15 +59,16 @@ def only_data(
         return np.flatnonzero(~np.isin(rows, list(reasons))) if reasons else np.arange(len(rows))
 
     leave_out(
-        dict.fromkeys(rows[margins.repeated_headers(grid)].tolist(), "the header again"), True
+        dict.fromkeys(rows[headers_and_notes.repeated_headers(grid)].tolist(), "the header again"),
+        True,
     )
     if len(left := alive()) and grid.columns:
         edges = Edges.of(grid, left)
-        headers = margins.further_headers(grid, edges)
+        headers = headers_and_notes.further_headers(grid, edges)
         is_export = bool(headers) and "ImportId" in "".join(edges.row(headers[-1]))
         leave_out(dict.fromkeys(rows[headers].tolist(), "a further header"), is_export)
-        notes = margins.notes_below(grid, edges, rows, skipped)
-        is_plain = bool(notes) and margins.is_plainly_a_note(next(iter(notes.values())))
+        notes = headers_and_notes.notes_below(grid, edges, rows, skipped)
+        is_plain = bool(notes) and headers_and_notes.is_plainly_a_note(next(iter(notes.values())))
         leave_out({row: f"a note: '{text[:40]}'" for row, text in notes.items()}, is_plain)
         if (headers or notes) and len(left := alive()):
             edges = Edges.of(grid, left)

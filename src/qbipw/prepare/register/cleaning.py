@@ -19,8 +19,8 @@ from qbipw.files.column import as_mask, map_levels
 from qbipw.files.spelling import level_key
 from qbipw.files.table import Table
 from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.id_lookup import repeats
-from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.prepare.variables.guessed_encodings import settle_encodings
 from qbipw.prepare.variables.levels import level_counts

@@ -15,8 +15,8 @@ from qbipw.files.column import as_mask
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.id_lookup import ABSENT, AMBIGUOUS, KeyIndex, frame_index, normalised
-from qbipw.prepare.ledger import Ledger
 from qbipw.prepare.register.cleaning import evaluator, keep_records
 from qbipw.prepare.register.identifiers import REPAIRS
 from qbipw.prepare.variables.evaluator import Evaluator

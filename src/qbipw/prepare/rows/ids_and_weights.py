@@ -17,10 +17,10 @@ from qbipw.files.spelling import level_key
 from qbipw.files.table import Table
 from qbipw.files.values.numbers import DOUBTFUL, evidence
 from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.designs.strata_and_clusters import read_weights
 from qbipw.prepare.id_lookup import KeyIndex, normalised, repeats
-from qbipw.prepare.ledger import Ledger
-from qbipw.prepare.rows import total_cells as cell_totals
+from qbipw.prepare.rows import total_cells
 from qbipw.prepare.rows.rows_in_use import Selection, choose_domain
 from qbipw.prepare.variables.source_columns import SourceColumns
 
@@ -46,16 +46,16 @@ def open_sources(
             _read_ids(source, index, notes)
         with problems.collect():
             choose_domain(source, ledger, notes)
-            cell_totals.drop_marked_totals(source, ledger, notes)
+            total_cells.drop_marked_totals(source, ledger, notes)
         with problems.collect():
             _check_ids(source, notes)
         with problems.collect():
             source.weights = _weights(source, notes)
             if rows.population and rows.are_cells:
-                cell_totals.drop_additive_levels(
+                total_cells.drop_additive_levels(
                     source, lambda column: _real_levels(column, sources[0]), ledger, notes
                 )
-            cell_totals.review_remaining_totals(source, notes)
+            total_cells.review_remaining_totals(source, notes)
             _forget_rows_outside_design(source, notes)
     return sources
 

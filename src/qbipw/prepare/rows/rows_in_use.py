@@ -15,7 +15,7 @@ from qbipw.config.sections.variables import Source
 from qbipw.errors import DataError, Problems, QbipwError, counted, listing
 from qbipw.files.spelling import level_key
 from qbipw.notes import Notes
-from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.variables.common_types import Values
 from qbipw.prepare.variables.levels import MISSING_LEVEL, with_missing_level
 from qbipw.prepare.variables.source_columns import SourceColumns

@@ -20,7 +20,7 @@ from qbipw.files.layout.non_data_rows import UNUSED, left_out_warning, review_po
 from qbipw.files.layout.total_rows import TOTAL_CODE
 from qbipw.files.spelling import fold, level_key
 from qbipw.notes import Notes
-from qbipw.prepare.ledger import Ledger
+from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.rows.additive_levels import aggregates
 from qbipw.prepare.rows.rows_in_use import Selection
 

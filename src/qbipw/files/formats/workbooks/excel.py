@@ -18,7 +18,7 @@ from xml.etree.ElementTree import fromstring
 
 from qbipw import limits
 from qbipw.errors import DataError
-from qbipw.files import compression as streams
+from qbipw.files import compression
 from qbipw.files.formats.workbooks.sheet import FEWEST_ZEROS, Address, Merged, Sheet, has_content
 
 _TAG = rb"<(?:\w+:)?"
@@ -46,7 +46,7 @@ _SMALL_RECTANGLE, _CELLS_FOR_A_BYTE = 2_000_000, 0.25
 def excel_sheets(path: Path) -> dict[str, Callable[[], Sheet]]:
     """For each sheet's name, a way to read it."""
     names = _opened(path.read_bytes()).sheet_names
-    is_xml = streams.is_zip(path) and _WORKBOOK in streams.zip_members(path)
+    is_xml = compression.is_zip(path) and _WORKBOOK in compression.zip_members(path)
     return {name: partial(_xml_sheet if is_xml else _binary_sheet, path, name) for name in names}
 
 

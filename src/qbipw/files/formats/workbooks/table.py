@@ -7,7 +7,7 @@ import numpy as np
 
 from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted, listing
-from qbipw.files import compression as streams
+from qbipw.files import compression
 from qbipw.files.formats.python_objects import cell_text, column_of
 from qbipw.files.formats.stored_types import plain_values
 from qbipw.files.formats.typed_columns import parsing
@@ -29,10 +29,10 @@ _RECALCULATE = (
 
 def _sheets(path: Path, chosen: str | None) -> dict[str, Sheet]:
     def wanted(names: list[str]) -> list[str]:
-        return names if chosen is None else [streams.choose_table(names, chosen)]
+        return names if chosen is None else [compression.choose_table(names, chosen)]
 
     with parsing("workbook"):
-        if streams.is_zip(path) and "content.xml" in streams.zip_members(path):
+        if compression.is_zip(path) and "content.xml" in compression.zip_members(path):
             sheets = opendocument_sheets(path)
             return {name: sheets[name] for name in wanted(list(sheets))}
         readers = excel_sheets(path)
@@ -67,7 +67,7 @@ def read_workbook(
         title: wanted.score(_header(sheet, wanted, anywhere).header)
         for title, sheet in sheets.items()
     }
-    title = streams.choose_table([s for s in scores if scores[s] == max(scores.values())], None)
+    title = compression.choose_table([s for s in scores if scores[s] == max(scores.values())], None)
     sheet = sheets[title]
     found = _header(sheet, wanted, options)
     names, places = found.header.names, wanted.locate(found.header)

@@ -1,0 +1,56 @@
+"""`qbipw check`: everything that can be found wrong without fitting."""
+
+from pathlib import Path
+
+from qbipw.config.loading import read_yaml, validate
+from qbipw.config.sections.run import Config
+from qbipw.errors import NoSolutionError, Problems, in_period
+from qbipw.notes import Notes
+from qbipw.pipeline.in_memory import InMemory
+from qbipw.pipeline.planning import locate
+from qbipw.prepare.study import build_study
+from qbipw.prepare.units import Harmonised
+from qbipw.results.estimates import naming, review_study
+from qbipw.results.weight_summary import review_columns
+from qbipw.stages.task import Account
+from qbipw.stats.study import Analysis
+from qbipw.stats.weighting.solving import screen
+
+
+def check_config(path: Path) -> tuple[Notes, str]:
+    """Raises all the problems of the first step that has any. Returns notes and a summary."""
+    config = validate(Config, read_yaml(path))
+    run = InMemory(
+        config,
+        {role: locate(file, path.parent) for role, file in config.files.items()},
+        "harmonise",
+    )
+    problems, told, summaries = Problems(), [("", run.told)], []
+    for period, own in config.by_period().items():
+        told.append((period, Account()))
+        with problems.collect(), in_period(period):
+            summary = _check_models(own, run.of("harmonise", period)[0], told[-1][1].notes)
+            summaries.append(f"{period}: {summary}" if period else summary)
+    problems.raise_any()
+    return Account.joined(told).notes, " ".join(summaries)
+
+
+def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
+    study = build_study(config, data)
+    review_study(study, config.statistics, notes)
+    analysis, problems = Analysis(study), Problems()
+    for name, spec in study.estimators.items():
+        if spec.weighting is None or config.models[spec.weighting.model].select:
+            continue
+        with problems.collect(), naming(name):
+            problem = analysis.problem(spec.weighting)
+            active, cause = screen(problem)
+            review_columns(spec.weighting.model, problem.matrices, active, notes)
+            if cause and not spec.weighting.penalty:
+                if not spec.weighting.relax:
+                    raise NoSolutionError(f"The equations have no solution: {cause}.")
+                notes.warn(f"{name} has no exact solution and will be relaxed: {cause}.")
+    problems.raise_any()
+    population = study.sources.design_weights.sum()
+    kind = "synthetic units" if config.is_synthetic else "units"
+    return f"The sample has {len(data.sample):,} {kind}, for a population of {population:,.0f}."

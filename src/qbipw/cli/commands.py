@@ -1,0 +1,198 @@
+"""The `qbipw` command."""
+
+import gc
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from qbipw import __version__, assets
+from qbipw.cli import terminal
+from qbipw.errors import QbipwError, RunError, counted, listing
+from qbipw.pipeline.processes import one_thread
+
+if TYPE_CHECKING:
+    from qbipw.pipeline.plan import Plan
+
+app = typer.Typer(
+    help="Estimates from a non-probability sample, balanced to a survey's totals and quantiles.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+ConfigFile = Annotated[Path, typer.Argument(help="The YAML file that describes the run.")]
+Out = Annotated[Path, typer.Option(help="The directory for results, cache and logs.")]
+Cores = Annotated[int | None, typer.Option(min=1, help="Jobs at a time. All cores unless said.")]
+Profile = Annotated[str, typer.Option(help="local, slurm, or a folder with a Snakemake profile.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="List what would be done, and stop.")]
+
+
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        terminal.say(f"qbipw {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+def _carry_out(plan: "Plan", out: Path, cores: int | None, profile: str, dry_run: bool) -> bool:
+    """Returns whether there are results to show."""
+    from qbipw.pipeline.run_directory.directory import RunDirectory
+    from qbipw.pipeline.workflow.launch import execute
+
+    directory = RunDirectory(out.absolute())
+    directory.check(plan)
+    if dry_run:
+        terminal.show_pending(plan, directory)
+        return False
+    with terminal.progress() as progress:
+        edited = execute(plan, directory, cores, profile, progress)
+    directory.unlock()
+    if edited is None:
+        terminal.say(terminal.UP_TO_DATE)
+    for file in edited or ():
+        terminal.say(f"{file.name} had been edited. That version is kept as {file}.")
+    return True
+
+
+@app.command()
+def run(
+    config: ConfigFile,
+    out: Out = Path("results"),
+    cores: Cores = None,
+    profile: Profile = "local",
+    dry_run: DryRun = False,
+) -> None:
+    """Run the pipeline, or the part of it that is not up to date."""
+    from qbipw.config.loading import read_yaml
+    from qbipw.pipeline.planning import plan_run
+
+    plan = plan_run(read_yaml(config), config.parent, out)
+    if _carry_out(plan, out, cores, profile, dry_run):
+        terminal.show_estimates(plan, out)
+
+
+@app.command()
+def paper(
+    out: Out = Path("results-paper"),
+    replicates: Annotated[
+        int | None,
+        typer.Option(min=2, help="Of the simulation, and of the application's bootstrap."),
+    ] = None,
+    population: Annotated[
+        Path | None, typer.Option(help="A table to use as the population.")
+    ] = None,
+    config: Annotated[Path | None, typer.Option(help="A study of your own.")] = None,
+    cores: Cores = None,
+    profile: Profile = "local",
+    dry_run: DryRun = False,
+) -> None:
+    """Run the paper's simulation and application, and make its tables and figures."""
+    from qbipw.config.loading import read_yaml
+    from qbipw.pipeline.planning import plan_paper
+
+    path = config or assets.CONFIGS / "paper.yaml"
+    plan = plan_paper(read_yaml(path), path.parent, replicates, population)
+    if _carry_out(plan, out, cores, profile, dry_run):
+        terminal.show_simulation(plan, out)
+
+
+@app.command()
+def init(directory: Annotated[Path, typer.Argument(help="Where to write them.")]) -> None:
+    """Write a commented config with small synthetic data, ready to run."""
+    files = sorted((assets.CONFIGS / "examples" / "starter").iterdir())
+    if taken := [file.name for file in files if (directory / file.name).exists()]:
+        raise RunError(f"{directory} already has {listing(taken)}. Choose another directory.")
+    directory.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        shutil.copyfile(file, directory / file.name)
+    terminal.say(f"Wrote {listing(file.name for file in files)} to {directory}. Next:")
+    terminal.say_command("qbipw", "run", directory / "config.yaml", "--out", directory / "results")
+
+
+@app.command()
+def check(config: ConfigFile) -> None:
+    """Find the problems of a config and its data, without fitting."""
+    from qbipw.cli.check import check_config
+
+    notes, summary = check_config(config)
+    terminal.show_notes([*notes.warnings], notes.remarks)
+    terminal.say(f"No problems found. {summary}")
+
+
+@app.command()
+def verify(
+    directory: Annotated[Path, typer.Argument(help="A run's directory.")],
+    inputs: Annotated[bool, typer.Option(help="Check the input files too.")] = True,
+) -> None:
+    """Check a run's files against its manifest."""
+    from qbipw.pipeline.run_directory import directory as directories
+
+    manifest, problems = directories.verify(directory, inputs)
+    if problems:
+        raise RunError("\n".join(f"{problem}." for problem in problems))
+    checked = counted(len(manifest["outputs"]), "output")
+    checked += f" and {counted(len(manifest['inputs']), 'input')}" * inputs
+    terminal.say(f"{checked} match the manifest (qbipw {manifest['versions']['qbipw']}).")
+
+
+@app.command()
+def clean(
+    directory: Annotated[Path, typer.Argument(help="A run's directory.")],
+    everything: Annotated[bool, typer.Option("--all", help="Also what the last run used.")] = False,
+) -> None:
+    """Delete the cached results that the last finished run did not use."""
+    from qbipw.pipeline.run_directory.cache import clean as clean_cache
+
+    terminal.say(f"Freed {clean_cache(directory, everything) / 1e6:,.1f} MB.")
+
+
+@app.command()
+def schema() -> None:
+    """Print the config's JSON Schema, for editors."""
+    import json
+
+    from qbipw.config.sections.run import Config
+
+    terminal.say(json.dumps(Config.model_json_schema(), indent=1))
+
+
+class _Interrupted(BaseException):
+    """Not an Exception, so that nothing on the way takes it for a fault in the input."""
+
+
+def _interrupt(number: int, _frame: object) -> None:
+    raise _Interrupted(128 + number)
+
+
+def main() -> None:
+    one_thread()
+    gc.set_threshold(50_000)  # loading the libraries makes many objects, and no garbage
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    try:
+        app()
+    except _Interrupted as stop:
+        terminal.say("Stopped. The same command resumes the run.", to_errors=True)
+        os._exit(stop.args[0])  # a job's thread cannot be stopped in any other way
+    except QbipwError as error:
+        sys.exit(terminal.show_error(str(error)))
+    except MemoryError:
+        sys.exit(terminal.show_error("There was not enough memory."))
+    except OSError as error:
+        place = f": {error.filename}" if error.filename else ""
+        sys.exit(terminal.show_error(f"{error.strerror or error}{place}."))
+    finally:
+        gc.freeze()  # which spares the last collections, over all that the libraries loaded

@@ -1,0 +1,1 @@
+"""Runs a plan with Snakemake, locally or on a cluster."""

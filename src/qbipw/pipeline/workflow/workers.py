@@ -1,0 +1,39 @@
+"""Where a job that Snakemake has started runs, so that start-up is paid about once a core.
+
+Snakemake decides what runs when, each job in a thread. One job at a time runs in this process,
+which has its libraries loaded. A long one that finds it busy goes to a worker process.
+"""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+from qbipw.pipeline.job import run_job
+from qbipw.pipeline.processes import exit_with_parent, one_thread
+from qbipw.pipeline.run_directory.cache import Cache
+
+# Passes times megabytes from which a job takes longer than a worker does to start.
+_WORTH_A_WORKER = 60
+_SMALLEST_MEGABYTES = 0.05
+_here = threading.Lock()
+_idle: list[ProcessPoolExecutor] = []
+
+
+def run_somewhere(cache: Cache, key: str, function: Callable[..., Any]) -> None:
+    job = cache.plan.jobs[key]
+    work = job.passes * max(cache.plan.megabytes, _SMALLEST_MEGABYTES)
+    if _here.acquire(blocking=job.is_large or work < _WORTH_A_WORKER):
+        try:
+            run_job(cache, key, function)
+        finally:
+            _here.release()
+        return
+    try:
+        worker = _idle.pop()
+    except IndexError:
+        one_thread()
+        worker = ProcessPoolExecutor(1, get_context("spawn"), exit_with_parent)
+    worker.submit(run_job, cache, key, function).result()
+    _idle.append(worker)

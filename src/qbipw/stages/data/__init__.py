@@ -1,0 +1,1 @@
+"""The stages of workflow/rules/data.smk, one module for each rule."""

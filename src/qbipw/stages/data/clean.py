@@ -1,0 +1,26 @@
+"""A register's records, deduplicated and in scope."""
+
+from collections.abc import Iterator
+
+from qbipw.config import stage_settings
+from qbipw.config.sections.run import Config
+from qbipw.files.table import Table
+from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
+from qbipw.prepare.register.cleaning import clean
+from qbipw.stages.task import Task
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    if config.sample.is_register:
+        yield Task("Cleaning", stage_settings.cleaning(config))
+
+
+def run(
+    settings: stage_settings.Cleaning,
+    records: Table,
+    translations: Table | None,
+    ledger: Ledger,
+    notes: Notes,
+) -> Table:
+    return clean(records, translations, settings, ledger, notes)

@@ -1,0 +1,38 @@
+"""Both sources with the same variables and levels, and their designs."""
+
+from collections.abc import Iterator
+
+from qbipw.config.columns_needed import Harmonisation, harmonisation
+from qbipw.config.sections.run import Config
+from qbipw.files.table import Table
+from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
+from qbipw.prepare.harmonise import harmonise
+from qbipw.prepare.units import Harmonised
+from qbipw.stages.task import Stored, Task
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    roles = ["sample", *["reference"] * bool(config.reference.path)]
+    published = {f"{role}.parquet": f"{role}.frame.parquet" for role in roles}
+    yield Task("Harmonising", harmonisation(config), published=published)
+
+
+def run(
+    settings: Harmonisation,
+    sample: Stored[Table],
+    linked_units: Table | None,
+    reference: Table | None,
+    published: Table | None,
+    frame: Table | None,
+    ledger: Ledger,
+    notes: Notes,
+) -> Harmonised:
+    """A register's linked units take the place of its records."""
+    tables = {
+        "sample": linked_units or sample(),
+        "reference": reference,
+        "published": published,
+        "frame": frame,
+    }
+    return harmonise(settings, {role: t for role, t in tables.items() if t}, ledger, notes)

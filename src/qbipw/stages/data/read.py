@@ -1,0 +1,46 @@
+"""One input file, with only the columns that the run uses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from qbipw.config import stage_settings
+from qbipw.config.base import Section
+from qbipw.config.sections.run import SYNTHETIC, Config
+from qbipw.files.table import Table
+from qbipw.fingerprints import file_hash
+from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
+from qbipw.prepare.intake import FileRead, take_in
+from qbipw.stages.task import InputFile, Task
+
+
+class Settings(Section):
+    role: str
+    how: stage_settings.Reading
+    synthetic: str | None = None  # the name of a generated file to read
+
+
+@dataclass(frozen=True)
+class Read:
+    table: Table
+    file: FileRead
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    for role, how in stage_settings.readings(config).items():
+        path = config.files[role]
+        generated = path.removeprefix(SYNTHETIC) if path.startswith(SYNTHETIC) else None
+        settings = Settings(role=role, how=how, synthetic=generated)
+        yield Task(f"Reading the {role}", settings, role, file=None if generated else role)
+
+
+def run(
+    settings: Settings, file: InputFile | None, generated: Path | None, ledger: Ledger, notes: Notes
+) -> Read:
+    if file is None:
+        assert generated and settings.synthetic
+        file = InputFile(path := generated / settings.synthetic, file_hash(path))
+    table = take_in(file.content, settings.role, settings.how, ledger, notes)
+    origin = table.origin
+    return Read(table, FileRead(origin.name, origin.description, len(table), file.sha256))

@@ -1,0 +1,20 @@
+"""The synthetic frame, survey and register export."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from qbipw.config.sections.run import SYNTHETIC, SYNTHETIC_FILES, Config
+from qbipw.stages.task import Task, as_named
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    if any(path.startswith(SYNTHETIC) for path in config.files.values()):
+        published = as_named(*SYNTHETIC_FILES, "README.txt", under="synthetic/")
+        yield Task("Making synthetic data", published=published)
+
+
+def run(folder: Path) -> float:
+    """Returns the true mean of the outcome."""
+    from qbipw.paper.synthetic_data.export import write_application
+
+    return write_application(folder)

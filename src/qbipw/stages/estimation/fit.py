@@ -1,0 +1,64 @@
+"""One set of weights, shared by every outcome and estimator that uses it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.run import Config
+from qbipw.config.specs import estimator_spec
+from qbipw.errors import Problems
+from qbipw.prepare.study import build_sources, check_sizes
+from qbipw.prepare.terms.formula_columns import build_terms
+from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.units import Harmonised
+from qbipw.stages.task import Stored, Task
+from qbipw.stats.study import Analysis, Study
+from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.weighting.solving import Solution
+
+
+class Settings(Section):
+    model: str
+    terms: Model
+    spec: WeightingSpec
+
+
+@dataclass(frozen=True)
+class Fit:
+    solution: Solution
+    weights: pd.DataFrame
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    for name, estimator in config.estimators.items():
+        if spec := estimator_spec(config, estimator).weighting:
+            settings = Settings(model=spec.model, terms=config.models[spec.model], spec=spec)
+            yield Task(f"Fitting {name}", settings, name, subject=f"Estimator '{name}'")
+
+
+def run(
+    settings: Settings,
+    units: Stored[Harmonised],
+    quantiles: pd.DataFrame | None,
+    formula: str | None,
+) -> Fit:
+    data, model = units(), settings.model
+    sources = build_sources(data)
+    problems, reference = Problems(), data.reference or Figures(data.published)
+    with problems.collect():
+        check_sizes(sources, settings.spec.linked)
+    with problems.collect():
+        terms = build_terms(model, settings.terms.with_formula(formula), data.sample, reference)
+    problems.raise_any()
+    del data, reference
+    cut_points = {}
+    if quantiles is not None:
+        by_variable = quantiles.groupby("variable", sort=False)["quantile"]
+        cut_points[model] = tuple(tuple(points.tolist()) for _, points in by_variable)
+    analysis = Analysis(Study(sources, {model: terms}, {}, ()), cut_points=cut_points)
+    fitted = analysis.weights(settings.spec)
+    solution = replace(fitted.solution, choice=analysis.choice(settings.spec))
+    return Fit(solution, pd.DataFrame({"weight": fitted.per_row}, copy=False))

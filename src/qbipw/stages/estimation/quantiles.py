@@ -1,0 +1,37 @@
+"""The survey's quantiles, which are a model's cut points."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.config.sections.run import Config
+from qbipw.prepare.units import Units
+from qbipw.stages.task import Task
+from qbipw.stats.quantiles import Ranked
+
+
+class Settings(Section):
+    orders: dict[str, list[float]]
+    fixed: dict[str, list[float]]
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    weighting = {config.model_of(e) for e in config.estimators.values() if e.kind.weights}
+    for name, model in config.models.items():
+        if name in weighting and model.quantiles and config.reference.path:
+            yield Task(
+                "Estimating quantiles",
+                Settings(orders=model.quantiles, fixed=model.cut_points or {}),
+                name,
+            )
+
+
+def run(settings: Settings, reference: Units) -> pd.DataFrame:
+    rows = []
+    for name, orders in settings.orders.items():
+        points = Ranked.of(reference.values(name)).quantiles(reference.weights, np.array(orders))
+        pairs = zip(orders, settings.fixed.get(name, points), strict=True)
+        rows += [(name, order, point) for order, point in pairs]
+    return pd.DataFrame(rows, columns=["variable", "order", "quantile"])

@@ -1,0 +1,39 @@
+"""The terms that selection leaves of a model's formula."""
+
+from collections.abc import Iterator
+
+from qbipw.config.base import Section
+from qbipw.config.sections.estimation import Estimation, Estimator
+from qbipw.config.sections.run import Config
+from qbipw.notes import Notes
+from qbipw.prepare.units import Harmonised
+from qbipw.results.model_choice.variable_selection import selected_formula
+from qbipw.stages.task import Task
+
+_PASSES = 100
+
+
+class Settings(Section):
+    model: str
+    estimation: Estimation
+    seed: int
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    for name, model in config.models_in_use.items():
+        if model.select:
+            users = [e for e in config.estimators.values() if name in config.models_of(e)]
+            # Of the estimators, only whether all are linked bears on the selection.
+            user = Estimator(method="ipw", linked=all(e.linked for e in users))
+            estimation = Estimation(
+                outcomes=config.outcomes, models={name: model}, estimators={name: user}
+            )
+            settings = Settings(model=name, estimation=estimation, seed=config.seed)
+            label, subject = f"Selecting terms for {name}", f"Model '{name}'"
+            yield Task(
+                label, settings, name, passes=_PASSES * len(config.outcomes), subject=subject
+            )
+
+
+def run(settings: Settings, units: Harmonised, notes: Notes) -> str:
+    return selected_formula(settings.estimation, settings.model, units, settings.seed, notes)

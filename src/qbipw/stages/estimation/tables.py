@@ -1,0 +1,69 @@
+"""The estimates with their bootstrap errors, and the account of all records."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.config.sections.run import Config
+from qbipw.frames import texts
+from qbipw.notes import Notes
+from qbipw.results.bootstrap import long_form, review_replicates, with_bootstrap
+from qbipw.stages.task import Account, Task, as_named
+
+
+class Settings(Section):
+    confidence: float
+    bounded: list[str]
+    synthetic: bool
+
+
+@dataclass(frozen=True)
+class Tables:
+    estimates: pd.DataFrame
+    attrition: pd.DataFrame
+    dropped: pd.DataFrame
+    replicates: pd.DataFrame | None
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    settings = Settings(
+        confidence=config.statistics.confidence,
+        bounded=config.bounded_outcomes,
+        synthetic=config.is_synthetic,
+    )
+    names = [
+        "estimates",
+        "attrition",
+        "dropped",
+        *["replicates"] * bool(config.bootstrap.replicates),
+    ]
+    yield Task(
+        "Making tables", settings, published=as_named(*(f"{name}.parquet" for name in names))
+    )
+
+
+def run(
+    settings: Settings,
+    estimates: pd.DataFrame,
+    replicates: Mapping[str, pd.DataFrame],
+    damping: Mapping[str, float],
+    preparation: Account,
+    notes: Notes,
+) -> Tables:
+    draws = None
+    if replicates:
+        drawn = pd.concat(replicates.values(), ignore_index=True)
+        draws = long_form(drawn, estimates, next(iter(damping.values())))
+    table = with_bootstrap(estimates, draws, settings.confidence, settings.bounded)
+    if draws is not None:
+        review_replicates(drawn, table, notes)
+        draws = draws.reset_index(drop=True)
+    ledger = preparation.ledger
+    return Tables(
+        table.assign(period=texts([None] * len(table)), synthetic=settings.synthetic),
+        ledger.attrition,
+        ledger.dropped,
+        draws,
+    )

@@ -1,0 +1,45 @@
+"""One HTML file that opens offline."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from qbipw.config.columns_needed import review_unused
+from qbipw.config.sections.run import Config
+from qbipw.files.output.atomic import write_text
+from qbipw.fingerprints import versions
+from qbipw.notes import Notes
+from qbipw.prepare.intake import FileRead
+from qbipw.report.exhibits import Exhibits, RunFigures
+from qbipw.report.pages import Results, run_report
+from qbipw.results.diagnostics.balance_checks import Checks
+from qbipw.results.main_results import Findings
+from qbipw.results.series.all_periods import Series
+from qbipw.stages.task import Account, Task, as_named
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    yield Task("Writing the report", config, published=as_named("report.html"), draws=True)
+
+
+def run(
+    settings: Config,
+    files: Mapping[str, FileRead],
+    truth: float | None,
+    found: Findings,
+    estimates: pd.DataFrame,
+    checks: Checks,
+    sensitivity: pd.DataFrame | None,
+    figures: RunFigures,
+    application: Exhibits | None,
+    series: Series | None,
+    earlier: Account,
+    folder: Path,
+    notes: Notes,
+) -> None:
+    review_unused(settings, notes)
+    notes.extend(earlier.notes)
+    results = Results(found, estimates, checks, sensitivity, truth, series)
+    page = run_report(settings, notes, files, results, figures, application, versions())
+    write_text(folder / "report.html", page)

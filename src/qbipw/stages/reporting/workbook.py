@@ -1,0 +1,54 @@
+"""The estimates, checks and notes for a spreadsheet."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from qbipw.config.columns_needed import review_unused
+from qbipw.config.sections.run import Config
+from qbipw.files.output.excel import write_workbook
+from qbipw.notes import Notes
+from qbipw.report.exhibits import SYNTHETIC_NOTE
+from qbipw.results.series.all_periods import Series, latest_figures
+from qbipw.stages.task import Account, Task, as_named
+
+
+def tasks(config: Config) -> Iterator[Task]:
+    yield Task("Writing the workbook", config, published=as_named("results.xlsx"))
+
+
+def run(
+    settings: Config,
+    estimates: pd.DataFrame,
+    checks: pd.DataFrame,
+    sensitivity: pd.DataFrame | None,
+    series: Series | None,
+    earlier: Account,
+    folder: Path,
+) -> None:
+    review_unused(settings, notes := Notes())
+    notes.extend(earlier.notes)
+    said = [("title", settings.title), *[("warning", SYNTHETIC_NOTE)] * settings.is_synthetic]
+    said += [("headline", settings.leading_estimator)]
+    said += [("warning", text) for text in notes.warnings] + [
+        ("note", text) for text in notes.remarks
+    ]
+    tables = {"estimates": estimates, "checks": checks, "sensitivity": sensitivity}
+    if series:
+        tables = {
+            "latest": latest_figures(series, settings),
+            "estimates": series.estimates,
+            "changes": series.changes,
+            "revisions": series.revisions,
+            "checks": series.checks,
+            "sensitivity": series.sensitivity,
+        }
+    sheets = {
+        name: table.assign(synthetic=settings.is_synthetic)
+        for name, table in tables.items()
+        if table is not None
+    }
+    write_workbook(
+        folder / "results.xlsx", sheets | {"notes": pd.DataFrame(said, columns=["kind", "text"])}
+    )

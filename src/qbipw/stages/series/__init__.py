@@ -1,0 +1,1 @@
+"""The stages of workflow/rules/series.smk, one module for each rule."""

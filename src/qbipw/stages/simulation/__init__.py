@@ -1,0 +1,1 @@
+"""The stages of workflow/rules/simulation.smk, one module for each rule."""

@@ -1,0 +1,39 @@
+"""One chunk of replicates, for every scenario and estimator."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.config.sections.simulation import Simulation, StudyDesign
+from qbipw.paper.simulation.replicates import Simulator
+from qbipw.stages.task import Task, chunks
+
+
+class Settings(Section):
+    design: StudyDesign
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Simulated:
+    estimates: pd.DataFrame
+    distances: pd.DataFrame
+
+
+def tasks(config: Simulation) -> Iterator[Task]:
+    for start, stop in chunks(config.replicates, config.chunk_size):
+        settings = Settings(design=config.design(), start=start, stop=stop)
+        label, passes = (
+            f"Simulating replicates {start + 1} to {stop}",
+            (stop - start) * len(config.selection),
+        )
+        yield Task(label, settings, f"{start + 1}", passes=passes)
+
+
+def run(settings: Settings, population: pd.DataFrame) -> Simulated:
+    return Simulated(
+        *Simulator(settings.design, population).run(range(settings.start, settings.stop))
+    )

@@ -1,0 +1,98 @@
+"""What the stages have in common."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias, TypeVar
+
+import pandas as pd
+
+from qbipw.config.base import Section
+from qbipw.notes import Notes
+from qbipw.prepare.attrition_ledger import Ledger
+
+T = TypeVar("T")
+# An argument of this type is loaded when it is called, so that a stage can free it again.
+Stored: TypeAlias = Callable[[], T]
+ByPeriod: TypeAlias = Mapping[str, Callable[[], T]]
+_TABLE_FORMATS, _FIGURE_FORMATS = ("html", "csv", "tex"), ("pdf", "png")
+
+
+class NoSettings(Section):
+    pass
+
+
+@dataclass(frozen=True)
+class Task:
+    """One job of a stage. Two with equal settings and inputs are run once."""
+
+    label: str
+    settings: Section = field(default_factory=NoSettings)
+    name: str = ""  # by which later rules pick it
+    file: str | None = None  # the role of the input file that it reads
+    published: Mapping[str, str] = field(default_factory=dict)  # each public name, and its file
+    passes: int = 1  # how often it goes over the data
+    is_large: bool = False  # in memory, so a local run has one such job at a time
+    periods: tuple[str, ...] = ()  # the only ones whose results it takes `by_period`
+    subject: str = ""  # what to blame if the equations have no solution
+    draws: bool = False  # a change to the report's code or templates makes it stale
+
+
+@dataclass(frozen=True)
+class InputFile:
+    content: Path | pd.DataFrame
+    sha256: str = ""
+
+
+@dataclass(frozen=True)
+class Account:
+    """What jobs have to tell beside their results."""
+
+    notes: Notes = field(default_factory=Notes)
+    ledger: Ledger = field(default_factory=Ledger)
+
+    def extend(self, other: "Account") -> None:
+        self.notes.extend(other.notes)
+        self.ledger.steps += other.ledger.steps
+        self.ledger.losses += other.ledger.losses
+
+    @classmethod
+    def joined(cls, accounts: Iterable[tuple[str, "Account"]]) -> "Account":
+        """Each with its period, which its notes then name. The readings are the last one's."""
+        whole = cls()
+        periods: dict[str, Account] = {}
+        for period, account in accounts:
+            (periods.setdefault(period, cls()) if period else whole).extend(account)
+        for kind in ("warnings", "remarks", "choices"):
+            said: dict[str, list[str]] = {}
+            for period, own in periods.items():
+                for text in getattr(own.notes, kind):
+                    said.setdefault(text, []).append(period)
+            getattr(whole.notes, kind).extend(
+                f"{'All periods' if len(names) == len(periods) > 1 else ', '.join(names)}: {text}"
+                for text, names in said.items()
+            )
+        for own in periods.values():
+            whole.notes.readings = own.notes.readings
+        return whole
+
+
+def as_named(*names: str, under: str = "") -> dict[str, str]:
+    return {under + name: name for name in names}
+
+
+def exhibit_files(tables: Iterable[str], figures: Iterable[str]) -> dict[str, str]:
+    published = as_named(*(f"{t}.{s}" for t in tables for s in _TABLE_FORMATS), under="tables/")
+    return published | as_named(
+        *(f"{f}.{s}" for f in figures for s in _FIGURE_FORMATS), under="figures/"
+    )
+
+
+def chunks(total: int, size: int) -> Iterator[tuple[int, int]]:
+    return ((start, min(start + size, total)) for start in range(0, total, size))
+
+
+def slug(name: str) -> str:
+    """What is safe of a user's name in a file's name and on a command line."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40]
