@@ -20,6 +20,7 @@ from qbipw.pipeline.job import run_job
 from qbipw.pipeline.planning import locate, plan_paper, plan_run
 from qbipw.pipeline.run_directory.cache import Cache
 from qbipw.pipeline.run_directory.directory import RunDirectory
+from qbipw.pipeline.run_directory.publishing import publish
 
 QBIPW = [sys.executable, "-m", "qbipw"]
 MODEL = {"formula": "g + x + log(size)", "quantiles": {"x": "quartiles"}}
@@ -98,7 +99,7 @@ def run_jobs(config, out, **paper):
         pending = cache.pending()
         for key in pending:
             run_job(cache, key)
-        directory.publish(cache)
+        publish(directory, cache)
     finally:
         directory.unlock()
     return [key.split("/")[0] for key in pending]

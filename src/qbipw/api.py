@@ -182,7 +182,10 @@ def _result(config: Config, run: InMemory) -> Result:
             return None
         return stacked(frames) if series else frames[""].copy(deep=False)
 
-    estimates, notes = series.estimates if series else table("tables", "estimates"), run.told.notes
+    estimates, notes = (
+        series.estimates if series else table("tables", "estimates"),
+        run.whole_trail.notes,
+    )
     exported = [one for period in periods for one in _exported(config, run, period)]
     (found,), (latest,) = run.of("estimate", periods[-1]), run.of("tables", periods[-1])
     result = Result(

@@ -14,7 +14,7 @@ from qbipw.config.sections.run import Config
 from qbipw.pipeline.job import run_job
 from qbipw.pipeline.plan import Plan
 from qbipw.pipeline.run_directory.cache import Cache
-from qbipw.pipeline.run_directory.directory import verify
+from qbipw.pipeline.run_directory.publishing import verify
 from qbipw.stages.estimation import bootstrap
 
 AFTER_FITS = {"estimate", "weights", "bootstrap", "tables", "spreadsheet", "figures", "report"}

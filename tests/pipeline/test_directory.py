@@ -10,7 +10,7 @@ import pytest
 from support import command, edit, run_jobs, snapshot
 
 from qbipw.errors import RunError
-from qbipw.pipeline.run_directory.directory import verify
+from qbipw.pipeline.run_directory.publishing import verify
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import psutil
 import pytest
 from support import QBIPW, command, edit, run_jobs
 
-from qbipw.pipeline.run_directory.directory import verify
+from qbipw.pipeline.run_directory.publishing import verify
 
 PUBLIC = ("report.html", "estimates.parquet", "estimates.csv", "manifest.json")
 

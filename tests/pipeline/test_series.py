@@ -9,7 +9,7 @@ from support import command, edit, run_jobs
 import qbipw
 from qbipw import assets
 from qbipw.config.loading import read_yaml
-from qbipw.pipeline.run_directory.directory import verify
+from qbipw.pipeline.run_directory.publishing import verify
 
 TABLES = ("estimates", "weights", "balance", "quantiles", "checks", "replicates", "changes")
 

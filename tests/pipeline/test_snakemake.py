@@ -1,8 +1,10 @@
 """The workflow under plain Snakemake, and the rule files as the graph."""
 
+import re
 import shutil
 import subprocess
 import sys
+from inspect import signature
 
 import pandas as pd
 import pytest
@@ -10,7 +12,8 @@ from support import command, edit, run_jobs, snapshot
 
 from qbipw import assets
 from qbipw.errors import RunError
-from qbipw.pipeline.run_directory.directory import verify
+from qbipw.pipeline.graph import STAGES, stages_behind
+from qbipw.pipeline.run_directory.publishing import verify
 from qbipw.pipeline.workflow import profiles
 
 RUN = "--cores", 1, "--force-use-threads"
@@ -25,6 +28,55 @@ def snakemake(tmp_path):
         return done.stdout + done.stderr
 
     return call
+
+
+def test_each_stage_takes_the_inputs_that_the_graph_gives_it():
+    assert STAGES.keys() == {file.stem for file in assets.PACKAGE.glob("stages/*/[a-z]*.py")}
+    earlier = set()
+    for name, stage in STAGES.items():
+        arguments = signature(stage.run).parameters.keys()
+        assert arguments - {"settings", "notes", "ledger", "folder"} == stage.inputs.keys()
+        assert {needed for one in stage.inputs.values() for needed in stages_behind(one)} <= earlier
+        earlier.add(name)
+
+
+def importing(folder, override=""):
+    (folder / "Snakefile").write_text(
+        'configfile: "in/config.yaml"\n'
+        f"module qb:\n    snakefile: {str(assets.SNAKEFILE)!r}\n    config: config\n"
+        f"use rule * from qb as qb_*\n{override}\n"
+    )
+    return "Snakefile"
+
+
+@pytest.mark.parametrize(
+    ("override", "refusal"),
+    [
+        ('input: sample="junk.csv"', "The input of the rule 'qb_weights' differs"),
+        ("params: settings={}", "The params of the rule 'qb_weights' differs"),
+    ],
+)
+def test_an_overridden_rule_is_refused_even_if_nothing_is_to_do(
+    snakemake, small, tmp_path, override, refusal
+):
+    run_jobs(small, tmp_path / "results")
+    (tmp_path / "junk.csv").write_text("junk")
+    file = importing(tmp_path, f"use rule weights from qb as qb_weights with:\n    {override}")
+    assert refusal in snakemake(*RUN, file=file, status=1)
+
+
+def test_the_rule_files_may_be_laid_out_in_any_way(snakemake, small, tmp_path):
+    """Each rule's directives are reversed, and indented by two spaces."""
+    shutil.copytree(assets.ROOT / "workflow", tmp_path / "workflow")
+
+    def reordered(rule):
+        *directives, run = re.findall(r"    \w+:.*\n(?:        .*\n)*", rule[2])
+        return (rule[1] + "".join([*reversed(directives), run])).replace("    ", "  ")
+
+    for file in (tmp_path / "workflow/rules").glob("*.smk"):
+        file.write_text(re.sub(r"(rule \w+:\n)((?:    .*\n)+)", reordered, file.read_text()))
+    snakemake("--configfile", small, *RUN, file=shutil.copy(assets.SNAKEFILE, tmp_path))
+    assert verify(tmp_path / "results", with_inputs=True)[1] == []
 
 
 def test_snakemake_and_the_command_continue_each_others_runs(snakemake, small, tmp_path):
@@ -57,15 +109,12 @@ def test_jobs_start_from_a_python_whose_path_has_a_space(small, tmp_path):
 
 def test_as_a_module_it_takes_the_config_that_it_is_given(snakemake, small, tmp_path):
     """D1."""
-    (tmp_path / "Snakefile").write_text(
-        'configfile: "in/config.yaml"\n'
-        f"module qb:\n    snakefile: {str(assets.SNAKEFILE)!r}\n    config: config\n"
-        "use rule * from qb as qb_*\n"
-    )
     (tmp_path / "including.smk").write_text(
         f'configfile: "in/config.yaml"\ninclude: {str(assets.SNAKEFILE)!r}\n'
     )
-    snakemake(*RUN, file="Snakefile")
+    own_log = 'use rule read from qb as qb_read with:\n    log: "{out}/own/{job}.log"'
+    snakemake(*RUN, file=importing(tmp_path, own_log))
+    assert len(list(tmp_path.glob("results/own/*.log"))) == 2
     assert "Nothing to be done" in snakemake("all", *RUN, file="including.smk")
     manifest, problems = verify(tmp_path / "results", with_inputs=True)
     assert (list(manifest["config"]["estimators"]), problems) == (["Naive"], [])

@@ -6,7 +6,7 @@ import time
 import pytest
 from support import QBIPW, edit, run_jobs
 
-from qbipw.pipeline.run_directory.directory import verify
+from qbipw.pipeline.run_directory.publishing import verify
 
 pytestmark = pytest.mark.slurm
 

@@ -1,12 +1,10 @@
-# A rule's inputs are its function's arguments. qbipw.pipeline.wiring explains the words for them.
-# The wildcard {job} starts with the period, if any, and ends in a hash of settings, code and inputs.
+# `pipeline` plans the config's jobs. {out} is the run's directory. {job} starts with the period,
+# if any, and ends in a hash of the job's settings, code and inputs, so an output that exists is
+# current. A job writes its `completion` record last.
 from qbipw import stages
 from qbipw.pipeline.workflow.rule_functions import Pipeline
 
-pipeline = Pipeline(config, workflow.configfiles, workflow.is_main_process)
-result, results, folder, folders, account, input_file = pipeline.input_words
-cached, sliced_by, log_of, call = pipeline.cached, pipeline.sliced_by, pipeline.log, pipeline.call
-memory, minutes = pipeline.memory, pipeline.minutes
+pipeline = Pipeline(config, workflow)
 
 
 wildcard_constraints:

@@ -1,88 +1,97 @@
 rule synthesise:
     """The synthetic frame, survey and register export."""
     output:
-        cached("synthesise", "frame.csv", "survey.csv", "offers.zip", "offers_ua.zip"),
+        frame="{out}/cache/synthesise/{job}/frame.csv",
+        survey="{out}/cache/synthesise/{job}/survey.csv",
+        offers="{out}/cache/synthesise/{job}/offers.zip",
+        offers_ua="{out}/cache/synthesise/{job}/offers_ua.zip",
+        completion="{out}/cache/synthesise/{job}/facts.json",
     params:
-        settings=sliced_by(stages.data.synthesise.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("synthesise"),
+        "{out}/logs/synthesise/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.data.synthesise.run, wildcards)
+        pipeline.run(stages.data.synthesise.run, input, output, params, log)
 
 
 rule read:
     """One input file, with only the columns that the run uses."""
     input:
-        file=input_file(),
-        generated=folder("synthesise"),
+        file=pipeline.user_file(),
+        generated=pipeline.outputs_of("synthesise"),
     output:
-        cached("read", "table.parquet"),
+        table="{out}/cache/read/{job}/table.parquet",
+        completion="{out}/cache/read/{job}/facts.json",
     params:
-        settings=sliced_by(stages.data.read.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("read"),
+        "{out}/logs/read/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.data.read.run, wildcards)
+        pipeline.run(stages.data.read.run, input, output, params, log)
 
 
 rule clean:
     """A register's records, deduplicated and in scope."""
     input:
-        records=result("read", "table", job="sample"),
-        translations=result("read", "table", job="translations"),
+        records=pipeline.outputs_of("read", job="sample"),
+        translations=pipeline.outputs_of("read", job="translations"),
     output:
-        cached("clean", "result.parquet"),
+        result="{out}/cache/clean/{job}/result.parquet",
+        completion="{out}/cache/clean/{job}/facts.json",
     params:
-        settings=sliced_by(stages.data.clean.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("clean"),
+        "{out}/logs/clean/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.data.clean.run, wildcards)
+        pipeline.run(stages.data.clean.run, input, output, params, log)
 
 
 rule link:
     """Records linked to the frame, and aggregated to units."""
     input:
-        records=result("clean"),
-        frame=result("read", "table", job="frame"),
+        records=pipeline.outputs_of("clean"),
+        frame=pipeline.outputs_of("read", job="frame"),
     output:
-        cached("link", "units.parquet", "links.parquet"),
+        units="{out}/cache/link/{job}/units.parquet",
+        links="{out}/cache/link/{job}/links.parquet",
+        completion="{out}/cache/link/{job}/facts.json",
     params:
-        settings=sliced_by(stages.data.link.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("link"),
+        "{out}/logs/link/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.data.link.run, wildcards)
+        pipeline.run(stages.data.link.run, input, output, params, log)
 
 
 rule harmonise:
     """Both sources with the same variables and levels, and their designs."""
     input:
-        sample=result("read", "table", job="sample"),
-        linked_units=result("link", "units"),
-        reference=result("read", "table", job="reference"),
-        published=result("read", "table", job="published"),
-        frame=result("read", "table", job="frame"),
+        sample=pipeline.outputs_of("read", job="sample"),
+        linked_units=pipeline.outputs_of("link"),
+        reference=pipeline.outputs_of("read", job="reference"),
+        published=pipeline.outputs_of("read", job="published"),
+        frame=pipeline.outputs_of("read", job="frame"),
     output:
-        cached("harmonise", "sample.frame.parquet"),
+        sample="{out}/cache/harmonise/{job}/sample.frame.parquet",
+        completion="{out}/cache/harmonise/{job}/facts.json",
     params:
-        settings=sliced_by(stages.data.harmonise.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("harmonise"),
+        "{out}/logs/harmonise/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.data.harmonise.run, wildcards)
+        pipeline.run(stages.data.harmonise.run, input, output, params, log)

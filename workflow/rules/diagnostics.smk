@@ -1,37 +1,39 @@
 rule checks:
     """Tests the weights on terms that their model left out."""
     input:
-        units=result("harmonise"),
-        formulas=results("select"),
-        solutions=results("fit", "solution"),
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
     output:
-        cached("checks", "table.parquet"),
+        table="{out}/cache/checks/{job}/table.parquet",
+        completion="{out}/cache/checks/{job}/facts.json",
     params:
-        settings=sliced_by(stages.diagnostics.checks.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("checks"),
+        "{out}/logs/checks/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.diagnostics.checks.run, wildcards)
+        pipeline.run(stages.diagnostics.checks.run, input, output, params, log)
 
 
 rule sensitivity:
     """What the estimates would be under other assumptions."""
     input:
-        units=result("harmonise"),
-        formulas=results("select"),
-        solutions=results("fit", "solution"),
-        estimates=result("estimate", "estimates"),
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
+        estimates=pipeline.outputs_of("estimate"),
     output:
-        cached("sensitivity", "result.parquet"),
+        result="{out}/cache/sensitivity/{job}/result.parquet",
+        completion="{out}/cache/sensitivity/{job}/facts.json",
     params:
-        settings=sliced_by(stages.diagnostics.sensitivity.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("sensitivity"),
+        "{out}/logs/sensitivity/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.diagnostics.sensitivity.run, wildcards)
+        pipeline.run(stages.diagnostics.sensitivity.run, input, output, params, log)

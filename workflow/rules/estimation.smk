@@ -2,143 +2,155 @@ rule quantiles:
     """The survey's quantiles, which are a model's cut points."""
     localrule: True
     input:
-        reference=result("harmonise", "reference"),
+        reference=pipeline.outputs_of("harmonise"),
     output:
-        cached("quantiles", "result.parquet"),
+        result="{out}/cache/quantiles/{job}/result.parquet",
+        completion="{out}/cache/quantiles/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.quantiles.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("quantiles"),
+        "{out}/logs/quantiles/{job}.log",
     run:
-        call(stages.estimation.quantiles.run, wildcards)
+        pipeline.run(stages.estimation.quantiles.run, input, output, params, log)
 
 
 rule select:
     """The terms that selection leaves of a model's formula."""
     input:
-        units=result("harmonise"),
+        units=pipeline.outputs_of("harmonise"),
     output:
-        cached("select", "result.json"),
+        result="{out}/cache/select/{job}/result.json",
+        completion="{out}/cache/select/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.select.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("select"),
+        "{out}/logs/select/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.estimation.select.run, wildcards)
+        pipeline.run(stages.estimation.select.run, input, output, params, log)
 
 
 rule fit:
     """One set of weights, shared by every outcome and estimator that uses it."""
     input:
-        units=result("harmonise"),
-        quantiles=result("quantiles", same="model"),
-        formula=result("select", same="model"),
+        units=pipeline.outputs_of("harmonise"),
+        quantiles=pipeline.outputs_of("quantiles"),
+        formula=pipeline.outputs_of("select"),
     output:
-        cached("fit", "weights.parquet"),
+        weights="{out}/cache/fit/{job}/weights.parquet",
+        completion="{out}/cache/fit/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.fit.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("fit"),
+        "{out}/logs/fit/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.estimation.fit.run, wildcards)
+        pipeline.run(stages.estimation.fit.run, input, output, params, log)
 
 
 rule estimate:
     """Every statistic with its analytic error, and the balance."""
     input:
-        units=result("harmonise"),
-        formulas=results("select"),
-        solutions=results("fit", "solution"),
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
     output:
-        cached("estimate", "estimates.parquet", "balance.parquet", "quantiles.parquet"),
+        estimates="{out}/cache/estimate/{job}/estimates.parquet",
+        balance="{out}/cache/estimate/{job}/balance.parquet",
+        quantiles="{out}/cache/estimate/{job}/quantiles.parquet",
+        completion="{out}/cache/estimate/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.estimate.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("estimate"),
+        "{out}/logs/estimate/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.estimation.estimate.run, wildcards)
+        pipeline.run(stages.estimation.estimate.run, input, output, params, log)
 
 
 rule bootstrap:
     """One chunk of replicates, for every estimator."""
     input:
-        units=result("harmonise"),
-        formulas=results("select"),
-        solutions=results("fit", "solution"),
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
     output:
-        cached("bootstrap", "replicates.parquet"),
+        replicates="{out}/cache/bootstrap/{job}/replicates.parquet",
+        completion="{out}/cache/bootstrap/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.bootstrap.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("bootstrap"),
+        "{out}/logs/bootstrap/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.estimation.bootstrap.run, wildcards)
+        pipeline.run(stages.estimation.bootstrap.run, input, output, params, log)
 
 
 rule weights:
     """Each unit's id and final weights."""
     input:
-        sample=result("harmonise", "sample"),
-        fitted=results("fit", "weights"),
-        own=result("estimate", "own_weights"),
+        sample=pipeline.outputs_of("harmonise"),
+        fitted=pipeline.outputs_of("fit"),
+        own=pipeline.outputs_of("estimate"),
     output:
-        cached("weights", "result.parquet"),
+        result="{out}/cache/weights/{job}/result.parquet",
+        completion="{out}/cache/weights/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.weights.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("weights"),
+        "{out}/logs/weights/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.estimation.weights.run, wildcards)
+        pipeline.run(stages.estimation.weights.run, input, output, params, log)
 
 
 rule export:
     """Final and replicate weights for other software."""
     input:
-        sample=result("harmonise", "sample"),
-        fitted=results("fit", "weights"),
-        replicates=folders("bootstrap"),
-        damping=results("bootstrap", "damping"),
+        sample=pipeline.outputs_of("harmonise"),
+        fitted=pipeline.outputs_of("fit"),
+        replicates=pipeline.outputs_of("bootstrap"),
+        damping=pipeline.outputs_of("bootstrap"),
     output:
-        cached("export", "index.csv"),
+        index="{out}/cache/export/{job}/index.csv",
+        completion="{out}/cache/export/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.export.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("export"),
+        "{out}/logs/export/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.estimation.export.run, wildcards)
+        pipeline.run(stages.estimation.export.run, input, output, params, log)
 
 
 rule tables:
     """The estimates with their bootstrap errors, and the account of all records."""
     localrule: True
     input:
-        estimates=result("estimate", "estimates"),
-        replicates=results("bootstrap", "replicates"),
-        damping=results("bootstrap", "damping"),
-        preparation=account("read", "clean", "link", "harmonise"),
+        estimates=pipeline.outputs_of("estimate"),
+        replicates=pipeline.outputs_of("bootstrap"),
+        damping=pipeline.outputs_of("bootstrap"),
+        preparation=pipeline.outputs_of("read", "clean", "link", "harmonise"),
     output:
-        cached("tables", "estimates.parquet", "attrition.parquet", "dropped.parquet"),
+        estimates="{out}/cache/tables/{job}/estimates.parquet",
+        attrition="{out}/cache/tables/{job}/attrition.parquet",
+        dropped="{out}/cache/tables/{job}/dropped.parquet",
+        completion="{out}/cache/tables/{job}/facts.json",
     params:
-        settings=sliced_by(stages.estimation.tables.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("tables"),
+        "{out}/logs/tables/{job}.log",
     run:
-        call(stages.estimation.tables.run, wildcards)
+        pipeline.run(stages.estimation.tables.run, input, output, params, log)

@@ -1,99 +1,108 @@
+# The rules whose warnings and remarks the workbook and the report show.
+RULES_WITH_NOTES = (
+    *("read", "clean", "link", "harmonise", "select"),
+    *("estimate", "checks", "sensitivity", "tables", "changes", "series"),
+)
+
+
 rule spreadsheet:
     """The estimates for a spreadsheet."""
     localrule: True
     input:
-        estimates=result("tables", "estimates"),
-        series=result("series"),
+        estimates=pipeline.outputs_of("tables"),
+        series=pipeline.outputs_of("series"),
     output:
-        cached("spreadsheet", "estimates.csv"),
+        estimates="{out}/cache/spreadsheet/{job}/estimates.csv",
+        completion="{out}/cache/spreadsheet/{job}/facts.json",
     params:
-        settings=sliced_by(stages.reporting.spreadsheet.tasks, all_periods=True),
+        settings=pipeline.settings,
     log:
-        log_of("spreadsheet"),
+        "{out}/logs/spreadsheet/{job}.log",
     run:
-        call(stages.reporting.spreadsheet.run, wildcards)
+        pipeline.run(stages.reporting.spreadsheet.run, input, output, params, log)
 
 
 rule workbook:
     """The estimates, checks and notes for a spreadsheet."""
     localrule: True
     input:
-        estimates=result("tables", "estimates"),
-        checks=result("checks", "table"),
-        sensitivity=result("sensitivity"),
-        earlier=account(
-            *("read", "clean", "link", "harmonise", "select"),
-            *("estimate", "checks", "sensitivity", "tables", "changes", "series"),
-        ),
-        series=result("series"),
+        estimates=pipeline.outputs_of("tables"),
+        checks=pipeline.outputs_of("checks"),
+        sensitivity=pipeline.outputs_of("sensitivity"),
+        trail=pipeline.outputs_of(*RULES_WITH_NOTES),
+        series=pipeline.outputs_of("series"),
     output:
-        cached("workbook", "results.xlsx"),
+        results="{out}/cache/workbook/{job}/results.xlsx",
+        completion="{out}/cache/workbook/{job}/facts.json",
     params:
-        settings=sliced_by(stages.reporting.workbook.tasks, all_periods=True),
+        settings=pipeline.settings,
     log:
-        log_of("workbook"),
+        "{out}/logs/workbook/{job}.log",
     run:
-        call(stages.reporting.workbook.run, wildcards)
+        pipeline.run(stages.reporting.workbook.run, input, output, params, log)
 
 
 rule figures:
     """The report's figures."""
     localrule: True
     input:
-        found=result("estimate"),
-        estimates=result("tables", "estimates"),
-        attrition=result("tables", "attrition"),
-        checks=result("checks", "table"),
-        sensitivity=result("sensitivity"),
-        series=result("series"),
+        main=pipeline.outputs_of("estimate"),
+        estimates=pipeline.outputs_of("tables"),
+        attrition=pipeline.outputs_of("tables"),
+        checks=pipeline.outputs_of("checks"),
+        sensitivity=pipeline.outputs_of("sensitivity"),
+        series=pipeline.outputs_of("series"),
     output:
-        cached("figures", "result.json"),
+        result="{out}/cache/figures/{job}/result.json",
+        completion="{out}/cache/figures/{job}/facts.json",
     params:
-        settings=sliced_by(stages.reporting.figures.tasks, all_periods=True),
+        settings=pipeline.settings,
     log:
-        log_of("figures"),
+        "{out}/logs/figures/{job}.log",
     run:
-        call(stages.reporting.figures.run, wildcards)
+        pipeline.run(stages.reporting.figures.run, input, output, params, log)
 
 
 rule application:
     """Tables 6.1 and 6.2, and Figures 2 and 3."""
     localrule: True
     input:
-        units=result("harmonise"),
-        estimates=result("tables", "estimates"),
+        units=pipeline.outputs_of("harmonise"),
+        estimates=pipeline.outputs_of("tables"),
     output:
-        cached("application", "table-6-1.csv", "table-6-2.csv", "figure-2.pdf", "figure-3.pdf"),
+        table_6_1="{out}/cache/application/{job}/table-6-1.csv",
+        table_6_2="{out}/cache/application/{job}/table-6-2.csv",
+        figure_2="{out}/cache/application/{job}/figure-2.pdf",
+        figure_3="{out}/cache/application/{job}/figure-3.pdf",
+        completion="{out}/cache/application/{job}/facts.json",
     params:
-        settings=sliced_by(stages.reporting.application.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("application"),
+        "{out}/logs/application/{job}.log",
     run:
-        call(stages.reporting.application.run, wildcards)
+        pipeline.run(stages.reporting.application.run, input, output, params, log)
 
 
 rule report:
     """One HTML file that opens offline."""
     localrule: True
     input:
-        files=results("read", "file"),
-        truth=result("synthesise"),
-        found=result("estimate"),
-        estimates=result("tables", "estimates"),
-        figures=result("figures"),
-        application=result("application"),
-        checks=result("checks"),
-        sensitivity=result("sensitivity"),
-        earlier=account(
-            *("read", "clean", "link", "harmonise", "select"),
-            *("estimate", "checks", "sensitivity", "tables", "changes", "series"),
-        ),
-        series=result("series"),
+        files=pipeline.outputs_of("read"),
+        truth=pipeline.outputs_of("synthesise"),
+        main=pipeline.outputs_of("estimate"),
+        estimates=pipeline.outputs_of("tables"),
+        figures=pipeline.outputs_of("figures"),
+        application=pipeline.outputs_of("application"),
+        checks=pipeline.outputs_of("checks"),
+        sensitivity=pipeline.outputs_of("sensitivity"),
+        trail=pipeline.outputs_of(*RULES_WITH_NOTES),
+        series=pipeline.outputs_of("series"),
     output:
-        cached("report", "report.html"),
+        report="{out}/cache/report/{job}/report.html",
+        completion="{out}/cache/report/{job}/facts.json",
     params:
-        settings=sliced_by(stages.reporting.report.tasks, all_periods=True),
+        settings=pipeline.settings,
     log:
-        log_of("report"),
+        "{out}/logs/report/{job}.log",
     run:
-        call(stages.reporting.report.run, wildcards)
+        pipeline.run(stages.reporting.report.run, input, output, params, log)

@@ -1,65 +1,71 @@
 rule changes:
     """The changes from one period to another, and what may break the series there."""
     input:
-        units=result("harmonise", by_period=True),
-        formulas=results("select", by_period=True),
-        solutions=results("fit", "solution", by_period=True),
-        estimates=result("tables", "estimates", by_period=True),
-        replicates=result("tables", "replicates", by_period=True),
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
+        estimates=pipeline.outputs_of("tables"),
+        replicates=pipeline.outputs_of("tables"),
     output:
-        cached("changes", "changes.parquet"),
+        changes="{out}/cache/changes/{job}/changes.parquet",
+        completion="{out}/cache/changes/{job}/facts.json",
     params:
-        settings=sliced_by(stages.series.changes.tasks, all_periods=True),
+        settings=pipeline.settings,
     log:
-        log_of("changes"),
+        "{out}/logs/changes/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.series.changes.run, wildcards)
+        pipeline.run(stages.series.changes.run, input, output, params, log)
 
 
 rule series:
     """All periods' estimates and changes, and the revisions since the last run."""
     localrule: True
     input:
-        estimates=result("tables", "estimates", by_period=True),
-        checks=result("checks", "table", by_period=True),
-        sensitivity=result("sensitivity", by_period=True),
-        compared=results("changes"),
-        quantiles=result("estimate", "quantiles"),
-        pooled=result("harmonise", "pooled"),
-        earlier=input_file(),
+        estimates=pipeline.outputs_of("tables"),
+        checks=pipeline.outputs_of("checks"),
+        sensitivity=pipeline.outputs_of("sensitivity"),
+        compared=pipeline.outputs_of("changes"),
+        quantiles=pipeline.outputs_of("estimate"),
+        pooled=pipeline.outputs_of("harmonise"),
+        earlier=pipeline.user_file(),
     output:
-        cached("series", "estimates.parquet", "changes.parquet", "revisions.parquet"),
+        estimates="{out}/cache/series/{job}/estimates.parquet",
+        changes="{out}/cache/series/{job}/changes.parquet",
+        revisions="{out}/cache/series/{job}/revisions.parquet",
+        completion="{out}/cache/series/{job}/facts.json",
     params:
-        settings=sliced_by(stages.series.series.tasks, all_periods=True),
+        settings=pipeline.settings,
     log:
-        log_of("series"),
+        "{out}/logs/series/{job}.log",
     run:
-        call(stages.series.series.run, wildcards)
+        pipeline.run(stages.series.series.run, input, output, params, log)
 
 
 rule stack:
     """The periods' long tables as one file each."""
     input:
-        weights=result("weights", by_period=True),
-        sample=result("harmonise", "sample", by_period=True),
-        reference=result("harmonise", "reference", by_period=True),
-        links=result("link", "links", by_period=True),
-        balance=result("estimate", "balance", by_period=True),
-        quantiles=result("estimate", "quantiles", by_period=True),
-        attrition=result("tables", "attrition", by_period=True),
-        dropped=result("tables", "dropped", by_period=True),
-        replicates=result("tables", "replicates", by_period=True),
+        weights=pipeline.outputs_of("weights"),
+        sample=pipeline.outputs_of("harmonise"),
+        reference=pipeline.outputs_of("harmonise"),
+        links=pipeline.outputs_of("link"),
+        balance=pipeline.outputs_of("estimate"),
+        quantiles=pipeline.outputs_of("estimate"),
+        attrition=pipeline.outputs_of("tables"),
+        dropped=pipeline.outputs_of("tables"),
+        replicates=pipeline.outputs_of("tables"),
     output:
-        cached("stack", "weights.parquet", "sample.parquet"),
+        weights="{out}/cache/stack/{job}/weights.parquet",
+        sample="{out}/cache/stack/{job}/sample.parquet",
+        completion="{out}/cache/stack/{job}/facts.json",
     params:
-        settings=sliced_by(stages.series.stack.tasks, all_periods=True),
+        settings=pipeline.settings,
     log:
-        log_of("stack"),
+        "{out}/logs/stack/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.series.stack.run, wildcards)
+        pipeline.run(stages.series.stack.run, input, output, params, log)

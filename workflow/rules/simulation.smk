@@ -1,80 +1,89 @@
 rule population:
     """The finite population, drawn or read."""
     input:
-        file=input_file(),
+        file=pipeline.user_file(),
     output:
-        cached("population", "units.parquet"),
+        units="{out}/cache/population/{job}/units.parquet",
+        completion="{out}/cache/population/{job}/facts.json",
     params:
-        settings=sliced_by(stages.simulation.population.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("population"),
+        "{out}/logs/population/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.simulation.population.run, wildcards)
+        pipeline.run(stages.simulation.population.run, input, output, params, log)
 
 
 rule simulate:
     """One chunk of replicates, for every scenario and estimator."""
     input:
-        population=result("population", "units"),
+        population=pipeline.outputs_of("population"),
     output:
-        cached("simulate", "estimates.parquet", "distances.parquet"),
+        estimates="{out}/cache/simulate/{job}/estimates.parquet",
+        distances="{out}/cache/simulate/{job}/distances.parquet",
+        completion="{out}/cache/simulate/{job}/facts.json",
     params:
-        settings=sliced_by(stages.simulation.simulate.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("simulate"),
+        "{out}/logs/simulate/{job}.log",
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
     run:
-        call(stages.simulation.simulate.run, wildcards)
+        pipeline.run(stages.simulation.simulate.run, input, output, params, log)
 
 
 rule summarise:
     """Bias, error and coverage over all replicates."""
     localrule: True
     input:
-        population=result("population", "units"),
-        simulated=results("simulate"),
+        population=pipeline.outputs_of("population"),
+        simulated=pipeline.outputs_of("simulate"),
     output:
-        cached("summarise", "summary.parquet", "details.parquet", "balance.parquet"),
+        summary="{out}/cache/summarise/{job}/summary.parquet",
+        details="{out}/cache/summarise/{job}/details.parquet",
+        balance="{out}/cache/summarise/{job}/balance.parquet",
+        completion="{out}/cache/summarise/{job}/facts.json",
     params:
-        settings=sliced_by(stages.simulation.summarise.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("summarise"),
+        "{out}/logs/summarise/{job}.log",
     run:
-        call(stages.simulation.summarise.run, wildcards)
+        pipeline.run(stages.simulation.summarise.run, input, output, params, log)
 
 
 rule paper_exhibits:
     """The simulation's tables and figures."""
     localrule: True
     input:
-        found=result("summarise"),
+        summary=pipeline.outputs_of("summarise"),
     output:
-        cached("paper_exhibits", "table-5-2.csv", "figure-1.pdf"),
+        table_5_2="{out}/cache/paper_exhibits/{job}/table-5-2.csv",
+        figure_1="{out}/cache/paper_exhibits/{job}/figure-1.pdf",
+        completion="{out}/cache/paper_exhibits/{job}/facts.json",
     params:
-        settings=sliced_by(stages.simulation.paper_exhibits.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("paper_exhibits"),
+        "{out}/logs/paper_exhibits/{job}.log",
     run:
-        call(stages.simulation.paper_exhibits.run, wildcards)
+        pipeline.run(stages.simulation.paper_exhibits.run, input, output, params, log)
 
 
 rule paper_report:
     """Our figures beside the published ones."""
     localrule: True
     input:
-        population=result("population", "file"),
-        exhibits=result("paper_exhibits"),
-        application=result("application"),
+        population=pipeline.outputs_of("population"),
+        exhibits=pipeline.outputs_of("paper_exhibits"),
+        application=pipeline.outputs_of("application"),
     output:
-        cached("paper_report", "report.html"),
+        report="{out}/cache/paper_report/{job}/report.html",
+        completion="{out}/cache/paper_report/{job}/facts.json",
     params:
-        settings=sliced_by(stages.simulation.paper_report.tasks),
+        settings=pipeline.settings,
     log:
-        log_of("paper_report"),
+        "{out}/logs/paper_report/{job}.log",
     run:
-        call(stages.simulation.paper_report.run, wildcards)
+        pipeline.run(stages.simulation.paper_report.run, input, output, params, log)

@@ -12,7 +12,7 @@ from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming, review_study
 from qbipw.results.weight_summary import review_columns
-from qbipw.stages.task import Account
+from qbipw.stages.task import AuditTrail
 from qbipw.stats.study import Analysis
 from qbipw.stats.weighting.solving import screen
 
@@ -25,14 +25,14 @@ def check_config(path: Path) -> tuple[Notes, str]:
         {role: locate(file, path.parent) for role, file in config.files.items()},
         "harmonise",
     )
-    problems, told, summaries = Problems(), [("", run.told)], []
+    problems, trails, summaries = Problems(), [("", run.whole_trail)], []
     for period, own in config.by_period().items():
-        told.append((period, Account()))
+        trails.append((period, AuditTrail()))
         with problems.collect(), in_period(period):
-            summary = _check_models(own, run.of("harmonise", period)[0], told[-1][1].notes)
+            summary = _check_models(own, run.of("harmonise", period)[0], trails[-1][1].notes)
             summaries.append(f"{period}: {summary}" if period else summary)
     problems.raise_any()
-    return Account.joined(told).notes, " ".join(summaries)
+    return AuditTrail.joined(trails).notes, " ".join(summaries)
 
 
 def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:

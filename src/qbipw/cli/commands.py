@@ -138,9 +138,9 @@ def verify(
     inputs: Annotated[bool, typer.Option(help="Check the input files too.")] = True,
 ) -> None:
     """Check a run's files against its manifest."""
-    from qbipw.pipeline.run_directory import directory as directories
+    from qbipw.pipeline.run_directory import publishing
 
-    manifest, problems = directories.verify(directory, inputs)
+    manifest, problems = publishing.verify(directory, inputs)
     if problems:
         raise RunError("\n".join(f"{problem}." for problem in problems))
     checked = counted(len(manifest["outputs"]), "output")
@@ -154,7 +154,7 @@ def clean(
     everything: Annotated[bool, typer.Option("--all", help="Also what the last run used.")] = False,
 ) -> None:
     """Delete the cached results that the last finished run did not use."""
-    from qbipw.pipeline.run_directory.cache import clean as clean_cache
+    from qbipw.pipeline.run_directory.publishing import clean as clean_cache
 
     terminal.say(f"Freed {clean_cache(directory, everything) / 1e6:,.1f} MB.")
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TextIO
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from qbipw.pipeline.plan import Plan, rule_of
+from qbipw.pipeline.plan import Plan, stage_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +88,7 @@ def show_pending(plan: Plan, directory: "RunDirectory") -> None:
         return
     say("These jobs would run:")
     for key in Cache(directory.path, plan).pending():
-        say(f"  {rule_of(key):<15}{plan.jobs[key].label}")
+        say(f"  {stage_of(key):<15}{plan.jobs[key].label}")
     say(f"  {'publish':<15}Publishing")
 
 
@@ -105,8 +105,8 @@ def show_estimates(plan: Plan, out: Path) -> None:
 
     cache = Cache(out, plan)
     for key in plan.jobs:
-        if rule_of(key) == "report" and cache.is_sound(key):
-            show_notes(cache.account(key).notes.warnings)
+        if stage_of(key) == "report" and cache.is_sound(key):
+            show_notes(cache.trail(key).notes.warnings)
     estimates = read_frame(out / "estimates.parquet")
     say("\nEstimates from SYNTHETIC data" if plan.synthetic else "\nEstimates")
     if plan.edition:

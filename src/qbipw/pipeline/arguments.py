@@ -1,25 +1,23 @@
-"""Calls a stage's function with the inputs that its rule names, wherever those are kept."""
+"""Calls a stage's `run` with the results of earlier jobs, from the cache or from memory."""
 
-import json
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any, Protocol, get_origin
 
 from qbipw.errors import NoSolutionError, in_period
-from qbipw.pipeline.plan import Plan, rule_of
-from qbipw.pipeline.wiring import Input, stage_rules
-from qbipw.stages.task import Account, InputFile
+from qbipw.pipeline.graph import STAGES, Folder, Input, Result, Results, Trail
+from qbipw.pipeline.plan import EarlierJob, Job, stage_of
+from qbipw.stages.task import AuditTrail, InputFile
 
 
-class Keeper(Protocol):
-    """Holds what jobs have made."""
+class ResultStore(Protocol):
+    """Holds what jobs have made, under their keys, and finds the user's input files."""
 
     def result(self, key: str, field: str | None) -> Any: ...
 
-    def account(self, key: str) -> Account: ...
+    def trail(self, key: str) -> AuditTrail: ...
 
     def folder(self, key: str) -> Path: ...
 
@@ -27,48 +25,52 @@ class Keeper(Protocol):
 
 
 def call_stage(
-    plan: Plan, key: str, keeper: Keeper, function: Callable[..., Any] | None = None
-) -> tuple[Any, Account]:
-    """Beside its rule's inputs, a function may take `settings`, `notes`, `ledger` and `folder`."""
-    job, rule, own = plan.jobs[key], stage_rules()[rule_of(key)], Account()
-    function = function or rule.run
+    key: str, job: Job, store: ResultStore, run: Callable[..., Any] | None = None
+) -> tuple[Any, AuditTrail]:
+    """Returns the job's result, and the notes and dropped rows that it recorded.
+
+    Beside the inputs that the graph gives it, `run` may take its `settings`, the `folder` to
+    write files into, and `notes` and a `ledger` to record in.
+    """
+    stage, trail = STAGES[stage_of(key)], AuditTrail()
+    run = run or stage.run
     arguments: dict[str, Any] = {}
-    for name, parameter in signature(function).parameters.items():
-        if name in rule.inputs:
-            load = partial(_load, plan, rule.inputs[name], job.needs[name], job.file, keeper)
+    for name, parameter in signature(run).parameters.items():
+        if name in stage.inputs:
+            load = partial(_load, stage.inputs[name], job.inputs[name], job, store)
             arguments[name] = load if get_origin(parameter.annotation) is Callable else load()
         elif name == "settings":
             arguments[name] = parameter.annotation.model_validate(job.settings)
         else:
-            arguments[name] = keeper.folder(key) if name == "folder" else getattr(own, name)
+            arguments[name] = store.folder(key) if name == "folder" else getattr(trail, name)
     with in_period(job.period):
         try:
-            return function(**arguments), own
+            return run(**arguments), trail
         except NoSolutionError as error:
             raise NoSolutionError(
                 f"{job.subject}: {error}" if job.subject else str(error)
             ) from None
 
 
-def _load(plan: Plan, one: Input, jobs: dict[str, str], file: str | None, keeper: Keeper) -> Any:
-    if one.kind == "file":
-        return keeper.file(file) if file else None
-    if one.kind == "account":
-        periods = {plan.jobs[key].period for key in jobs.values()}
+def _load(one: Input, earlier: list[EarlierJob], job: Job, store: ResultStore) -> Any:
+    if isinstance(one, Trail):
         # A job for one period needs no note to name it.
-        return Account.joined(
-            (plan.jobs[key].period * (len(periods) > 1), keeper.account(key))
-            for key in jobs.values()
+        has_several = len({other.period for other in earlier}) > 1
+        return AuditTrail.joined(
+            (other.period * has_several, store.trail(other.key)) for other in earlier
         )
-    if one.by_period:
-        each: dict[str, dict[str, str]] = {}
-        for place, key in jobs.items():
-            period, name = json.loads(place)
-            each.setdefault(period, {}).update({name: key} if key else {})
-        single = replace(one, by_period=False)
-        return {p: partial(_load, plan, single, own, file, keeper) for p, own in each.items()}
-    found = {
-        name: keeper.folder(key) if one.kind == "folder" else keeper.result(key, one.field)
-        for name, key in jobs.items()
+    if not isinstance(one, Result):
+        return store.file(job.file) if job.file else None
+
+    def results(jobs: list[EarlierJob]) -> Any:
+        found = {
+            name: store.folder(key) if isinstance(one, Folder) else store.result(key, one.field)
+            for key, name, _ in jobs
+        }
+        return found if isinstance(one, Results) else next(iter(found.values()), None)
+
+    if not one.by_period:
+        return results(earlier)
+    return {
+        p: partial(results, [other for other in earlier if other.period == p]) for p in job.periods
     }
-    return found if one.is_many else next(iter(found.values()), None)

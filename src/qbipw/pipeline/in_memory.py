@@ -1,4 +1,4 @@
-"""Runs the rules' stages in this process and without a cache, for Python and for `check`."""
+"""Runs the stages' stages in this process and without a cache, for Python and for `check`."""
 
 import shutil
 from collections.abc import Mapping
@@ -15,46 +15,46 @@ from qbipw.errors import Problems
 from qbipw.files.output.atomic import replacing
 from qbipw.fingerprints import file_hash
 from qbipw.pipeline.arguments import call_stage
-from qbipw.pipeline.plan import rule_of
+from qbipw.pipeline.graph import STAGES, Folder, Result
+from qbipw.pipeline.plan import stage_of
 from qbipw.pipeline.planning import Planner
-from qbipw.pipeline.wiring import stage_rules
-from qbipw.stages.task import Account, InputFile
+from qbipw.stages.task import AuditTrail, InputFile
 
 
 class InMemory:
-    """Holds the results of the rules that it has run, and of all that they needed."""
+    """Holds the results of the stages that it has run, and of all that they needed."""
 
     def __init__(
-        self, config: Config, inputs: Mapping[str, Path | pd.DataFrame], *rules: str
+        self, config: Config, inputs: Mapping[str, Path | pd.DataFrame], *stages: str
     ) -> None:
         planner = Planner(config, is_cached=False)
         planner.add_jobs(config)
-        self._plan, self._named, self._inputs = planner.plan, planner.named, inputs
+        self._plan, self._keys, self._inputs = planner.plan, planner.keys, inputs
         self._results: dict[tuple[str, str | None], Any] = {}  # by job and field
-        self._accounts: dict[str, Account] = {}
+        self._trails: dict[str, AuditTrail] = {}
         self._scratch: TemporaryDirectory[str] | None = None
-        self._of_config = Account()
+        self._of_config = AuditTrail()
         review_unused(config, self._of_config.notes)
-        self.run(*rules)
+        self.run(*stages)
 
     @property
-    def told(self) -> Account:
-        each = ((self._plan.jobs[key].period, account) for key, account in self._accounts.items())
-        return Account.joined([("", self._of_config), *each])
+    def whole_trail(self) -> AuditTrail:
+        each = ((self._plan.jobs[key].period, trail) for key, trail in self._trails.items())
+        return AuditTrail.joined([("", self._of_config), *each])
 
-    def run(self, *rules: str, publish: Mapping[str, Path] | None = None) -> None:
+    def run(self, *stages: str, publish: Mapping[str, Path] | None = None) -> None:
         """`publish` says where to put files of theirs, by their names in a run's directory."""
         jobs, problems = self._plan.jobs, Problems()
-        wanted = {key for key in jobs if rule_of(key) in rules}
+        wanted = {key for key in jobs if stage_of(key) in stages}
         for key in reversed(jobs):
             if key in wanted:
-                wanted.update(set(jobs[key].earlier) - self._accounts.keys())
+                wanted.update(set(jobs[key].earlier) - self._trails.keys())
         try:
             for key in filter(wanted.__contains__, jobs):
-                if all(earlier in self._accounts for earlier in jobs[key].earlier):
+                if all(earlier in self._trails for earlier in jobs[key].earlier):
                     with problems.collect():
-                        self._results[key, None], self._accounts[key] = call_stage(
-                            self._plan, key, self
+                        self._results[key, None], self._trails[key] = call_stage(
+                            key, jobs[key], self
                         )
             problems.raise_any()
             for name, path in (publish or {}).items():
@@ -66,28 +66,28 @@ class InMemory:
                 self._scratch.cleanup()
                 self._scratch = None
 
-    def keep_only_for(self, *rules: str) -> None:
-        """Frees every result that these rules do not take, such as the units."""
+    def keep_only_for(self, *stages: str) -> None:
+        """Frees every result that these stages do not take, such as the units."""
         self._results = {
             (earlier, one.field): self.result(earlier, one.field)
             for key, job in self._plan.jobs.items()
-            if rule_of(key) in rules
-            for role, one in stage_rules()[rule_of(key)].inputs.items()
-            for earlier in job.needs[role].values()
-            if one.kind == "result" and earlier in self._accounts
+            if stage_of(key) in stages
+            for role, one in STAGES[stage_of(key)].inputs.items()
+            for earlier, *_ in job.inputs[role]
+            if isinstance(one, Result) and not isinstance(one, Folder) and earlier in self._trails
         }
         self._inputs = {}
 
-    def of(self, rule: str, period: str = "") -> list[Any]:
-        return [self.result(key, None) for key in self._named[rule][period].values()]
+    def of(self, stage: str, period: str = "") -> list[Any]:
+        return [self.result(key, None) for key in self._keys[stage][period].values()]
 
     def result(self, key: str, field: str | None) -> Any:
         if (key, field) in self._results:
             return self._results[key, field]
         return getattr(self._results[key, None], field or "")
 
-    def account(self, key: str) -> Account:
-        return self._accounts[key]
+    def trail(self, key: str) -> AuditTrail:
+        return self._trails[key]
 
     def folder(self, key: str) -> Path:
         self._scratch = self._scratch or TemporaryDirectory()

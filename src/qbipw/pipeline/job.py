@@ -46,19 +46,22 @@ def logged(path: Path) -> Iterator[TextIO]:
         print(f"Done in {time.perf_counter() - started:.1f} s.", file=log)
 
 
-def run_job(cache: Cache, key: str, function: Callable[..., Any] | None = None) -> None:
+def run_job(
+    cache: Cache, key: str, run: Callable[..., Any] | None = None, log: Path | None = None
+) -> None:
+    """Runs a job on its inputs in the cache, and saves its result there."""
     job = cache.plan.jobs[key]
     limit_libraries()
     if job.passes >= _MANY_PASSES:
         keep_freed_memory()
-    with logged(cache.log(key)) as log:
+    with logged(log or cache.log(key)) as stream:
         cache.folder(key).mkdir(parents=True, exist_ok=True)
-        result, account = call_stage(cache.plan, key, cache, function)
+        result, trail = call_stage(key, job, cache, run)
         source = cache.plan.inputs[job.file] if job.file else None
-        # The job is named after the file's hash, so must have read that very content.
+        # The job's key holds the file's hash, so the job must have read that very content.
         if source and file_hash(Path(source["path"])) != source["sha256"]:
             raise DataError(f"{source['path']} changed while the run was going. Start it again.")
-        cache.save(key, result, account)
-        print(*account.notes.warnings, *account.notes.remarks, sep="\n", file=log)
+        cache.save(key, result, trail)
+        print(*trail.notes.warnings, *trail.notes.remarks, sep="\n", file=stream)
     del result
     release_memory()

@@ -6,35 +6,45 @@ input file's content and the ids of the jobs before it. So a result that exists 
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qbipw.files.output.atomic import read_json, write_json
+from qbipw.stages.task import EARLIER_ESTIMATES
 
 CACHE, LOGS = "cache", "logs"
-FACTS = "facts.json"  # written last, so it marks a job as done
+COMPLETION_RECORD = "facts.json"  # written last, so it marks a job as done
 PLAN = "plan.json"
-EARLIER = "earlier estimates"  # the role of those that a series last published
+
+
+class EarlierJob(NamedTuple):
+    """A job whose result another job takes."""
+
+    key: str
+    name: str  # which tells it from the other jobs of its stage and period
+    period: str
 
 
 @dataclass(frozen=True)
 class Job:
+    """One call of a stage's `run`."""
+
     label: str
     settings: dict[str, Any]
-    needs: dict[str, dict[str, str]]  # for each input of its rule, the jobs' ids by their names
-    file: str | None = None  # a key of Plan.inputs
-    subject: str = ""
+    inputs: dict[str, list[EarlierJob]]  # by the parameter that they fill
+    file: str | None = None  # the key in `Plan.inputs` of the user's file that it reads
+    subject: str = ""  # this and the next two are as in its `Task`
     passes: int = 1
     is_large: bool = False
-    period: str = ""
+    period: str = ""  # empty outside a series, and for a job on all periods
+    periods: tuple[str, ...] = ()  # those whose results it takes `by_period`
 
     @property
     def earlier(self) -> list[str]:
-        return list(
-            dict.fromkeys(key for jobs in self.needs.values() for key in jobs.values() if key)
-        )
+        """The keys of all jobs that it needs."""
+        return list(dict.fromkeys(job.key for jobs in self.inputs.values() for job in jobs))
 
 
-def rule_of(key: str) -> str:
+def stage_of(key: str) -> str:
     return key.partition("/")[0]
 
 
@@ -52,7 +62,7 @@ class Plan:
     @property
     def own_inputs(self) -> dict[str, dict[str, str]]:
         """Those that the config names."""
-        return {role: source for role, source in self.inputs.items() if role != EARLIER}
+        return {role: source for role, source in self.inputs.items() if role != EARLIER_ESTIMATES}
 
     def save(self, path: Path) -> None:
         write_json(path, asdict(self))
@@ -60,4 +70,9 @@ class Plan:
     @classmethod
     def load(cls, path: Path) -> "Plan":
         values = read_json(path)
-        return cls(**{**values, "jobs": {key: Job(**job) for key, job in values["jobs"].items()}})
+        for key, job in values["jobs"].items():
+            inputs = {
+                role: [EarlierJob(*one) for one in jobs] for role, jobs in job["inputs"].items()
+            }
+            values["jobs"][key] = Job(**job | {"inputs": inputs})
+        return cls(**values)

@@ -1,6 +1,5 @@
 """Turns a config into jobs, by asking each rule's stage for its tasks."""
 
-import json
 from collections.abc import Mapping
 from inspect import signature
 from pathlib import Path
@@ -11,10 +10,10 @@ from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.config.sections.simulation import Simulation
 from qbipw.errors import DataError, Problems, in_period
 from qbipw.fingerprints import code_version, file_hash, files_of, value_hash
-from qbipw.pipeline.plan import EARLIER, Job, Plan
+from qbipw.pipeline.graph import STAGES, Input, Result, Stage, stages_behind
+from qbipw.pipeline.plan import EarlierJob, Job, Plan
 from qbipw.pipeline.run_directory.editions import earlier_edition
-from qbipw.pipeline.wiring import Input, stage_rules
-from qbipw.stages.task import Task, slug
+from qbipw.stages.task import EARLIER_ESTIMATES, Task, slug
 
 _PLAIN_TEXT = (".csv", ".tsv", ".txt", ".json", "")
 _ASSUMED_COMPRESSION, _SYNTHETIC_MEGABYTES = 4, 12
@@ -37,8 +36,8 @@ class Planner:
         is_synthetic = not isinstance(config, Config) or config.is_synthetic
         self.plan = Plan(config=config.resolved(), synthetic=is_synthetic)
         self._is_cached, self._out = is_cached, out
-        # By rule and period: its jobs' ids, by their names. No period has the empty name.
-        self.named: dict[str, dict[str, dict[str, str]]] = {}
+        # By stage, period and name. Outside a series, the one period has the empty name.
+        self.keys: dict[str, dict[str, dict[str, str]]] = {}
 
     def add_files(
         self, config: Config | Simulation, folder: Path, under: str = ""
@@ -75,75 +74,86 @@ class Planner:
         megabytes: Mapping[str, float] | None = None,
         under: str = "",
     ) -> None:
-        rules, periods = stage_rules(), _by_period(config)
-        each = [name for name, rule in rules.items() if not rule.is_for_all_periods]
-        steps = [(name, period, own) for period, own in periods.items() for name in each]
-        steps += [(name, "", config) for name in rules if name not in each]
-        for name, period, own in steps:
-            wanted = signature(rules[name].tasks).parameters
-            if isinstance(own, wanted["config"].annotation):
-                size = [(megabytes or {}).get(period, 0.0)] * ("megabytes" in wanted)
-                self.named.setdefault(name, {})[period] = {
-                    task.name: self._add(name, task, under, period)
-                    for task in rules[name].tasks(own, *size)
+        """Adds every stage's jobs: each period's in turn, and then those on all periods.
+
+        `megabytes` is the size of each period's input. `under` is the folder to publish in.
+        """
+        each = [stage for stage in STAGES.values() if not stage.all_periods]
+        steps = [
+            (stage, period, own) for period, own in _by_period(config).items() for stage in each
+        ]
+        steps += [(stage, "", config) for stage in STAGES.values() if stage.all_periods]
+        for stage, period, own in steps:
+            parameters = signature(stage.tasks).parameters
+            if isinstance(own, parameters["config"].annotation):
+                size = [(megabytes or {}).get(period, 0.0)] * ("megabytes" in parameters)
+                self.keys.setdefault(stage.name, {})[period] = {
+                    task.name: self._add(stage, task, under, period)
+                    for task in stage.tasks(own, *size)
                 }
 
-    def _add(self, rule: str, task: Task, under: str, period: str) -> str:
-        inputs, settings = stage_rules()[rule].inputs, task.settings.resolved()
-        needs = {role: self._jobs_for(one, task, period) for role, one in inputs.items()}
+    def _add(self, stage: Stage, task: Task, under: str, period: str) -> str:
+        """Returns the job's key."""
+        settings = task.settings.resolved()
+        periods = task.periods or tuple(self.keys.get("harmonise", ()) if stage.all_periods else ())
+        inputs = {
+            role: self._jobs_for(one, task, period, periods) for role, one in stage.inputs.items()
+        }
         file = (
-            self._earlier()
-            if task.file == EARLIER
+            self._earlier_estimates()
+            if task.file == EARLIER_ESTIMATES
             else task.file and _role(under, period, task.file)
         )
         source = self.plan.inputs.get(file or "")
         content = source and [Path(source["path"]).name, source["sha256"]]
         code = self._is_cached and code_version(task.draws)
-        digest = value_hash([rule, period, settings, needs, content, code])
-        # Estimators share a fit, so none of their names may enter its id.
+        digest = value_hash([stage.name, period, settings, inputs, content, code])
+        # Estimators share a fit, so none of their names may enter its key.
         words = slug(period), "" if task.subject else slug(task.name), digest[:16]
-        key = f"{rule}/" + "-".join(filter(None, words))
+        key = f"{stage.name}/" + "-".join(filter(None, words))
         label = f"{period}: {task.label}" if period else task.label
-        self.plan.jobs.setdefault(
-            key, Job(label, settings, needs, file, task.subject, task.passes, task.is_large, period)
+        job = Job(
+            label, settings, inputs, file, task.subject, task.passes, task.is_large, period, periods
         )
+        self.plan.jobs.setdefault(key, job)
         for public, own in task.published.items():
             if not period:
                 self.plan.outputs[under + public] = f"{key}/{own}"
             elif "/" in public:  # the periods' other tables are stacked
-                number = list(self.named.get(rule, {}) | {period: {}}).index(period) + 1
+                number = list(self.keys.get(stage.name, {}) | {period: {}}).index(period) + 1
                 self.plan.outputs[f"{under}periods/{number}-{slug(period)}/{public}"] = (
                     f"{key}/{own}"
                 )
         return key
 
-    def _earlier(self) -> str | None:
-        self.plan.edition = value_hash(self.named["tables"])[:16]
+    def _earlier_estimates(self) -> str | None:
+        """Adds a series' last published estimates to the input files, if there are any."""
+        self.plan.edition = value_hash(self.keys["tables"])[:16]
         if self._out is None or (path := earlier_edition(self._out, self.plan.edition)) is None:
             return None
-        self.plan.inputs[EARLIER] = {"path": str(path.absolute()), "sha256": file_hash(path)}
-        return EARLIER
+        self.plan.inputs[EARLIER_ESTIMATES] = {
+            "path": str(path.absolute()),
+            "sha256": file_hash(path),
+        }
+        return EARLIER_ESTIMATES
 
-    def _jobs_for(self, one: Input, task: Task, period: str) -> dict[str, str]:
-        if one.kind == "account":
-            return {
-                key: key
-                for rule in one.rules
-                for own, jobs in self.named.get(rule, {}).items()
-                for key in jobs.values()
-                if period in ("", own)
-            }
-        periods = self.named.get(one.rules[0], {}) if one.rules else {}
+    def _jobs_for(
+        self, one: Input, task: Task, period: str, periods: tuple[str, ...]
+    ) -> list[EarlierJob]:
+        """The jobs behind one input of a job for `period`, or else of one on all `periods`."""
+        jobs = [
+            EarlierJob(key, name, own)
+            for stage in stages_behind(one)
+            for own, keys in self.keys.get(stage, {}).items()
+            for name, key in keys.items()
+        ]
+        if not isinstance(one, Result):
+            return [job for job in jobs if period in ("", job.period)]
         if one.by_period:
-            # A period without jobs keeps its place.
-            return {
-                json.dumps([own, name]): key
-                for own in task.periods or periods
-                for name, key in (periods[own] or {"": ""}).items()
-            }
-        jobs = periods.get(period or next(reversed(periods), ""), {})
-        chosen = getattr(task.settings, one.same) if one.same else one.job
-        return {name: key for name, key in jobs.items() if chosen in (None, name)}
+            return [job for job in jobs if job.period in periods]
+        latest = period or next(reversed(self.keys.get(one.stage, {})), "")
+        name = getattr(task.settings, one.named_by) if one.named_by else one.job
+        return [job for job in jobs if job.period == latest and name in (None, job.name)]
 
     def finish(self) -> Plan:
         plan = self.plan

@@ -16,6 +16,8 @@ T = TypeVar("T")
 # An argument of this type is loaded when it is called, so that a stage can free it again.
 Stored: TypeAlias = Callable[[], T]
 ByPeriod: TypeAlias = Mapping[str, Callable[[], T]]
+# The input file of a series that holds the estimates that it last published.
+EARLIER_ESTIMATES = "earlier estimates"
 _TABLE_FORMATS, _FIGURE_FORMATS = ("html", "csv", "tex"), ("pdf", "png")
 
 
@@ -46,24 +48,24 @@ class InputFile:
 
 
 @dataclass(frozen=True)
-class Account:
+class AuditTrail:
     """What jobs have to tell beside their results."""
 
     notes: Notes = field(default_factory=Notes)
     ledger: Ledger = field(default_factory=Ledger)
 
-    def extend(self, other: "Account") -> None:
+    def extend(self, other: "AuditTrail") -> None:
         self.notes.extend(other.notes)
         self.ledger.steps += other.ledger.steps
         self.ledger.losses += other.ledger.losses
 
     @classmethod
-    def joined(cls, accounts: Iterable[tuple[str, "Account"]]) -> "Account":
+    def joined(cls, trails: Iterable[tuple[str, "AuditTrail"]]) -> "AuditTrail":
         """Each with its period, which its notes then name. The readings are the last one's."""
         whole = cls()
-        periods: dict[str, Account] = {}
-        for period, account in accounts:
-            (periods.setdefault(period, cls()) if period else whole).extend(account)
+        periods: dict[str, AuditTrail] = {}
+        for period, trail in trails:
+            (periods.setdefault(period, cls()) if period else whole).extend(trail)
         for kind in ("warnings", "remarks", "choices"):
             said: dict[str, list[str]] = {}
             for period, own in periods.items():

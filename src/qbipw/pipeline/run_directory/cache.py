@@ -3,18 +3,15 @@
 import os
 import shutil
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qbipw.errors import RunError
 from qbipw.files.output.atomic import read_json, write_json
 from qbipw.fingerprints import file_hash
-from qbipw.pipeline.plan import CACHE, FACTS, LOGS, Plan
-from qbipw.pipeline.run_directory.directory import MANIFEST, RunDirectory, read_record
+from qbipw.pipeline.plan import CACHE, COMPLETION_RECORD, LOGS, Plan
 from qbipw.pipeline.run_directory.serialisation import restored, stored
-from qbipw.stages.task import Account, InputFile
+from qbipw.stages.task import AuditTrail, InputFile
 
 # Results that the last run did not use are kept up to this size, the latest first.
 SPARE_BYTES = 2 * 2**30
@@ -39,25 +36,28 @@ class Cache:
         tree = read_json(self.folder(key) / _RESULT)
         return restored(tree["fields"][field] if field else tree, self.folder(key))
 
-    def account(self, key: str) -> Account:
-        return restored(read_json(self.folder(key) / FACTS)["account"], self.folder(key))
+    def trail(self, key: str) -> AuditTrail:
+        return restored(read_json(self.folder(key) / COMPLETION_RECORD)["trail"], self.folder(key))
 
-    def save(self, key: str, result: Any, account: Account) -> None:
+    def save(self, key: str, result: Any, trail: AuditTrail) -> None:
         folder = self.folder(key)
         write_json(folder / _RESULT, stored(result, folder))
-        told = stored(account, folder, "account")
-        files = sorted(f for f in folder.iterdir() if f.name != FACTS and f.name[0] != ".")
+        stored_trail = stored(trail, folder, "trail")
+        files = sorted(
+            f for f in folder.iterdir() if f.name != COMPLETION_RECORD and f.name[0] != "."
+        )
         write_json(
-            folder / FACTS, {"account": told, "files": {f.name: file_hash(f) for f in files}}
+            folder / COMPLETION_RECORD,
+            {"trail": stored_trail, "files": {f.name: file_hash(f) for f in files}},
         )
 
     def is_done(self, key: str) -> bool:
-        return (self.folder(key) / FACTS).exists()
+        return (self.folder(key) / COMPLETION_RECORD).exists()
 
     def is_sound(self, key: str) -> bool:
         folder = self.folder(key)
         try:
-            hashes = read_json(folder / FACTS)["files"]
+            hashes = read_json(folder / COMPLETION_RECORD)["files"]
             return all(file_hash(folder / name) == digest for name, digest in hashes.items())
         except (OSError, ValueError, KeyError, TypeError):
             return False
@@ -90,20 +90,3 @@ class Cache:
                 self.discard(key)
                 freed += size
         return freed
-
-
-def clean(out: Path, everything: bool) -> int:
-    directory = RunDirectory(out)
-    if directory.owned is None:
-        raise RunError(f"{out} is no run directory.")
-    directory.lock()
-    try:
-        used = []
-        if not everything:
-            if (manifest := read_record(out / MANIFEST)) is None:
-                raise RunError(f"{out} holds no finished run. Finish it, or clean with --all.")
-            with suppress(OSError, KeyError):
-                used = [manifest["run"], *read_json(out / CACHE / manifest["run"] / FACTS)["jobs"]]
-        return Cache(out, Plan()).prune(used, 0)
-    finally:
-        directory.unlock()

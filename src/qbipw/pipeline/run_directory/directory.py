@@ -8,18 +8,14 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from qbipw.errors import RunError, listing
-from qbipw.files.output.atomic import PARTIAL, read_json, replacing, write_json
-from qbipw.fingerprints import file_hash, versions
-from qbipw.pipeline.plan import CACHE, FACTS, LOGS, Plan
-from qbipw.pipeline.run_directory.editions import record_edition
-
-if TYPE_CHECKING:
-    from qbipw.pipeline.run_directory.cache import Cache
+from qbipw.files.output.atomic import PARTIAL, read_json, write_json
+from qbipw.fingerprints import file_hash
+from qbipw.pipeline.plan import CACHE, LOGS, Plan
 
 FORMAT_VERSION = 1
 MARKER, MANIFEST, PREVIOUS = "qbipw.json", "manifest.json", "previous"
@@ -42,7 +38,7 @@ def read_record(path: Path) -> dict[str, Any] | None:
     return record if version else None
 
 
-def _record(**values: Any) -> dict[str, Any]:
+def new_record(**values: Any) -> dict[str, Any]:
     return {"made_by": "qbipw", "format_version": FORMAT_VERSION, **values}
 
 
@@ -91,7 +87,7 @@ class RunDirectory:
 
     def claim(self) -> None:
         if self.owned is None:
-            self._own([])
+            self.record_files([])
 
     def lock(self) -> None:
         """The system frees the lock when its process ends, however it ends."""
@@ -125,8 +121,8 @@ class RunDirectory:
             self._lock.release()
             self._lock = None
 
-    def _own(self, names: list[str]) -> None:
-        write_json(self.path / MARKER, _record(files=names))
+    def record_files(self, names: list[str]) -> None:
+        write_json(self.path / MARKER, new_record(files=names))
 
     def is_current(self, plan: Plan) -> bool:
         manifest = read_record(self.path / MANIFEST)
@@ -164,7 +160,7 @@ class RunDirectory:
                     (self.path / folder).rmdir()
         shutil.rmtree(self.path / CACHE / "publish", ignore_errors=True)
         if owned:
-            self._own([])
+            self.record_files([])
         return kept
 
     def _keep_edits(self, folder: Path) -> list[Path]:
@@ -178,43 +174,3 @@ class RunDirectory:
                 place.parent.mkdir(parents=True, exist_ok=True)
                 kept.append(file.replace(place))
         return kept
-
-    def publish(self, cache: "Cache") -> None:
-        plan, hashes = cache.plan, {}
-        self.check(plan)
-        self._own([*plan.outputs, MANIFEST])
-        for name, cached in plan.outputs.items():
-            source = self.path / CACHE / cached
-            with replacing(self.path / name) as partial:
-                hashes[name] = file_hash(shutil.copyfile(source, partial))
-                if hashes[name] != read_json(source.with_name(FACTS))["files"][source.name]:
-                    raise RunError(f"{source} was damaged during the run. Start it again.")
-        manifest = _record(
-            run=plan.run,
-            synthetic=plan.synthetic,
-            config=plan.config,
-            inputs=plan.own_inputs,
-            outputs=hashes,
-            versions=versions(),
-        )
-        if plan.edition and "estimates.parquet" in hashes:
-            record_edition(self.path, plan.edition, self.path / "estimates.parquet")
-        write_json(self.path / MANIFEST, manifest)
-        cache.prune({*plan.jobs, plan.run})
-        write_json(cache.folder(plan.run) / FACTS, {"jobs": list(plan.jobs)})
-
-
-def verify(path: Path, with_inputs: bool) -> tuple[dict[str, Any], list[str]]:
-    """The manifest, and how the files differ from it."""
-    directory = RunDirectory(path)
-    if (manifest := read_record(path / MANIFEST)) is None:
-        state = "is no run directory" if directory.owned is None else "holds no finished run"
-        raise RunError(f"{path} {state}: it has no readable {MANIFEST}.")
-    problems = directory.altered(manifest)
-    for role, source in manifest["inputs"].items() if with_inputs else ():
-        file = Path(source["path"])
-        if not file.exists() or file_hash(file) != source["sha256"]:
-            problems.append(
-                f"the {role} input {file} {'has changed' if file.exists() else 'is missing'}"
-            )
-    return manifest, problems

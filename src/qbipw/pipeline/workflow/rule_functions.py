@@ -2,8 +2,10 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +14,26 @@ from snakemake.io import ancient
 from qbipw import assets
 from qbipw.config.loading import read_yaml
 from qbipw.errors import QbipwError, RunError
-from qbipw.pipeline import wiring
+from qbipw.pipeline.graph import STAGES, UserFile
 from qbipw.pipeline.job import logged
-from qbipw.pipeline.plan import CACHE, FACTS, LOGS, PLAN, Job, Plan, rule_of
+from qbipw.pipeline.plan import (
+    CACHE,
+    COMPLETION_RECORD,
+    LOGS,
+    PLAN,
+    EarlierJob,
+    Job,
+    Plan,
+    stage_of,
+)
 from qbipw.pipeline.planning import plan_paper, plan_run
 from qbipw.pipeline.processes import exit_with_parent
 from qbipw.pipeline.run_directory.cache import Cache
 from qbipw.pipeline.run_directory.directory import MANIFEST, RunDirectory
+from qbipw.pipeline.run_directory.publishing import publish
 from qbipw.pipeline.workflow.config_as_typed import as_typed
 from qbipw.pipeline.workflow.job_commands import quote_python_in_job_commands
+from qbipw.pipeline.workflow.rule_checks import RuleInput, checked_outputs, overridden
 from qbipw.pipeline.workflow.workers import run_somewhere
 
 PLANNED = "qbipw_planned"  # the config key by which `qbipw run` says that it has done the planning
@@ -37,12 +50,20 @@ def _stopping() -> Iterator[None]:
         sys.exit(f"Error: {error}")
 
 
+def _jobs_handed(files: str | Sequence[str], planned: list[EarlierJob]) -> list[EarlierJob]:
+    """Those of the planned jobs whose folders hold the files of one input."""
+    folders = {
+        "/".join(Path(file).parts[-3:-1]) for file in ([files] if isinstance(files, str) else files)
+    }
+    return [job for job in planned if job.key in folders]
+
+
 class Pipeline:
     """The config's run goes to `out`. Unless it is a study, the bundled one has `spare_out`."""
 
-    def __init__(self, config: Mapping[str, Any], files: Sequence[str], is_main: bool) -> None:
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        self._workflow, files, is_main = workflow, workflow.configfiles, workflow.is_main_process
         self._is_planned, self._is_main = PLANNED in config, is_main
-        self._outputs: dict[str, tuple[str, ...]] = {}
         self._caches: dict[str, Cache] = {}
         self._keys: dict[tuple[str, str], str] = {}
         self._locked: list[RunDirectory] = []
@@ -106,58 +127,52 @@ class Pipeline:
                 )
         return self._caches[out]
 
-    def _job(self, wildcards: Any) -> tuple[str, Job]:
-        jobs = self._cache(wildcards.out).plan.jobs
-        key = self._keys[wildcards.out, wildcards.job]
-        return key, jobs[key]
+    def _key(self, wildcards: Any) -> str:
+        self._cache(wildcards.out)
+        return self._keys[wildcards.out, wildcards.job]
 
-    def _files(self, out: str, keys: Sequence[str]) -> list[str]:
+    def _job(self, wildcards: Any) -> Job:
+        return self._cache(wildcards.out).plan.jobs[self._key(wildcards)]
+
+    def _files(self, out: str, keys: Iterable[str]) -> list[str]:
+        """The outputs that these jobs' rules name."""
         return [
-            f"{out}/{CACHE}/{key}/{name}" for key in keys for name in self._outputs[rule_of(key)]
+            f"{out}/{CACHE}/{key}/{name}" for key in keys for name in self._outputs[stage_of(key)]
         ]
+
+    @cached_property
+    def _outputs(self) -> dict[str, list[str]]:
+        """Read once Snakemake knows all rules, with whatever an importing workflow has changed."""
+        with _stopping():
+            return checked_outputs(self._workflow.rules)
+
+    def _files_for(self, one: RuleInput, wildcards: Any) -> list[str]:
+        job, plan = self._job(wildcards), self._cache(wildcards.out).plan
+        inputs = STAGES[stage_of(self._key(wildcards))].inputs
+        roles = [role for role in inputs if one.stands_for(inputs[role])]
+        if isinstance(inputs[roles[0]], UserFile):
+            paths = [plan.inputs[job.file]["path"]] if job.file else []
+            # It counts by its content, which is in the job's key, and not by its time. Snakemake
+            # would take a brace in its path for a wildcard's.
+            return [ancient(path) for path in paths if "{" not in path]
+        keys = (other.key for role in roles for other in job.inputs[role])
+        return self._files(wildcards.out, dict.fromkeys(keys))
 
     @property
     def directories(self) -> str:
         return f"{re.escape(self.out)}|{re.escape(self.spare_out)}"
 
-    @property
-    def input_words(self) -> list[Callable[..., Callable[[Any], list[str]]]]:
-        """Those of `wiring`, giving Snakemake the files behind each input."""
+    def outputs_of(self, *stages: str, job: str | None = None) -> RuleInput:
+        """A rule's input: the outputs of those jobs of these rules that its job needs."""
+        return RuleInput(stages, job, self._files_for)
 
-        def files(one: wiring.Input, wildcards: Any) -> list[str]:
-            key, job = self._job(wildcards)
-            if one.kind == "file":  # it counts by its content, which is in the job's name
-                inputs = self._cache(wildcards.out).plan.inputs
-                paths = [inputs[job.file]["path"]] if job.file else []
-                # Snakemake would take a brace for a wildcard's.
-                return [ancient(path) for path in paths if "{" not in path]
-            role = next(
-                r for r, its in wiring.stage_rules()[rule_of(key)].inputs.items() if its == one
-            )
-            return self._files(
-                wildcards.out, list(filter(None, dict.fromkeys(job.needs[role].values())))
-            )
+    def user_file(self) -> RuleInput:
+        """A rule's input: the file of the config that its job reads, if it reads one."""
+        return RuleInput((), None, self._files_for)
 
-        def bound(word: Callable[..., wiring.Input]) -> Callable[..., Callable[[Any], list[str]]]:
-            return lambda *args, **keys: lambda wildcards: files(word(*args, **keys), wildcards)
-
-        return list(map(bound, wiring.WORDS))
-
-    def cached(self, rule: str, *names: str) -> list[str]:
-        self._outputs[rule] = (*names, FACTS)
-        return self._files("{out}", [f"{rule}/{{job}}"])
-
-    def log(self, rule: str) -> str:
-        return f"{{out}}/{LOGS}/{rule}/{{job}}.log"
-
-    def sliced_by(
-        self, tasks: Callable[..., Any], all_periods: bool = False
-    ) -> Callable[[Any], dict[str, Any]]:
-        """The job's slice of the config, which the plan has from `tasks`.
-
-        A rule has jobs for each period, unless it is for `all_periods`.
-        """
-        return lambda wildcards: self._job(wildcards)[1].settings
+    def settings(self, wildcards: Any) -> dict[str, Any]:
+        """The job's slice of the config, which its stage's `tasks` has cut."""
+        return self._job(wildcards).settings
 
     def memory(self, wildcards: Any, attempt: int) -> int:
         """Each retry gets twice as much."""
@@ -165,12 +180,25 @@ class Pipeline:
         return (_BASE_MEMORY + int(_MEMORY_PER_INPUT * megabytes)) << (attempt - 1)
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
-        work = self._job(wildcards)[1].passes * self._cache(wildcards.out).plan.megabytes
+        work = self._job(wildcards).passes * self._cache(wildcards.out).plan.megabytes
         return (5 + int(work / 500)) << (attempt - 1)
 
-    def call(self, function: Callable[..., Any], wildcards: Any) -> None:
-        RunDirectory(Path(wildcards.out)).claim()
-        run_somewhere(self._cache(wildcards.out), self._job(wildcards)[0], function)
+    def run(
+        self, function: Callable[..., Any], input: Any, output: Any, params: Any, log: Any
+    ) -> None:
+        """Runs a stage's function on the inputs and settings that Snakemake hands to its job."""
+        folder = Path(output.completion).parent
+        out, key = folder.parents[2], f"{folder.parent.name}/{folder.name}"
+        cache = self._caches[next(name for name in self._caches if Path(name) == out)]
+        job = cache.plan.jobs[key]
+        inputs = {role: _jobs_handed(input[role], job.inputs[role]) for role in job.inputs}
+        handed = replace(job, settings=params.settings, inputs=inputs)
+        if handed != job:  # its key would no longer stand for its result
+            raise overridden(stage_of(key), "input or params")
+        RunDirectory(out).claim()
+        run_somewhere(
+            Cache(out, replace(cache.plan, jobs={key: handed})), key, function, Path(log[0])
+        )
 
     def lock(self) -> None:
         """The directory of the run that was asked for: the last to have been opened."""
@@ -194,7 +222,7 @@ class Pipeline:
 
     def publish(self, out: str) -> None:
         with logged(Path(self.publishing_log(out))):
-            RunDirectory(Path(out)).publish(self._cache(out))
+            publish(RunDirectory(Path(out)), self._cache(out))
 
     @property
     def report(self) -> str:
@@ -207,7 +235,7 @@ class Pipeline:
         names = (
             *(n for n in plan.outputs if n != _REPORT),
             MANIFEST,
-            f"{CACHE}/{plan.run}/{FACTS}",
+            f"{CACHE}/{plan.run}/{COMPLETION_RECORD}",
         )
         return [f"{self.out}/{name}" for name in names]
 
@@ -217,9 +245,11 @@ class Pipeline:
 
     @property
     def spare_files(self) -> str:
-        return f"{self.spare_out}/{CACHE}/publish/{{job}}/{FACTS}"
+        return f"{self.spare_out}/{CACHE}/publish/{{job}}/{COMPLETION_RECORD}"
 
     def paper_files(self, wildcards: Any) -> list[str]:
         if self._is_study:
             return self.public_files
-        return [f"{self.spare_out}/{CACHE}/{self._cache(self.spare_out).plan.run}/{FACTS}"]
+        return [
+            f"{self.spare_out}/{CACHE}/{self._cache(self.spare_out).plan.run}/{COMPLETION_RECORD}"
+        ]

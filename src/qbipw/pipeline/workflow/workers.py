@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 from qbipw.pipeline.job import run_job
@@ -21,12 +22,12 @@ _here = threading.Lock()
 _idle: list[ProcessPoolExecutor] = []
 
 
-def run_somewhere(cache: Cache, key: str, function: Callable[..., Any]) -> None:
+def run_somewhere(cache: Cache, key: str, run: Callable[..., Any], log: Path) -> None:
     job = cache.plan.jobs[key]
     work = job.passes * max(cache.plan.megabytes, _SMALLEST_MEGABYTES)
     if _here.acquire(blocking=job.is_large or work < _WORTH_A_WORKER):
         try:
-            run_job(cache, key, function)
+            run_job(cache, key, run, log)
         finally:
             _here.release()
         return
@@ -35,5 +36,5 @@ def run_somewhere(cache: Cache, key: str, function: Callable[..., Any]) -> None:
     except IndexError:
         one_thread()
         worker = ProcessPoolExecutor(1, get_context("spawn"), exit_with_parent)
-    worker.submit(run_job, cache, key, function).result()
+    worker.submit(run_job, cache, key, run, log).result()
     _idle.append(worker)

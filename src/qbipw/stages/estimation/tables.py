@@ -10,7 +10,7 @@ from qbipw.config.sections.run import Config
 from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.results.bootstrap import long_form, review_replicates, with_bootstrap
-from qbipw.stages.task import Account, Task, as_named
+from qbipw.stages.task import AuditTrail, Task, as_named
 
 
 class Settings(Section):
@@ -49,7 +49,7 @@ def run(
     estimates: pd.DataFrame,
     replicates: Mapping[str, pd.DataFrame],
     damping: Mapping[str, float],
-    preparation: Account,
+    preparation: AuditTrail,
     notes: Notes,
 ) -> Tables:
     draws = None

@@ -32,7 +32,7 @@ def tasks(config: Config) -> Iterator[Task]:
 
 def run(
     settings: Settings,
-    found: Findings,
+    main: Findings,
     estimates: pd.DataFrame,
     attrition: pd.DataFrame,
     checks: pd.DataFrame,
@@ -44,7 +44,7 @@ def run(
     from qbipw.report.figures.style import embed
 
     drawn, leading = partial(embed, synthetic=settings.synthetic), settings.leading
-    labels, curves = Labels(settings.labelling, found.titles), found.distributions
+    labels, curves = Labels(settings.labelling, main.titles), main.distributions
     overall = estimates[estimates["domain"].isna()]
 
     def of(name: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -55,15 +55,15 @@ def run(
         if sensitivity is None
         else list(with_scenarios(of(leading, overall), of(leading, sensitivity)))
     )
-    chances = found.propensities.get(leading)
+    chances = main.propensities.get(leading)
     return RunFigures(
         drawn(draw.forest(overall, labels)),
         drawn(draw.flow(attrition)) if len(attrition) else None,
-        drawn(draw.weight_histograms(found.weights)) if found.weights else None,
-        {name: drawn(draw.love_plot(of(name, found.balance), labels)) for name in found.weights},
+        drawn(draw.weight_histograms(main.weights)) if main.weights else None,
+        {name: drawn(draw.love_plot(of(name, main.balance), labels)) for name in main.weights},
         {
-            name: drawn(draw.distribution_plot(curves, of(name, found.quantiles), name, labels))
-            for name in dict.fromkeys([leading, *found.weights])
+            name: drawn(draw.distribution_plot(curves, of(name, main.quantiles), name, labels))
+            for name in dict.fromkeys([leading, *main.weights])
             if len(curves)
         },
         drawn(trust_figures.propensity_plot(chances)) if chances else None,

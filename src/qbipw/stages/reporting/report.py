@@ -16,7 +16,7 @@ from qbipw.report.pages import Results, run_report
 from qbipw.results.diagnostics.balance_checks import Checks
 from qbipw.results.main_results import Findings
 from qbipw.results.series.all_periods import Series
-from qbipw.stages.task import Account, Task, as_named
+from qbipw.stages.task import AuditTrail, Task, as_named
 
 
 def tasks(config: Config) -> Iterator[Task]:
@@ -27,19 +27,19 @@ def run(
     settings: Config,
     files: Mapping[str, FileRead],
     truth: float | None,
-    found: Findings,
+    main: Findings,
     estimates: pd.DataFrame,
     checks: Checks,
     sensitivity: pd.DataFrame | None,
     figures: RunFigures,
     application: Exhibits | None,
     series: Series | None,
-    earlier: Account,
+    trail: AuditTrail,
     folder: Path,
     notes: Notes,
 ) -> None:
     review_unused(settings, notes)
-    notes.extend(earlier.notes)
-    results = Results(found, estimates, checks, sensitivity, truth, series)
+    notes.extend(trail.notes)
+    results = Results(main, estimates, checks, sensitivity, truth, series)
     page = run_report(settings, notes, files, results, figures, application, versions())
     write_text(folder / "report.html", page)

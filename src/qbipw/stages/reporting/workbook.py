@@ -11,7 +11,7 @@ from qbipw.files.output.excel import write_workbook
 from qbipw.notes import Notes
 from qbipw.report.exhibits import SYNTHETIC_NOTE
 from qbipw.results.series.all_periods import Series, latest_figures
-from qbipw.stages.task import Account, Task, as_named
+from qbipw.stages.task import AuditTrail, Task, as_named
 
 
 def tasks(config: Config) -> Iterator[Task]:
@@ -24,11 +24,11 @@ def run(
     checks: pd.DataFrame,
     sensitivity: pd.DataFrame | None,
     series: Series | None,
-    earlier: Account,
+    trail: AuditTrail,
     folder: Path,
 ) -> None:
     review_unused(settings, notes := Notes())
-    notes.extend(earlier.notes)
+    notes.extend(trail.notes)
     said = [("title", settings.title), *[("warning", SYNTHETIC_NOTE)] * settings.is_synthetic]
     said += [("headline", settings.leading_estimator)]
     said += [("warning", text) for text in notes.warnings] + [

@@ -8,7 +8,6 @@ import pandas as pd
 from qbipw.config.sections.run import Config
 from qbipw.files.output.parquet import read_frame
 from qbipw.notes import Notes
-from qbipw.pipeline.plan import EARLIER
 from qbipw.results.series.all_periods import (
     Compared,
     Series,
@@ -18,7 +17,7 @@ from qbipw.results.series.all_periods import (
     stacked,
 )
 from qbipw.results.series.changes import no_changes
-from qbipw.stages.task import ByPeriod, InputFile, Task, as_named
+from qbipw.stages.task import EARLIER_ESTIMATES, ByPeriod, InputFile, Task, as_named
 
 
 def tasks(config: Config) -> Iterator[Task]:
@@ -31,7 +30,7 @@ def tasks(config: Config) -> Iterator[Task]:
             *["sensitivity"] * config.diagnostics.sensitivity,
         ]
         published = as_named(*(f"{name}.parquet" for name in names))
-        yield Task("Joining the periods", config, file=EARLIER, published=published)
+        yield Task("Joining the periods", config, file=EARLIER_ESTIMATES, published=published)
 
 
 def run(

@@ -17,7 +17,7 @@ def tasks(config: Simulation) -> Iterator[Task]:
     yield Task("Making tables and figures", config, published=published, draws=True)
 
 
-def run(settings: Simulation, found: Summary, folder: Path) -> Exhibits:
+def run(settings: Simulation, summary: Summary, folder: Path) -> Exhibits:
     from qbipw.paper.exhibits import (
         simulation_figures as paper_figures,  # matplotlib is slow to import
     )
@@ -27,12 +27,12 @@ def run(settings: Simulation, found: Summary, folder: Path) -> Exhibits:
     from qbipw.paper.simulation.remark_2 import remark_2
     from qbipw.report.figures.style import save_exhibits
 
-    details = found.details
+    details = summary.details
     tables = {
         "table-5-1": paper_tables.models_table(settings),
         "table-5-2": paper_tables.error_table(details),
         "table-5-3": paper_tables.coverage_table(details, settings.statistics.confidence),
-        "table-b-1": paper_tables.balance_table(found.balance),
+        "table-b-1": paper_tables.balance_table(summary.balance),
         "no-solution": paper_tables.solutions_table(details),
     }
     if settings.published:
@@ -41,6 +41,6 @@ def run(settings: Simulation, found: Summary, folder: Path) -> Exhibits:
         tables["comparison"] = paper_tables.comparison_table(compared)
     figures = {
         "figure-1": paper_figures.example_figure(remark_2(settings.seed)),
-        "violins": paper_figures.violins(found.estimates, details),
+        "violins": paper_figures.violins(summary.estimates, details),
     }
     return save_exhibits(folder, tables, figures, synthetic=True)
