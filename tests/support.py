@@ -14,8 +14,8 @@ from preparing import prepare
 import qbipw
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import Config
-from qbipw.config.stage_settings import Reading
 from qbipw.files.inputs import read_input
+from qbipw.files.options import Reading
 from qbipw.pipeline.job import run_job
 from qbipw.pipeline.planning import locate, plan_paper, plan_run
 from qbipw.pipeline.run_directory.cache import Cache

@@ -10,7 +10,7 @@ from qbipw import QbipwError
 from qbipw.config.loading import validate
 from qbipw.config.sections.run import Config
 from qbipw.files.formats.data_frames import from_frame
-from qbipw.files.layout.header import Wanted
+from qbipw.files.layout.header import WantedColumns
 from qbipw.prepare.variables.evaluator import Evaluator
 
 
@@ -128,7 +128,7 @@ def test_values_left_unmapped(variable, raw, message):
 ROWS = pd.DataFrame(
     {"n": [0, 4, None], "a.b c": ["02", "Staż", None], "class": ["tak", None, "nie"]}
 )
-TABLE = from_frame(ROWS, "rows", Wanted(list(ROWS)))
+TABLE = from_frame(ROWS, "rows", WantedColumns(list(ROWS)))
 NAN = np.nan
 
 

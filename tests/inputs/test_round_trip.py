@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from qbipw.config.stage_settings import Reading
 from qbipw.files.inputs import read_input
+from qbipw.files.options import Reading
 from qbipw.notes import Notes
 from qbipw.prepare.variables.guessed_encodings import settle_encodings
 

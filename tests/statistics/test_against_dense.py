@@ -10,8 +10,8 @@ from scipy.special import expit
 from scipy.stats import norm
 from support import PLAIN, figures, plain, run, small_sources
 
-from qbipw.stats.models.model_matrix import SplitMatrix, pair_products
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.models.model_matrix import ModelMatrix, pair_products
+from qbipw.stats.quantiles import SortedVariable
 
 SAMPLE, SURVEY = small_sources()
 D = SURVEY["w"].to_numpy()
@@ -56,7 +56,7 @@ def test_split_matrix_products(continuous):
     weights, coefficients = rng.normal(size=90_000), rng.normal(size=30 + continuous)
     assert pair_products(patterns) is not None
     for pairs in (None, pair_products(patterns)):
-        matrix = SplitMatrix(patterns, group, block, pairs)
+        matrix = ModelMatrix(patterns, group, block, pairs)
         assert_allclose(matrix.dot(coefficients), whole @ coefficients, atol=1e-10)
         assert_allclose(matrix.totals(weights), weights @ whole, atol=1e-9)
         assert_allclose(matrix.gram(weights), (whole.T * weights) @ whole, atol=1e-9)
@@ -64,10 +64,10 @@ def test_split_matrix_products(continuous):
 
 def test_quantiles_at_exact_steps_and_with_zero_weights():
     tenths = np.arange(1, 10) / 10
-    assert list(Ranked.of(np.arange(1.0, 11)).quantiles(np.full(10, 0.1), tenths)) == list(
+    assert list(SortedVariable.of(np.arange(1.0, 11)).quantiles(np.full(10, 0.1), tenths)) == list(
         range(1, 10)
     )
-    ranked = Ranked.of(np.array([0.0, 1, 1.5, 2, 9]))
+    ranked = SortedVariable.of(np.array([0.0, 1, 1.5, 2, 9]))
     assert list(ranked.quantiles(np.array([0.0, 1, 0, 1, 0]), np.array([1e-9, 0.5, 0.51, 1]))) == [
         1,
         1,

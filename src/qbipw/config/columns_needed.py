@@ -1,9 +1,9 @@
 """Works out which variables an analysis uses, and which columns of each file they come from."""
 
+import json
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
-from qbipw.config.base import Section
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.config.sections.estimation import LEVELLED
@@ -12,11 +12,12 @@ from qbipw.config.sections.run import Config
 from qbipw.config.sections.sources import Design, Published
 from qbipw.config.sections.variables import Gaps, Source, Variable
 from qbipw.errors import ConfigError
-from qbipw.files.spelling import fold
+from qbipw.files.spelling import fold, foreign_words
 from qbipw.notes import Notes
+from qbipw.options import Section
 
 
-class Rows(Section):
+class SourceSettings(Section):
     """How one source's rows are identified, chosen and weighted."""
 
     design: Design
@@ -41,8 +42,8 @@ class Rows(Section):
 class Harmonisation(Section):
     """All that the harmonised units depend on, so that other changes leave them cached."""
 
-    sample: Rows
-    reference: Rows | None = None
+    sample: SourceSettings
+    reference: SourceSettings | None = None
     published: Published
     variables: dict[str, Variable]
     outcomes: dict[str, str]
@@ -141,6 +142,11 @@ class Harmonisation(Section):
                 yield from self._trace(other, source, (*path, name))
 
 
+def words_beyond_ascii(section: Section) -> set[str]:
+    """The words of a part of the config by which a file's encoding can be told."""
+    return foreign_words([json.dumps(section.model_dump(mode="json"), ensure_ascii=False)])
+
+
 def _distinct(names: Iterable[str | None]) -> list[str]:
     return list(dict.fromkeys(filter(None, names)))
 
@@ -159,7 +165,7 @@ def harmonisation(config: Config) -> Harmonisation:
     sample, reference = config.sample, config.reference
     published = [n.strip("`") for n in (*reference.totals, *reference.means, *reference.quantiles)]
     return Harmonisation(
-        sample=Rows(
+        sample=SourceSettings(
             design=sample.design(),
             id=config.unit_id,
             case_weight=sample.case_weight,
@@ -169,7 +175,7 @@ def harmonisation(config: Config) -> Harmonisation:
         ),
         reference=None
         if reference.path is None
-        else Rows(
+        else SourceSettings(
             design=reference.design(),
             id=reference.id,
             domain=reference.domain,

@@ -7,6 +7,9 @@ import ast
 import re
 from dataclasses import dataclass
 from functools import cache
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from qbipw import limits
 from qbipw.errors import suggestion
@@ -126,3 +129,12 @@ def conditions(text: str) -> list[ast.expr]:
         if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And)
         else [tree]
     )
+
+
+def _checked(text: str) -> str:
+    parse(text)
+    return text
+
+
+# A config's field that holds an expression.
+Expression = Annotated[str, AfterValidator(_checked)]

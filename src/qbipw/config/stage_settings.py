@@ -2,8 +2,7 @@
 
 from datetime import date
 
-from qbipw.config.base import Section
-from qbipw.config.columns_needed import Harmonisation, harmonisation
+from qbipw.config.columns_needed import Harmonisation, harmonisation, words_beyond_ascii
 from qbipw.config.sections.estimation import MULTI_SELECT
 from qbipw.config.sections.register import (
     describe_register,
@@ -13,20 +12,11 @@ from qbipw.config.sections.register import (
     ukr_source,
 )
 from qbipw.config.sections.run import Config
-from qbipw.config.sections.sources import ReadOptions, Register
+from qbipw.config.sections.sources import Register
+from qbipw.files.options import Reading
+from qbipw.options import Section
 
 PUBLISHED_COLUMNS = ("statistic", "variable", "level", "value")
-
-
-class Reading(Section):
-    options: ReadOptions
-    fields: dict[str, str]  # each name, and its column or its path in a record
-    prefix: str | None = None  # of replicate weights
-    questions: tuple[str, ...] = ()  # multi-select, so each may have a column for each option
-    is_cell_table: bool = False  # its rows are counts of units, which other rows may add up
-    flagged: tuple[str, ...] = ()  # the columns whose figures may carry flags, as in `600 e`
-    is_json: bool = False
-    hints: tuple[str, ...] = ()  # see `foreign_words`
 
 
 class Cleaning(Section):
@@ -83,7 +73,7 @@ def readings(config: Config) -> dict[str, Reading]:
             found["translations"] = Reading(
                 options=options, fields={name: fields[name] for name in names}, is_json=True
             )
-    hints = tuple(sorted(plan.words() | describe_register(sample).words()))
+    hints = tuple(sorted(words_beyond_ascii(plan) | words_beyond_ascii(describe_register(sample))))
     return {role: how.model_copy(update={"hints": hints}) for role, how in found.items()}
 
 

@@ -5,16 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from qbipw.config.sections.sources import ReadOptions
-from qbipw.config.stage_settings import Reading
 from qbipw.errors import DataError
 from qbipw.files.compression import reading
 from qbipw.files.formats.data_frames import read_frame
 from qbipw.files.formats.detection import read_table
 from qbipw.files.formats.json_records import read_records
 from qbipw.files.layout.flags_and_fill_down import filled_down, without_flags
-from qbipw.files.layout.header import Wanted
+from qbipw.files.layout.header import WantedColumns
 from qbipw.files.layout.non_data_rows import only_data
+from qbipw.files.options import Reading, ReadOptions
 from qbipw.files.origin import Origin
 from qbipw.files.spelling import foreign_words
 from qbipw.files.table import Table
@@ -23,7 +22,7 @@ from qbipw.files.table import Table
 def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
     options = how.options
     names = list(how.fields.values())
-    wanted = Wanted(
+    wanted = WantedColumns(
         [*names, *options.fill_down],
         how.prefix,
         bool(options.exact_names),

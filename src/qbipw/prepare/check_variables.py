@@ -7,14 +7,14 @@ import pandas as pd
 
 from qbipw.errors import Problems, QbipwError
 from qbipw.notes import Notes
-from qbipw.prepare.rows.rows_in_use import Selection
+from qbipw.prepare.rows.rows_in_use import RowsInUse
 from qbipw.prepare.variables import levels
 from qbipw.prepare.variables.common_types import Values, harmonised
 from qbipw.prepare.variables.source_columns import SourceColumns
 from qbipw.prepare.variables.value_warnings import review_columns
 
 
-def compared_variables(sources: list[Selection], notes: Notes) -> tuple[pd.DataFrame, ...]:
+def compared_variables(sources: list[RowsInUse], notes: Notes) -> tuple[pd.DataFrame, ...]:
     """A frame for each source, with the variables that all of them have."""
     plan, problems = sources[0].whole.plan, Problems()
     found: dict[str, dict[str, Values]] = {}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats
-from qbipw.config.columns_needed import Harmonisation, Rows
+from qbipw.config.columns_needed import Harmonisation, SourceSettings, words_beyond_ascii
 from qbipw.config.sections.sources import DESIGN_KEYS
 from qbipw.errors import ConfigError, DataError, Problems, counted
 from qbipw.files.table import Table
@@ -25,7 +25,7 @@ from qbipw.prepare.id_lookup import frame_index
 from qbipw.prepare.linked_sources.find_links import find_links, report_overlap, surveyed_outcomes
 from qbipw.prepare.rows.ids_and_weights import open_sources
 from qbipw.prepare.rows.rows_in_use import (
-    Selection,
+    RowsInUse,
     add_missing_levels,
     compare_domains,
     handle_missing,
@@ -49,7 +49,7 @@ def harmonise(
     plan: Harmonisation, tables: dict[str, Table], ledger: Ledger, notes: Notes
 ) -> Harmonised:
     """`tables` has the sample, and whichever of reference, published and frame there are."""
-    tables = settle_encodings(tables, plan.words(), notes)
+    tables = settle_encodings(tables, words_beyond_ascii(plan), notes)
     published = plan.published
     if "published" in tables:
         published = with_table(published, tables["published"])
@@ -130,7 +130,7 @@ def harmonise(
     )
 
 
-def _titles(sources: list[Selection]) -> dict[str, str]:
+def _titles(sources: list[RowsInUse]) -> dict[str, str]:
     """The sample's come first. A derived variable is no longer its column."""
     titles = {}
     for source in reversed(sources):
@@ -143,7 +143,7 @@ def _titles(sources: list[Selection]) -> dict[str, str]:
     return titles
 
 
-def _measured(source: Selection, plan: Harmonisation) -> list[str]:
+def _measured(source: RowsInUse, plan: Harmonisation) -> list[str]:
     """The variables whose columns are read as numbers, or that others are derived from."""
     names = (name for name, _ in plan.lineage(source.name, source.rows.variables))
     return [
@@ -157,7 +157,7 @@ def _measured(source: Selection, plan: Harmonisation) -> list[str]:
     ]
 
 
-def _finish(source: Selection, notes: Notes) -> Units:
+def _finish(source: RowsInUse, notes: Notes) -> Units:
     rows, table, kept = source.rows, source.whole.table, source.kept
     columns: dict[str, object] = {}
     if rows.id and source.ids is not None:
@@ -199,7 +199,7 @@ def _finish(source: Selection, notes: Notes) -> Units:
     return replace(units, frame=pd.DataFrame(columns, index=frame.index, copy=False))
 
 
-def _review_cells(source: Selection, notes: Notes) -> None:
+def _review_cells(source: RowsInUse, notes: Notes) -> None:
     """A table of population cells has counts for weights, and no sampling error."""
     rows, name = source.rows, source.whole.table.origin.name
     if source.weights is None:
@@ -220,7 +220,7 @@ def _review_cells(source: Selection, notes: Notes) -> None:
         )
 
 
-def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes) -> None:
+def _check_weight_scale(weights: Floats, rows: SourceSettings, table: Table, notes: Notes) -> None:
     mean = weights[weights > 0].mean()
     if mean > 1.005 or (rows.design.fpc and mean > 0.995):
         return
@@ -235,7 +235,7 @@ def _check_weight_scale(weights: Floats, rows: Rows, table: Table, notes: Notes)
         raise DataError(f"{found}, with `population: true` if the rows are cells of it.")
 
 
-def _whole_survey(sample: Selection, reference: Selection, plan: Harmonisation) -> pd.DataFrame:
+def _whole_survey(sample: RowsInUse, reference: RowsInUse, plan: Harmonisation) -> pd.DataFrame:
     """Its levels are left unpooled, since pooling depends on the rows in use."""
     lookups = {"sample": sample.current(), "reference": reference.whole}
     values = {

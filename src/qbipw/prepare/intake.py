@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from qbipw.config.stage_settings import Reading
 from qbipw.errors import listing
 from qbipw.files.inputs import read_input
+from qbipw.files.options import Reading
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.attrition_ledger import Ledger
@@ -22,7 +22,7 @@ class FileRead:
     sha256: str
 
 
-def take_in(
+def read_source(
     source: Path | pd.DataFrame, role: str, how: Reading, ledger: Ledger, notes: Notes
 ) -> Table:
     table = read_input(source, role, how)

@@ -15,14 +15,14 @@ from qbipw.notes import Notes
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.designs.units_across_periods import keyed_resampler
 from qbipw.prepare.terms.formula_columns import build_terms
-from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables.levels import cross, unify, with_missing_level
 from qbipw.prepare.variables.multi_select import has_option
 from qbipw.stats.sampling.design_variance import Known, Resampler, SelfSelected, Stratified
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
-from qbipw.stats.targets import Domains, Outcome, Subset, Target
+from qbipw.stats.targets import Breakdown, Outcome, OutcomeRows, Target
 
 _MOST_OUTCOME_LEVELS = 200
 
@@ -30,7 +30,7 @@ _MOST_OUTCOME_LEVELS = 200
 def build_sources(data: Harmonised) -> Sources:
     sample, reference, published = data.sample, data.reference, data.published
     size = published.population_size if reference else None
-    weights = reference.weights if reference else np.array([Figures(published).size])
+    weights = reference.weights if reference else np.array([PublishedFigures(published).size])
     if size is not None:
         weights = weights * (size / weights.sum())
     design = (reference and reference.design) or Known()
@@ -64,7 +64,9 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
             check_sizes(sources, all(estimator.linked for estimator in adjusting))
     for name, model in estimation.models_in_use.items():
         with problems.collect():
-            terms[name] = build_terms(name, model, sample, reference or Figures(data.published))
+            terms[name] = build_terms(
+                name, model, sample, reference or PublishedFigures(data.published)
+            )
     with problems.collect():
         targets = _targets(estimation, data)
         domains = tuple(
@@ -96,16 +98,18 @@ def _resampler(sample: Units) -> Resampler:
 def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
     sample, surveyed = data.sample, data.surveyed
     wanted, numeric, targets = estimation.statistics, {}, []
-    subsets: dict[bytes, Subset] = {}
+    subsets: dict[bytes, OutcomeRows] = {}
 
-    def rows_with(*names: str) -> Subset | None:
+    def rows_with(*names: str) -> OutcomeRows | None:
         gaps = [mask for name in names if (mask := pd.isna(sample.values(name))).any()]
         if not gaps:
             return None
         rows = ~np.any(gaps, axis=0)
         if np.count_nonzero(sample.weights[rows]) < 2:
             raise DataError(f"Fewer than two units have {' and '.join(map(repr, names))}.")
-        return subsets.setdefault(np.packbits(rows).tobytes(), Subset(" and ".join(names), rows))
+        return subsets.setdefault(
+            np.packbits(rows).tobytes(), OutcomeRows(" and ".join(names), rows)
+        )
 
     def in_survey(name: str, level: str | None = None) -> Floats | None:
         if surveyed is None:
@@ -157,7 +161,7 @@ def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
     return tuple(targets)
 
 
-def _domains(names: list[str], sample: Units, reference: Units | None) -> Domains:
+def _domains(names: list[str], sample: Units, reference: Units | None) -> Breakdown:
     sources = {"sample": sample}
     if reference is not None and set(names) <= set(reference.frame.columns):
         sources["reference"] = reference
@@ -179,4 +183,4 @@ def _domains(names: list[str], sample: Units, reference: Units | None) -> Domain
         )
     codes, split = levels.codes.astype(np.intp), len(sample)
     in_reference = codes[split:] if "reference" in sources else None
-    return Domains(":".join(names), tuple(levels.categories), codes[:split], in_reference)
+    return Breakdown(":".join(names), tuple(levels.categories), codes[:split], in_reference)

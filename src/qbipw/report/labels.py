@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.run import Config
 from qbipw.files.spelling import level_key
+from qbipw.options import Section
 
 
 class Labelling(Section):

@@ -17,7 +17,7 @@ from qbipw.report.tables import estimates as estimate_tables
 from qbipw.report.tables.series import SeriesTables
 from qbipw.report.verdict import Verdict
 from qbipw.results.diagnostics.balance_checks import Checks
-from qbipw.results.main_results import Findings
+from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
 
 # Keys for which false says something.
@@ -47,7 +47,7 @@ def _without_blanks(value: Any) -> Any:
 class Results:
     """What a run found. `truth` is that of the generated files, if there are any."""
 
-    found: Findings
+    found: MainResults
     estimates: pd.DataFrame
     checks: Checks
     sensitivity: pd.DataFrame | None

@@ -12,7 +12,7 @@ from qbipw.prepare.linked_sources.link_checks import are_doubtful
 from qbipw.report.labels import Labels
 from qbipw.report.tables.estimates import STATISTIC, precision, with_scenarios
 from qbipw.results.diagnostics.balance_checks import Checks
-from qbipw.results.main_results import Findings
+from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
 from qbipw.results.weight_summary import is_unstable
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
@@ -27,7 +27,7 @@ class Sentence(NamedTuple):
 @dataclass(frozen=True)
 class Verdict:
     config: Config
-    found: Findings
+    found: MainResults
     estimates: pd.DataFrame
     checks: Checks
     sensitivity: pd.DataFrame | None

@@ -8,7 +8,7 @@ import pandas as pd
 from qbipw.arrays import Floats, divide
 from qbipw.frames import texts
 from qbipw.stats.models.terms import Terms
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 
 _CURVE_POINTS, _BINS = 200, 30
@@ -106,7 +106,7 @@ def propensities(fitted: FittedWeights, design_weights: Floats) -> Propensities 
     return Propensities(1 / edges[::-1], *shares)
 
 
-def _cdf(ranked: Ranked, weights: Floats, points: Floats) -> Floats:
+def _cdf(ranked: SortedVariable, weights: Floats, points: Floats) -> Floats:
     cumulative = np.append(0, ranked.cumulative(weights))
     return cumulative[np.searchsorted(ranked.values, points, side="right")] / cumulative[-1]
 
@@ -122,8 +122,8 @@ class Distribution:
         reference: tuple[Floats, Floats] | None,
     ) -> None:
         self.name, self._case_weights = name, case_weights
-        self._sample = Ranked.of(sample)
-        self._reference = reference and (Ranked.of(reference[0]), reference[1])
+        self._sample = SortedVariable.of(sample)
+        self._reference = reference and (SortedVariable.of(reference[0]), reference[1])
         orders = (np.arange(_CURVE_POINTS) + 0.5) / _CURVE_POINTS
         sources = filter(None, [(self._sample, case_weights), self._reference])
         self._grid = np.unique([ranked.quantiles(weights, orders) for ranked, weights in sources])

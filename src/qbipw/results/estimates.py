@@ -13,7 +13,7 @@ from qbipw.notes import Notes
 from qbipw.results.diagnostics.thin_support import Support
 from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.inference import estimates
-from qbipw.stats.sampling.sources import Scope
+from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.study import Analysis, Study
 from qbipw.stats.variance.linearisation import Variance
 
@@ -39,7 +39,7 @@ def estimate_rows(
         found = list(estimates(analysis, spec, wanted.confidence, wanted.is_corrected))
     rows = []
     for one, is_thin in zip(found, support.flags(analysis, name, found), strict=True):
-        domains, level = one.scope
+        breakdown, level = one.domain
         variance, units = one.variance or _UNKNOWN, one.units
         se = float(np.sqrt(variance.total))
         # An error that is only rounding noise around an estimate of zero is no high CV.
@@ -56,7 +56,7 @@ def estimate_rows(
                 "outcome": one.target.name,
                 "statistic": one.target.statistic,
                 "level": one.target.level,
-                "domain": domains and f"{domains.variable}={domains.levels[level]}",
+                "domain": breakdown and f"{breakdown.variable}={breakdown.levels[level]}",
                 "estimate": one.value,
                 "se": se,
                 "ci_low": one.interval[0],
@@ -69,8 +69,8 @@ def estimate_rows(
                 "se_sample": np.sqrt(variance.sample),
                 "se_reference": np.sqrt(variance.reference),
                 "se_choice": np.sqrt(variance.choice),
-                "domain_variable": domains and domains.variable,
-                "domain_level": domains and domains.levels[level],
+                "domain_variable": breakdown and breakdown.variable,
+                "domain_level": breakdown and breakdown.levels[level],
             }
         )
     return from_rows(rows, _TEXT)
@@ -90,10 +90,13 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
         effect = "With `variance: plain` the intervals assume a normal law, and are too short."
     of_sample = np.inf
     if sources.sample_design is not None:
-        of_sample = sources.sample_freedom(Scope())
+        of_sample = sources.sample_freedom(Domain())
     elif sources.clusters is not None:
         of_sample = sources.cluster_count - 1
-    for role, freedom in (("sample", of_sample), ("reference", sources.reference_freedom(Scope()))):
+    for role, freedom in (
+        ("sample", of_sample),
+        ("reference", sources.reference_freedom(Domain())),
+    ):
         if freedom < _FEW_DEGREES:
             notes.warn(
                 f"The {role}'s design has only {counted(int(freedom), 'degree')} of freedom, so "
@@ -111,11 +114,11 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
         if spec.weighting or spec.outcome_model is None or METHODS[spec.method].is_robust:
             continue
         columns = study.terms[spec.outcome_model].names
-        for domains in study.domains:
+        for breakdown in study.breakdowns:
             terms = {":".join(part.split("=")[0] for part in c.split(":")) for c in columns}
-            if domains.variable not in terms:
+            if breakdown.variable not in terms:
                 notes.warn(
-                    f"{name} imputes without '{domains.variable}' in its model, so its figures by "
+                    f"{name} imputes without '{breakdown.variable}' in its model, so its figures by "
                     "that variable miss whatever sets those domains apart, and their errors do too."
                 )
     for model in study.terms.values():

@@ -12,7 +12,7 @@ _NOTABLE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
-class Populations:
+class LinkedPopulation:
     links: Links
     sample: float
     reference: float
@@ -20,7 +20,9 @@ class Populations:
     is_wider: bool  # than the reference's, to a notable degree
 
 
-def populations(options: Estimation, analysis: Analysis, links: Links, notes: Notes) -> Populations:
+def populations(
+    options: Estimation, analysis: Analysis, links: Links, notes: Notes
+) -> LinkedPopulation:
     names, study = options.linked_estimators, analysis.study
     sizes = {name: analysis.as_seen_by(study.estimators[name]).sources.population for name in names}
     sample, own = float(study.sources.case_weights.sum()), study.sources.population
@@ -38,4 +40,4 @@ def populations(options: Estimation, analysis: Analysis, links: Links, notes: No
             f"{size:,.0f} units that are in the sample or in that domain. Estimates without "
             f"linking are for the domain's {own:,.0f}."
         )
-    return Populations(links, sample, own, sizes, is_wider)
+    return LinkedPopulation(links, sample, own, sizes, is_wider)

@@ -12,12 +12,12 @@ from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import listing
 from qbipw.notes import Notes
-from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
 from qbipw.results.diagnostics.thin_support import Support
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
-from qbipw.results.linked_population import Populations, populations
+from qbipw.results.linked_population import LinkedPopulation, populations
 from qbipw.results.model_choice.automatic_basis import describe_choice
 from qbipw.results.weight_summary import review_columns, review_weights, summarise_weights
 from qbipw.stats.estimators.weighting import Naive
@@ -31,7 +31,7 @@ _FEWEST_VALUES = 10
 
 
 @dataclass(frozen=True)
-class Findings:
+class MainResults:
     estimates: pd.DataFrame
     balance: pd.DataFrame
     quantiles: pd.DataFrame
@@ -40,7 +40,7 @@ class Findings:
     own_weights: dict[str, Floats]  # for the outcomes that have a fit of their own
     population: float
     variables: dict[str, str]  # how each was taken
-    populations: Populations | None  # with linked estimators
+    populations: LinkedPopulation | None  # with linked estimators
     unweighted: Floats  # in the order of one estimator's rows
     propensities: dict[str, Propensities]  # by estimator
     titles: dict[str, str]  # the files' variable labels
@@ -67,17 +67,19 @@ def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[
     }
 
 
-def findings(
+def main_results(
     options: Estimation,
     study: Study,
     data: Harmonised,
     solutions: Mapping[WeightingSpec, Solution],
     notes: Notes,
-) -> Findings:
+) -> MainResults:
     review_study(study, options.statistics, notes)
     models = options.models_in_use.values()
     factors = [f for model in models for term in formula_terms(model.formula) for f in term]
-    if unused := Figures(data.published).unused(factors, [v for m in models for v in m.quantiles]):
+    if unused := PublishedFigures(data.published).unused(
+        factors, [v for m in models for v in m.quantiles]
+    ):
         notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
     estimates, balance, quantiles, summaries = [], [], [], {}
     own_weights, overlaps, support = {}, {}, Support(options, data)
@@ -122,7 +124,7 @@ def findings(
     table = pd.concat(estimates, ignore_index=True)
     support.review(notes)
     review_estimates(table, options, notes)
-    return Findings(
+    return MainResults(
         table,
         _stacked(balance),
         _stacked(quantiles),
@@ -143,7 +145,7 @@ def _unweighted(study: Study) -> Floats:
         subset: PointEstimates(study, Naive(study.sources.on(subset) if subset else study.sources))
         for subset in study.subsets
     }
-    return np.concatenate([points[t.subset].of(t, domains) for t, domains in cases(study)])
+    return np.concatenate([points[t.subset].of(t, breakdown) for t, breakdown in cases(study)])
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def replicates(
 ) -> Iterator[Replicate]:
     specs = {name: spec for name, spec in study.estimators.items() if has_bootstrap(study, spec)}
     wanted = list(cases(study))
-    sizes = [1 if domains is None else len(domains.levels) for _, domains in wanted]
+    sizes = [1 if breakdown is None else len(breakdown.levels) for _, breakdown in wanted]
     for number in numbers:
         analysis = Analysis(study, solutions, sources=resample(study, seed, number))
         for name, spec in specs.items():
@@ -82,8 +82,8 @@ def replicates(
                         )
                     points = PointEstimates(study, analysis.estimator(spec, subset))
                     found = {
-                        i: points.of(target, domains)
-                        for i, (target, domains) in enumerate(wanted)
+                        i: points.of(target, breakdown)
+                        for i, (target, breakdown) in enumerate(wanted)
                         if target.subset is subset
                     }
                 except NoSolutionError as error:

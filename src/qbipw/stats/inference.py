@@ -11,11 +11,11 @@ import numpy as np
 from qbipw.stats.estimators.weighting import Estimator, Naive
 from qbipw.stats.memo import Memo
 from qbipw.stats.point_estimates import PointEstimates, cases
-from qbipw.stats.sampling.sources import Scope, Sources
+from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.study import Analysis
-from qbipw.stats.targets import Domains, EstimatorSpec, Outcome, Target
+from qbipw.stats.targets import Breakdown, EstimatorSpec, Outcome, Target
 from qbipw.stats.variance.intervals import Interval, critical_value, korn_graubard
-from qbipw.stats.variance.linearisation import Focus, Influence, Linearised, Variance
+from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 
 Doubt = Literal["sample units", "reference units", "heavy units", "constant", "quantile", "donors"]
 # With fewer degrees of freedom, the sample's variance rests on a handful of heavy units.
@@ -27,7 +27,7 @@ _MOST_BIAS = 0.5  # standard errors, at which a 95% interval covers 92%
 @dataclass(frozen=True)
 class Estimate:
     target: Target
-    scope: Scope
+    domain: Domain
     value: float
     units: float
     variance: Variance | None = None
@@ -39,39 +39,39 @@ class Estimate:
 def estimates(
     analysis: Analysis, spec: EstimatorSpec, confidence: float, is_corrected: bool
 ) -> Iterator[Estimate]:
-    """In the order of `cases`, but worked out by scope, whose statistics share much."""
+    """In the order of `cases`, but worked out by domain, whose statistics share much."""
     study = analysis.study
-    found: dict[tuple[Target, Domains | None, int], Estimate] = {}
+    found: dict[tuple[Target, Breakdown | None, int], Estimate] = {}
     for subset in study.subsets:
         part = analysis.on(subset)
         sources = part.as_seen_by(spec).sources
         estimators = [analysis.estimator(spec, subset), *_fullest(part, spec)]
         for estimator in reversed(estimators):
             points = PointEstimates(study, estimator)
-            for domains in (None, *study.domains):
-                values = {t: points.of(t, domains) for t in study.targets if t.subset is subset}
-                for level in range(1 if domains is None else len(domains.levels)):
-                    focus = Focus(Scope(domains, level), is_corrected)
-                    inference = _Inference(points, sources, focus, confidence)
+            for breakdown in (None, *study.breakdowns):
+                values = {t: points.of(t, breakdown) for t in study.targets if t.subset is subset}
+                for level in range(1 if breakdown is None else len(breakdown.levels)):
+                    context = DomainContext(Domain(breakdown, level), is_corrected)
+                    inference = _Inference(points, sources, context, confidence)
                     for target, own in values.items():
-                        key = target, domains, level
+                        key = target, breakdown, level
                         one = inference.estimate(target, float(own[level]))
                         found[key] = (
                             inference.after_choosing(one, found[key]) if key in found else one
                         )
-    for target, domains in cases(study):
-        for level in range(1 if domains is None else len(domains.levels)):
-            yield found[target, domains, level]
+    for target, breakdown in cases(study):
+        for level in range(1 if breakdown is None else len(breakdown.levels)):
+            yield found[target, breakdown, level]
 
 
 class Influences:
-    """Gives each row's part in one estimator's errors. Asking scope by scope is quickest."""
+    """Gives each row's part in one estimator's errors. Asking domain by domain is quickest."""
 
     def __init__(self, analysis: Analysis, spec: EstimatorSpec) -> None:
         self._analysis, self._spec, self._memo = analysis, spec, Memo()
-        self._scope, self._inferences = Scope(), Memo()
+        self._scope, self._inferences = Domain(), Memo()
 
-    def of(self, target: Target, scope: Scope, value: float) -> Influence | None:
+    def of(self, target: Target, domain: Domain, value: float) -> Influence | None:
         analysis, subset = self._analysis, target.subset
 
         def build() -> _Inference:
@@ -80,10 +80,12 @@ class Influences:
                 lambda: PointEstimates(analysis.study, analysis.estimator(self._spec, subset)),
             )
             sources = analysis.on(subset).as_seen_by(self._spec).sources
-            return _Inference(points, sources, Focus(scope, False, keeps_influence=True), 0.95)
+            return _Inference(
+                points, sources, DomainContext(domain, False, keeps_influence=True), 0.95
+            )
 
-        if scope != self._scope:
-            self._scope, self._inferences = scope, Memo()
+        if domain != self._scope:
+            self._scope, self._inferences = domain, Memo()
         variance = self._inferences.once(subset, build).estimate(target, value).variance
         if variance is None or (influence := variance.influence) is None:
             return None
@@ -103,24 +105,24 @@ def _fullest(analysis: Analysis, spec: EstimatorSpec) -> list[Estimator]:
 
 @dataclass(frozen=True)
 class _Inference:
-    """One estimator in one scope."""
+    """One estimator in one domain."""
 
     points: PointEstimates
     sources: Sources
-    focus: Focus
+    context: DomainContext
     confidence: float
 
     @cached_property
     def _units(self) -> float:
-        weights = self.sources.case_weights[self.focus.scope.rows]
+        weights = self.sources.case_weights[self.context.domain.rows]
         return float(
             weights.sum() if self.sources.sample_design is None else np.count_nonzero(weights)
         )
 
     @cached_property
     def _reference_freedom(self) -> float:
-        scope, memo = self.focus.scope, self.points.study.memo
-        known = scope if scope.domains and scope.domains.reference is not None else Scope()
+        domain, memo = self.context.domain, self.points.study.memo
+        known = domain if domain.breakdown and domain.breakdown.reference is not None else Domain()
         return memo.once(
             ("freedom", known, self.sources.linked is None),
             lambda: self.sources.reference_freedom(known),
@@ -129,22 +131,22 @@ class _Inference:
     @cached_property
     def _sample_freedom(self) -> float:
         """By counting, whatever the weights."""
-        sources, rows = self.sources, self.focus.scope.rows
+        sources, rows = self.sources, self.context.domain.rows
         if sources.sample_design is not None:
-            return sources.sample_freedom(self.focus.scope)
+            return sources.sample_freedom(self.context.domain)
         if sources.clusters is None:
             return self._units - 1
         return len(np.unique(sources.clusters[rows][sources.case_weights[rows] > 0])) - 1.0
 
     def estimate(self, target: Target, value: float) -> Estimate:
-        point = Estimate(target, self.focus.scope, value, self._units)
+        point = Estimate(target, self.context.domain, value, self._units)
         if np.isnan(value):
             return point
         full = self._quantile(point) if target.statistic == "quantile" else self._smooth(point)
         if full.variance is None:
             return full
         full = replace(full, doubt=self._doubt(full))
-        if self.focus.is_corrected and self._has_no_interval(full):
+        if self.context.is_corrected and self._has_no_interval(full):
             return replace(point, doubt=full.doubt)
         return full
 
@@ -160,10 +162,10 @@ class _Inference:
         freedom = min(own.freedom, fullest.freedom)
         margin = float(critical_value(self.confidence, freedom)) * total**0.5
         low, high = own.value - margin, own.value + margin
-        if self.focus.is_corrected and own.target.is_proportion:
+        if self.context.is_corrected and own.target.is_proportion:
             low, high = self._proportion(self.points.estimator, own.value, total, freedom)
         elif (
-            self.focus.is_corrected
+            self.context.is_corrected
             and own.target.outcomes[0].is_proportion
             and own.interval[0] >= 0
         ):
@@ -172,36 +174,40 @@ class _Inference:
         return replace(own, variance=variance, interval=interval, freedom=freedom)
 
     def _freedom(self, variance: Variance) -> float:
-        return variance.freedom(self._reference_freedom) if self.focus.is_corrected else np.inf
+        return variance.freedom(self._reference_freedom) if self.context.is_corrected else np.inf
 
     def _terms(self, target: Target, value: float) -> Linearised:
-        estimator, focus, (domains, level) = self.points.estimator, self.focus, self.focus.scope
+        estimator, context, (breakdown, level) = (
+            self.points.estimator,
+            self.context,
+            self.context.domain,
+        )
         first, *others = target.outcomes
         if not target.is_quotient:
-            terms = estimator.linearise(first, focus)
+            terms = estimator.linearise(first, context)
             if target.statistic != "total":
                 return terms
-            size = float(self.points.sizes(domains)[level])
-            return size * terms + (value / size) * estimator.linearise(None, focus)
-        bottom = float(self.points.denominators(target, domains)[level])
-        below = focus.memo.once(
-            tuple(others), lambda: reduce(add, (estimator.linearise(y, focus) for y in others))
+            size = float(self.points.sizes(breakdown)[level])
+            return size * terms + (value / size) * estimator.linearise(None, context)
+        bottom = float(self.points.denominators(target, breakdown)[level])
+        below = context.memo.once(
+            tuple(others), lambda: reduce(add, (estimator.linearise(y, context) for y in others))
         )
-        return (1 / bottom) * estimator.linearise(first, focus) + (-value / bottom) * below
+        return (1 / bottom) * estimator.linearise(first, context) + (-value / bottom) * below
 
     def _smooth(self, point: Estimate) -> Estimate:
         estimator, target, value = self.points.estimator, point.target, point.value
         is_total = target.statistic == "total"
-        variance = estimator.variance(self._terms(target, value), self.focus, is_total)
+        variance = estimator.variance(self._terms(target, value), self.context, is_total)
         if variance is None:
             return point
         freedom = self._freedom(variance)
         margin = float(critical_value(self.confidence, freedom)) * variance.total**0.5
         low, high = value - margin, value + margin
-        if self.focus.is_corrected and target.is_proportion:
+        if self.context.is_corrected and target.is_proportion:
             low, high = self._proportion(estimator, value, variance.total, freedom)
-        elif self.focus.is_corrected and is_total and target.outcomes[0].is_proportion:
-            size = float(self.points.sizes(point.scope.domains)[point.scope.level])
+        elif self.context.is_corrected and is_total and target.outcomes[0].is_proportion:
+            size = float(self.points.sizes(point.domain.breakdown)[point.domain.level])
             if abs(value) <= 1e-9 * size:  # no unit has it, which does not show that none exists
                 high = max(high, size * self._proportion(estimator, 0.0, 0.0, freedom)[1])
             low = max(low, 0.0)
@@ -210,31 +216,31 @@ class _Inference:
     def _proportion(
         self, estimator: Estimator, share: float, variance: float, freedom: float
     ) -> Interval:
-        effective = estimator.effective_size(self.focus)
+        effective = estimator.effective_size(self.context)
         if not variance > 1e-18 and self.sources.clusters is not None:
             effective = min(effective, self._sample_freedom + 1)  # its clusters may be all alike
         return korn_graubard(share, variance, freedom, self._units, effective, self.confidence)
 
     def _quantile(self, point: Estimate) -> Estimate:
         """Woodruff's: takes an interval for the CDF at the quantile, and reads it back."""
-        outcome, order, focus = point.target.outcomes[0], point.target.order, self.focus
-        found = self.points.estimator.distribution(outcome, point.scope)
+        outcome, order, context = point.target.outcomes[0], point.target.order, self.context
+        found = self.points.estimator.distribution(outcome, point.domain)
         assert found is not None and order is not None
         weights, of_shares = found
         below = Outcome(outcome.name, (outcome.values <= point.value).astype(float))
-        share = of_shares.variance(of_shares.linearise(below, focus), focus)
+        share = of_shares.variance(of_shares.linearise(below, context), context)
         if share is None:
             return point
         freedom = self._freedom(share)
         critical, effective = (
             float(critical_value(self.confidence, freedom)),
-            of_shares.effective_size(focus),
+            of_shares.effective_size(context),
         )
         # All units could lie on one side of the true quantile, so they cannot bound it.
         is_beyond = max(order, 1 - order) ** effective > (1 - self.confidence) / 2
         margin = critical * share.total**0.5
         orders = order + np.array([-margin, margin])
-        if focus.is_corrected and (is_beyond or not share.total > 1e-18):
+        if context.is_corrected and (is_beyond or not share.total > 1e-18):
             share = replace(
                 share, sample=max(share.sample, order * (1 - order) / max(effective, 1))
             )
@@ -251,7 +257,7 @@ class _Inference:
         doubt: Doubt | None = "quantile" if is_beyond else None
         return Estimate(
             point.target,
-            point.scope,
+            point.domain,
             point.value,
             self._units,
             variance,
@@ -276,7 +282,7 @@ class _Inference:
 
     def _is_constant(self, estimate: Estimate) -> bool:
         """Whether an outcome that varies elsewhere leaves this domain's estimate with no error."""
-        outcome, rows = estimate.target.outcomes[0], self.focus.scope.rows
+        outcome, rows = estimate.target.outcomes[0], self.context.domain.rows
         if isinstance(rows, slice) or outcome.is_proportion or not outcome.spread:
             return False
         values = outcome.values[rows][self.sources.case_weights[rows] > 0]

@@ -8,14 +8,16 @@ import numpy as np
 from qbipw.arrays import Floats, divide
 from qbipw.stats.estimators.weighting import Estimator, Naive
 from qbipw.stats.memo import Memo
-from qbipw.stats.sampling.sources import Scope
+from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.study import Study
-from qbipw.stats.targets import Domains, Outcome, Target
+from qbipw.stats.targets import Breakdown, Outcome, Target
 
 
-def cases(study: Study) -> Iterator[tuple[Target, Domains | None]]:
+def cases(study: Study) -> Iterator[tuple[Target, Breakdown | None]]:
     """The order in which estimates are listed."""
-    return ((target, domains) for target in study.targets for domains in (None, *study.domains))
+    return (
+        (target, breakdown) for target in study.targets for breakdown in (None, *study.breakdowns)
+    )
 
 
 @dataclass(frozen=True)
@@ -26,34 +28,36 @@ class PointEstimates:
     estimator: Estimator
     _memo: Memo = field(default_factory=Memo)
 
-    def means(self, outcome: Outcome, domains: Domains | None) -> Floats:
-        return self._memo.once((outcome, domains), lambda: self.estimator.means(outcome, domains))
+    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
+        return self._memo.once(
+            (outcome, breakdown), lambda: self.estimator.means(outcome, breakdown)
+        )
 
-    def sizes(self, domains: Domains | None) -> Floats:
-        return self._memo.once(domains, lambda: self.estimator.sizes(domains))
+    def sizes(self, breakdown: Breakdown | None) -> Floats:
+        return self._memo.once(breakdown, lambda: self.estimator.sizes(breakdown))
 
-    def denominators(self, target: Target, domains: Domains | None) -> Floats:
+    def denominators(self, target: Target, breakdown: Breakdown | None) -> Floats:
         """Shares are divided by their sum, since levels imputed one by one need not add up to 1."""
         others = target.outcomes[1:]
         return self._memo.once(
-            (others, domains), lambda: np.sum([self.means(y, domains) for y in others], axis=0)
+            (others, breakdown), lambda: np.sum([self.means(y, breakdown) for y in others], axis=0)
         )
 
-    def of(self, target: Target, domains: Domains | None) -> Floats:
+    def of(self, target: Target, breakdown: Breakdown | None) -> Floats:
         first = target.outcomes[0]
         if target.statistic == "quantile":
-            values = np.full(1 if domains is None else len(domains.levels), np.nan)
+            values = np.full(1 if breakdown is None else len(breakdown.levels), np.nan)
             for level in range(len(values)):
-                if found := self.estimator.distribution(first, Scope(domains, level)):
+                if found := self.estimator.distribution(first, Domain(breakdown, level)):
                     values[level] = self.study.ranked(first).quantiles(
                         found[0], np.array([target.order])
                     )[0]
             return values
-        means = self.means(first, domains)
+        means = self.means(first, breakdown)
         if target.is_quotient:
-            return divide(means, self.denominators(target, domains))
+            return divide(means, self.denominators(target, breakdown))
         if target.statistic != "total":
             return means
         if isinstance(self.estimator, Naive) and self.study.sources.sample_design is None:
             return means * np.nan  # an unweighted sum says nothing of the population's
-        return means * self.sizes(domains)
+        return means * self.sizes(breakdown)

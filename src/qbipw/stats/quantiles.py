@@ -8,14 +8,14 @@ from qbipw.arrays import Floats, Ints, add_up
 
 
 @dataclass(frozen=True)
-class Ranked:
+class SortedVariable:
     """A variable sorted once, so that each new set of weights costs one pass."""
 
     values: Floats  # distinct, ascending
     position: Ints  # each row's place in `values`
 
     @classmethod
-    def of(cls, variable: Floats) -> "Ranked":
+    def of(cls, variable: Floats) -> "SortedVariable":
         """A NaN is placed after all values, where its weight does not count."""
         values, position = np.unique(variable, return_inverse=True)
         return cls(values[:-1] if np.isnan(values[-1]) else values, position)

@@ -16,15 +16,15 @@ from qbipw.stats.imputation.outcome_model import OutcomeModel, estimable_columns
 from qbipw.stats.memo import Memo
 from qbipw.stats.model_choice.automatic_basis import choose
 from qbipw.stats.models.terms import CutPoints, Matrices, Terms
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.sampling.design_variance import Resampler
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import (
-    Domains,
+    Breakdown,
     EstimatorSpec,
     Family,
     Outcome,
-    Subset,
+    OutcomeRows,
     Target,
     WeightingSpec,
 )
@@ -40,14 +40,14 @@ class Study:
     terms: Mapping[str, Terms]
     estimators: Mapping[str, EstimatorSpec]
     targets: tuple[Target, ...]
-    domains: tuple[Domains, ...] = ()
+    breakdowns: tuple[Breakdown, ...] = ()
     resampler: Resampler | None = None  # of the sample; needed for the bootstrap only
     reference_resampler: Resampler | None = None  # if it is not the design itself
     # Work that no change of weights affects.
     memo: Memo = field(default_factory=Memo, repr=False, compare=False)
 
     @property
-    def subsets(self) -> list[Subset | None]:
+    def subsets(self) -> list[OutcomeRows | None]:
         return list(dict.fromkeys(target.subset for target in self.targets))
 
     def by_weighting(self, solutions: Mapping[str, Solution]) -> dict[WeightingSpec, Solution]:
@@ -55,8 +55,8 @@ class Study:
         specs = ((self.estimators[name].weighting, found) for name, found in solutions.items())
         return {spec: found for spec, found in specs if spec}
 
-    def ranked(self, outcome: Outcome) -> Ranked:
-        return self.memo.once(outcome, lambda: Ranked.of(outcome.values))
+    def ranked(self, outcome: Outcome) -> SortedVariable:
+        return self.memo.once(outcome, lambda: SortedVariable.of(outcome.values))
 
 
 class Analysis:
@@ -141,7 +141,7 @@ class Analysis:
             return self._fitting(spec.weighting)
         return self.linked(None) if METHODS[spec.method].needs_links else self
 
-    def on(self, subset: Subset | None) -> "Analysis":
+    def on(self, subset: OutcomeRows | None) -> "Analysis":
         """The same analysis of the rows that have an outcome."""
         if subset is None:
             return self
@@ -205,7 +205,7 @@ class Analysis:
         assert model is not None
         return lambda outcome: self.outcome_model(model, outcome, families[outcome.name])
 
-    def estimator(self, spec: EstimatorSpec, subset: Subset | None = None) -> Estimator:
+    def estimator(self, spec: EstimatorSpec, subset: OutcomeRows | None = None) -> Estimator:
         if subset is not None:
             try:
                 return self.on(subset).estimator(spec)

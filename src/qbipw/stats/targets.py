@@ -54,7 +54,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Domains:
+class Breakdown:
     """A partition of the population. The reference need not have the variable."""
 
     variable: str
@@ -73,7 +73,7 @@ class Domains:
 
 
 @dataclass(frozen=True, eq=False)
-class Subset:
+class OutcomeRows:
     """The sample's rows that have some outcomes, for which everything is fitted again."""
 
     name: str
@@ -92,7 +92,7 @@ class Target:
     outcomes: tuple[Outcome, ...]
     level: str | None = None
     order: float | None = None
-    subset: Subset | None = None
+    subset: OutcomeRows | None = None
 
     @property
     def is_quotient(self) -> bool:

@@ -12,9 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from qbipw.config.base import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
 from qbipw.config.formulas import formula_terms
 from qbipw.errors import suggestion
+from qbipw.options import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
 from qbipw.stats.estimators.methods import METHODS, Method
 
 OutcomeType = Annotated[

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qbipw.config.base import Section
 from qbipw.config.sections.sources import Frame, Reference, Sample
+from qbipw.options import Section
 
 SOURCES = ("sample", "reference", "frame")
 

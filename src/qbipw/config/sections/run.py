@@ -5,7 +5,6 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from qbipw.config.base import Name, Names, Section
 from qbipw.config.formulas import formula_variables
 from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation, Estimator
 from qbipw.config.sections.periods import SOURCES, Period, with_whole_periods
@@ -13,6 +12,7 @@ from qbipw.config.sections.register import register_problems
 from qbipw.config.sections.sources import Frame, Reference, Sample
 from qbipw.config.sections.variables import Gaps, Variable
 from qbipw.errors import suggestion
+from qbipw.options import Name, Names, Section
 
 SYNTHETIC = "synthetic:"
 SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, model_validator
 
-from qbipw.config.base import Expression, Name, Names, Section
-from qbipw.config.expressions import parse
+from qbipw.config.expressions import Expression, parse
 from qbipw.config.formulas import formula_variables
 from qbipw.config.sections.estimation import LEVELLED, Estimation, Statistics
 from qbipw.config.sections.sources import File
 from qbipw.errors import suggestion
+from qbipw.options import Name, Names, Section
 
 DISTRIBUTIONS = ("normal", "exponential", "uniform", "bernoulli", "poisson")
 

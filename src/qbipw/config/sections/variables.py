@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
-from qbipw.config.base import AnyCase, Expression, Level, Levels, Name, Section
+from qbipw.config.expressions import Expression
+from qbipw.options import AnyCase, Level, Levels, Name, Section
 
 Source = Literal["sample", "reference"]
 Gaps = Annotated[Literal["error", "drop", "by_outcome", "level"], AnyCase]

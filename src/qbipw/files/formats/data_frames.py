@@ -12,7 +12,7 @@ from qbipw.errors import DataError
 from qbipw.files.formats.python_objects import cell_text, column_of
 from qbipw.files.formats.typed_columns import typed_table
 from qbipw.files.layout.grid import Grid
-from qbipw.files.layout.header import Header, Wanted, has_second_row
+from qbipw.files.layout.header import Header, WantedColumns, has_second_row
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 
@@ -79,7 +79,7 @@ def _columns(frame: Any) -> tuple[list[Any], int, Callable[[int], pa.ChunkedArra
 
 def read_frame(
     frame: Any,
-    wanted: Wanted,
+    wanted: WantedColumns,
     origin: Origin,
     labels: Mapping[str, Mapping[Any, str]] | None = None,
     titles: Mapping[str, str | None] | None = None,
@@ -112,5 +112,5 @@ def read_frame(
     return table, grid
 
 
-def from_frame(frame: pd.DataFrame, name: str, wanted: Wanted) -> Table:
+def from_frame(frame: pd.DataFrame, name: str, wanted: WantedColumns) -> Table:
     return read_frame(frame, wanted, Origin(name, "data frame"))[0]

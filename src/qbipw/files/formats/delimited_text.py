@@ -13,13 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted
 from qbipw.files.column import as_mask
 from qbipw.files.encodings import Detected, Opener, detect_encoding
 from qbipw.files.layout.grid import EDGE_ROWS, SHORT_TABLE, Grid
-from qbipw.files.layout.header import SEARCHED_ROWS, FoundHeader, Wanted, filled, find_header
+from qbipw.files.layout.header import SEARCHED_ROWS, FoundHeader, WantedColumns, filled, find_header
 from qbipw.files.layout.non_data_rows import ragged_row
+from qbipw.files.options import ReadOptions
 from qbipw.files.origin import Origin
 from qbipw.files.spelling import tidy
 from qbipw.files.table import Table
@@ -49,7 +49,7 @@ class _Layout:
         return self.rows[self.found.last + 1 :]
 
 
-def _layout(text: str, delimiter: str, wanted: Wanted, options: ReadOptions) -> _Layout:
+def _layout(text: str, delimiter: str, wanted: WantedColumns, options: ReadOptions) -> _Layout:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     rows, lines = [], []
     try:
@@ -75,7 +75,7 @@ def _layout(text: str, delimiter: str, wanted: Wanted, options: ReadOptions) -> 
 
 
 def read_delimited(
-    opener: Opener, name: str, wanted: Wanted, options: ReadOptions
+    opener: Opener, name: str, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[Table, Grid]:
     encoding, is_guess = (
         Detected(options.encoding) if options.encoding else detect_encoding(opener, wanted.hints)
@@ -119,7 +119,7 @@ def _with_dimensions_apart(opener: Opener, encoding: str) -> Opener:
 
 
 def _read_body(
-    opener: Opener, encoding: str, layout: _Layout, wanted: Wanted, options: ReadOptions
+    opener: Opener, encoding: str, layout: _Layout, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[dict[str, pa.ChunkedArray], np.ndarray, int, Grid]:
     names = list(map(str, range(layout.width)))
     first, places = layout.found.last + 2, wanted.locate(layout.found.header)

@@ -4,7 +4,6 @@ from functools import partial
 from pathlib import Path
 
 from qbipw import limits
-from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError
 from qbipw.files import compression
 from qbipw.files.formats import typed_columns
@@ -12,7 +11,8 @@ from qbipw.files.formats.delimited_text import read_delimited
 from qbipw.files.formats.spss_stata_sas import read_statistical
 from qbipw.files.formats.workbooks.table import read_workbook
 from qbipw.files.layout.grid import Grid
-from qbipw.files.layout.header import Wanted
+from qbipw.files.layout.header import WantedColumns
+from qbipw.files.options import ReadOptions
 from qbipw.files.table import Table
 
 _SIGNATURES = {
@@ -53,7 +53,7 @@ def _format(path: Path) -> str:
     return kind
 
 
-def read_table(path: Path, wanted: Wanted, options: ReadOptions) -> tuple[Table, Grid]:
+def read_table(path: Path, wanted: WantedColumns, options: ReadOptions) -> tuple[Table, Grid]:
     name = path.name
     with compression.reading(str(path)):
         kind = _format(path)

@@ -13,7 +13,6 @@ import pyarrow as pa
 from rdata.parser import CharFlags, RObject, RObjectType
 
 from qbipw import limits
-from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError
 from qbipw.files.compression import choose_table, open_file
 from qbipw.files.encodings import detect_encoding
@@ -21,7 +20,8 @@ from qbipw.files.formats import r_serialisation
 from qbipw.files.formats.stored_types import SECONDS
 from qbipw.files.formats.typed_columns import parsing, typed_table
 from qbipw.files.layout.grid import Grid
-from qbipw.files.layout.header import Header, Wanted
+from qbipw.files.layout.header import Header, WantedColumns
+from qbipw.files.options import ReadOptions
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 
@@ -183,7 +183,9 @@ class _Converter:
         return abs(int(names.value[1])) if is_count else len(names.value)
 
 
-def read_r(path: Path, name: str, wanted: Wanted, options: ReadOptions) -> tuple[Table, Grid]:
+def read_r(
+    path: Path, name: str, wanted: WantedColumns, options: ReadOptions
+) -> tuple[Table, Grid]:
     with open_file(path, limits.UNPACKED_IN_MEMORY_BYTES) as stream:
         content = stream.read()
     with parsing("R file"):

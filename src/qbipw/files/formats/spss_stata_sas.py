@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from qbipw.config.sections.sources import ReadOptions
 from qbipw.files.formats.data_frames import read_frame
 from qbipw.files.formats.typed_columns import parsing
 from qbipw.files.layout.grid import Grid
-from qbipw.files.layout.header import Wanted
+from qbipw.files.layout.header import WantedColumns
+from qbipw.files.options import ReadOptions
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 
@@ -27,7 +27,7 @@ _STATA_TIME = re.compile(r"%-?t[cC]([Hh]{2}|MM|mm|SS|ss|[.:_]s*|[aApP]\.?[mM]\.?
 
 
 def read_statistical(
-    path: Path, name: str, wanted: Wanted, options: ReadOptions, kind: str
+    path: Path, name: str, wanted: WantedColumns, options: ReadOptions, kind: str
 ) -> tuple[Table, Grid]:
     """Declared missing codes are read as missing."""
     import pyreadstat

@@ -16,7 +16,7 @@ from qbipw.errors import DataError, QbipwError, listing
 from qbipw.files.formats.python_objects import cell_text
 from qbipw.files.formats.stored_types import plain_values
 from qbipw.files.layout.grid import SHORT_TABLE, Grid
-from qbipw.files.layout.header import Header, Wanted
+from qbipw.files.layout.header import Header, WantedColumns
 from qbipw.files.origin import Origin
 from qbipw.files.spelling import level_key, tidy
 from qbipw.files.table import Table
@@ -39,7 +39,7 @@ def typed_table(
     header: Header,
     count: int,
     read: Callable[[int], pa.ChunkedArray],
-    wanted: Wanted,
+    wanted: WantedColumns,
     origin: Origin,
     labels: Callable[[int], Mapping[Any, str] | None] = lambda place: None,
     title: Callable[[int], str | None] = lambda place: None,
@@ -78,7 +78,7 @@ def typed_table(
     return table, Grid.of(header.names, found, places, wanted.is_cell_table)
 
 
-def read_parquet(path: Path, name: str, wanted: Wanted) -> tuple[Table, Grid]:
+def read_parquet(path: Path, name: str, wanted: WantedColumns) -> tuple[Table, Grid]:
     # Without this, the periods and intervals that pandas wrote come back as bare numbers.
     import_module("pandas.core.arrays.arrow.extension_types")
     with parsing("Parquet file"), path.open("rb") as stream:

@@ -56,14 +56,14 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Edges:
+class EdgeRows:
     """A table's first and last rows as text. A cell that spells no value is empty."""
 
     positions: list[int]
     cells: list[list[str]]  # by column
 
     @classmethod
-    def of(cls, grid: Grid, alive: Ints) -> "Edges":
+    def of(cls, grid: Grid, alive: Ints) -> "EdgeRows":
         positions = np.union1d(alive[:EDGE_ROWS], alive[-EDGE_ROWS:])
         return cls(positions.tolist(), [_texts(column, positions) for column in grid.columns])
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, listing
+from qbipw.files.options import ReadOptions
 from qbipw.files.spelling import fold, tidy
 from qbipw.files.values.missing import as_code
 
@@ -76,7 +76,7 @@ def option_of(question: str, column: str) -> str | None:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedColumns:
     names: Sequence[str]
     prefix: str | None = None  # also every column named by it and a number
     exact: bool = False
@@ -149,7 +149,9 @@ class FoundHeader(NamedTuple):
         return f"header in rows {self.first + 1} and {self.last + 1}"
 
 
-def find_header(rows: Sequence[Sequence[str]], wanted: Wanted, options: ReadOptions) -> FoundHeader:
+def find_header(
+    rows: Sequence[Sequence[str]], wanted: WantedColumns, options: ReadOptions
+) -> FoundHeader:
     """The first row with the most wanted names; failing that, the first of the usual width."""
 
     def at(place: int) -> FoundHeader:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qbipw.arrays import Ints
-from qbipw.files.layout.grid import EDGE_ROWS, Edges, Grid
+from qbipw.files.layout.grid import EDGE_ROWS, EdgeRows, Grid
 from qbipw.files.layout.total_rows import TOTAL_WORD
 
 _MOST_HEADERS = 3
@@ -43,7 +43,7 @@ def repeated_headers(grid: Grid) -> Ints:
     return np.flatnonzero(pc.fill_null(found, True).to_numpy())
 
 
-def further_headers(grid: Grid, edges: Edges) -> list[int]:
+def further_headers(grid: Grid, edges: EdgeRows) -> list[int]:
     """The positions of rows of questions, labels or units under the names."""
     top = edges.positions[: min(_MOST_HEADERS, len(edges.positions) - 1)]
     for count, position in reversed(list(enumerate(top, 1))):
@@ -61,7 +61,7 @@ def _has_only_dashes(grid: Grid, position: int) -> bool:
     return len(grid.columns) > 1 and bool(filled) and not any(cell.strip("-–—") for cell in filled)
 
 
-def _is_header(edges: Edges, row: list[str]) -> bool:
+def _is_header(edges: EdgeRows, row: list[str]) -> bool:
     """Words where numbers belong. One alone could be a slip in the data, and stays an error."""
     words = [
         cell for cell, is_numeric in zip(row, edges.is_numeric, strict=True) if is_numeric and cell
@@ -78,7 +78,7 @@ def _is_header(edges: Edges, row: list[str]) -> bool:
     return is_question or are_units or len({*words, *strangers}) > 1
 
 
-def notes_below(grid: Grid, edges: Edges, rows: Ints, skipped: set[int]) -> dict[int, str]:
+def notes_below(grid: Grid, edges: EdgeRows, rows: Ints, skipped: set[int]) -> dict[int, str]:
     """The numbers of the rows that are notes, with their text."""
     regular = {int(rows[at]): edges.row(at) for at in edges.positions[-EDGE_ROWS:]}
     ragged = {row: cells for row, cells in grid.ragged.items() if row not in skipped}
@@ -105,7 +105,7 @@ def is_plainly_a_note(text: str) -> bool:
     return bool(_NOTE.match(text))
 
 
-def _is_data(edges: Edges, row: list[str]) -> bool:
+def _is_data(edges: EdgeRows, row: list[str]) -> bool:
     numbers = [
         c in edges.numbers
         for c, is_numeric in zip(row, edges.is_numeric, strict=True)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from qbipw.arrays import Ints
-from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted, listing
 from qbipw.files.column import Column
 from qbipw.files.layout import headers_and_notes
-from qbipw.files.layout.grid import SHORT_TABLE, Edges, Grid
+from qbipw.files.layout.grid import SHORT_TABLE, EdgeRows, Grid
 from qbipw.files.layout.total_rows import total_rows
+from qbipw.files.options import ReadOptions
 from qbipw.files.spelling import tidy
 from qbipw.files.table import Table
 
@@ -63,7 +63,7 @@ def only_data(
         True,
     )
     if len(left := alive()) and grid.columns:
-        edges = Edges.of(grid, left)
+        edges = EdgeRows.of(grid, left)
         headers = headers_and_notes.further_headers(grid, edges)
         is_export = bool(headers) and "ImportId" in "".join(edges.row(headers[-1]))
         leave_out(dict.fromkeys(rows[headers].tolist(), "a further header"), is_export)
@@ -71,7 +71,7 @@ def only_data(
         is_plain = bool(notes) and headers_and_notes.is_plainly_a_note(next(iter(notes.values())))
         leave_out({row: f"a note: '{text[:40]}'" for row, text in notes.items()}, is_plain)
         if (headers or notes) and len(left := alive()):
-            edges = Edges.of(grid, left)
+            edges = EdgeRows.of(grid, left)
     if unexplained := sorted(grid.ragged.keys() - reasons.keys()):
         raise ragged_row(unexplained[0], len(grid.ragged[unexplained[0]]), grid.width)
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from qbipw.arrays import Bools, Floats, Ints
 from qbipw.errors import DataError
 from qbipw.files.column import Column, as_mask
-from qbipw.files.layout.grid import EDGE_ROWS, SHORT_TABLE, Edges
+from qbipw.files.layout.grid import EDGE_ROWS, SHORT_TABLE, EdgeRows
 from qbipw.files.values.numbers import matches
 
 _SUMS = (
@@ -94,7 +94,7 @@ class _Sums:
 
 
 def total_rows(
-    columns: list[Column], is_whole: list[bool], edges: Edges, alive: Ints
+    columns: list[Column], is_whole: list[bool], edges: EdgeRows, alive: Ints
 ) -> dict[int, Verdict]:
     """By position. `is_whole` marks the columns that are there in every row."""
     if len(alive) < 3:
@@ -222,7 +222,7 @@ def _groups(
     yield alike
 
 
-def _has_odd_label(edges: Edges, at: int) -> bool:
+def _has_odd_label(edges: EdgeRows, at: int) -> bool:
     """An empty cell in a column that is otherwise full, or a word that none of a factor has."""
     return any(
         edges.is_factor(i) and edges.times[i][cell] == 1

@@ -11,7 +11,7 @@ from qbipw.prepare.units import Harmonised
 from qbipw.report.exhibits import Table
 from qbipw.report.figures.style import BLUE, GREY, INK, PALETTE, add_legend, legend_label, short
 from qbipw.report.formatting import fixed, significant
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.quantiles import SortedVariable
 
 _DECILES = np.arange(1, 10) / 10
 _BLOCKS = {
@@ -37,7 +37,7 @@ def _groups(data: Harmonised, shown: Application) -> dict[str, tuple[pd.DataFram
 
 def deciles_table(data: Harmonised, shown: Application) -> tuple[Table, pd.DataFrame]:
     columns = {
-        label: Ranked.of(frame[shown.size].to_numpy()).quantiles(weights, _DECILES)
+        label: SortedVariable.of(frame[shown.size].to_numpy()).quantiles(weights, _DECILES)
         for label, (frame, weights) in _groups(data, shown).items()
     }
     frame = pd.DataFrame({"decile": _DECILES, **columns})
@@ -149,7 +149,9 @@ def outcome_figure(data: Harmonised, shown: Application) -> Figure:
     """Figure 3."""
     sample, reference = data.sample, data.reference
     assert reference is not None
-    cuts = np.unique(Ranked.of(reference.values(shown.size)).quantiles(reference.weights, _DECILES))
+    cuts = np.unique(
+        SortedVariable.of(reference.values(shown.size)).quantiles(reference.weights, _DECILES)
+    )
     labels = [*(f"≤{cut:.6g}" for cut in cuts), f">{cuts[-1]:.6g}"]
     bands = pd.Categorical.from_codes(np.searchsorted(cuts, sample.values(shown.size)), labels)
     factors = {name: _levels(sample.frame, name) for name in shown.by}

@@ -15,7 +15,7 @@ from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.inference import estimates
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.sampling.design_variance import Stratified
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Analysis, Study
@@ -139,7 +139,7 @@ class _Comparison:
 
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
-        self._variables: list[tuple[Floats, Ranked, Floats, float]] = []
+        self._variables: list[tuple[Floats, SortedVariable, Floats, float]] = []
 
     def add(self, values: Floats, population_order: Ints, survey: Floats) -> None:
         # The population's order spares sorting each sample. Ties may stay apart for quantiles.
@@ -147,9 +147,14 @@ class _Comparison:
         position = np.empty(len(order), dtype=np.intp)
         position[order] = np.arange(len(order))
         weights = self._sources.design_weights
-        quantiles = Ranked.of(survey).quantiles(weights, _ORDERS)
+        quantiles = SortedVariable.of(survey).quantiles(weights, _ORDERS)
         self._variables.append(
-            (values, Ranked(values.take(order), position), quantiles, float(weights @ survey))
+            (
+                values,
+                SortedVariable(values.take(order), position),
+                quantiles,
+                float(weights @ survey),
+            )
         )
 
     def distances(self, weights: Floats | None) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ from qbipw.arrays import Ints
 from qbipw.notes import Notes
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank, grouping
 from qbipw.prepare.id_lookup import loose, normalised
-from qbipw.prepare.rows.rows_in_use import Selection
+from qbipw.prepare.rows.rows_in_use import RowsInUse
 from qbipw.prepare.units import ROW, Units
 from qbipw.prepare.variables.levels_across_periods import level_identities
 from qbipw.prepare.variables.source_columns import SourceColumns
@@ -46,7 +46,7 @@ def _of_ids(ids: pa.ChunkedArray) -> Keys:
     return keys
 
 
-def _by_place(source: Selection, units: Units, period: str) -> Keys:
+def _by_place(source: RowsInUse, units: Units, period: str) -> Keys:
     """A reference's rows are known again in a file that has the same auxiliaries in the same order.
 
     The columns of its weights and its domain play no part, since each period may name its own.
@@ -75,7 +75,7 @@ def _is_numbered_within(clusters: Ints, strata: Ints) -> bool:
     return bool(is_common or (2 * sums["elsewhere"] > sums["count"]).any())
 
 
-def panel(source: Selection, units: Units, period: str) -> Panel | None:
+def panel(source: RowsInUse, units: Units, period: str) -> Panel | None:
     """None for a whole population."""
     design, plan = source.rows.design, source.whole.plan
     if source.name == "reference" and units.design is None:

@@ -13,13 +13,13 @@ from qbipw.prepare.designs.replicate_weights import replicated_design
 from qbipw.prepare.designs.strata_and_clusters import stratified_design
 from qbipw.prepare.id_lookup import KeyIndex, normalised
 from qbipw.prepare.linked_sources.link_checks import agreement, review_links, review_measurement
-from qbipw.prepare.rows.rows_in_use import Selection
+from qbipw.prepare.rows.rows_in_use import RowsInUse
 from qbipw.prepare.units import Links
 from qbipw.prepare.variables.common_types import harmonised
 from qbipw.stats.sampling.design_variance import Design, Known
 
 
-def _partners(sample: Selection, reference: Selection) -> Ints:
+def _partners(sample: RowsInUse, reference: RowsInUse) -> Ints:
     """For every row of the reference's file, its place among the sample's rows in use, or −1."""
     assert sample.ids is not None and reference.ids is not None
     check = sample.whole.plan.frame_check
@@ -31,7 +31,7 @@ def _partners(sample: Selection, reference: Selection) -> Ints:
     return places[pc.fill_null(pc.index_in(theirs, distinct), -1).to_numpy()]
 
 
-def report_overlap(sample: Selection, reference: Selection, notes: Notes) -> None:
+def report_overlap(sample: RowsInUse, reference: RowsInUse, notes: Notes) -> None:
     if sample.ids is None or reference.ids is None:
         return
     is_linked = _partners(sample, reference) >= 0
@@ -45,8 +45,8 @@ def report_overlap(sample: Selection, reference: Selection, notes: Notes) -> Non
 
 
 def find_links(
-    sample: Selection,
-    reference: Selection,
+    sample: RowsInUse,
+    reference: RowsInUse,
     in_domain: Ints,
     surveyed: pd.DataFrame | None,
     notes: Notes,
@@ -96,7 +96,7 @@ def find_links(
     return links
 
 
-def _answers(sample: Selection, reference: Selection, question: str, notes: Notes) -> Bools:
+def _answers(sample: RowsInUse, reference: RowsInUse, question: str, notes: Notes) -> Bools:
     answers, table = reference.whole.evaluator().truth(question), reference.whole.table
     if (unknown := np.isnan(answers[reference.kept])).any():
         raise DataError(
@@ -112,7 +112,7 @@ def _answers(sample: Selection, reference: Selection, question: str, notes: Note
     return answers == 1
 
 
-def _whole_design(reference: Selection) -> tuple[Floats, Design]:
+def _whole_design(reference: RowsInUse) -> tuple[Floats, Design]:
     """For every row of the file, since the sample may reach beyond the domain."""
     table, wanted = reference.whole.table, reference.rows.design
     every = np.arange(len(table))
@@ -129,7 +129,7 @@ def _whole_design(reference: Selection) -> tuple[Floats, Design]:
     return weights, design
 
 
-def surveyed_outcomes(sample: Selection, reference: Selection, notes: Notes) -> pd.DataFrame | None:
+def surveyed_outcomes(sample: RowsInUse, reference: RowsInUse, notes: Notes) -> pd.DataFrame | None:
     """They are kept apart from the reference's variables, so that their gaps drop no row."""
     plan, found = sample.whole.plan, {}
     lookups = (
@@ -157,7 +157,7 @@ def surveyed_outcomes(sample: Selection, reference: Selection, notes: Notes) -> 
     return pd.DataFrame(found) if found else None
 
 
-def _check_complete(surveyed: pd.DataFrame, reference: Selection, in_sample: Bools) -> None:
+def _check_complete(surveyed: pd.DataFrame, reference: RowsInUse, in_sample: Bools) -> None:
     for name in surveyed:
         if (lacking := surveyed[name].isna().to_numpy() & ~in_sample).any():
             advice = "Kim and Tam's estimator needs it for every unit that is not in the sample."

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qbipw.arrays import Bools
+from qbipw.config.columns_needed import words_beyond_ascii
 from qbipw.config.expressions import parse
 from qbipw.config.sections.register import REFERENCE_DATE, TRANSLATED, UKR_FLAGS
 from qbipw.config.sections.sources import Register
@@ -56,7 +57,7 @@ def clean(
     records: Table, translations: Table | None, how: Cleaning, ledger: Ledger, notes: Notes
 ) -> Table:
     register = how.records
-    records = settle_encodings({"sample": records}, register.words(), notes)["sample"]
+    records = settle_encodings({"sample": records}, words_beyond_ascii(register), notes)["sample"]
     for name in records.columns:
         describe_values("sample", records[name], notes)
     if register.record_id:

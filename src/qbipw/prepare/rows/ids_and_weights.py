@@ -1,6 +1,6 @@
 """Finds the rows of a source that are in its domain, with their ids and weights.
 
-Rows outside the domain need not be valid, except as far as the design needs them.
+SourceSettings outside the domain need not be valid, except as far as the design needs them.
 """
 
 from contextlib import suppress
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from qbipw.arrays import Floats
-from qbipw.config.columns_needed import Harmonisation, Rows
+from qbipw.config.columns_needed import Harmonisation, SourceSettings
 from qbipw.config.sections.variables import Source
 from qbipw.errors import DataError, Problems, QbipwError, counted, listing
 from qbipw.files.layout.header import SEARCHED_ROWS
@@ -21,7 +21,7 @@ from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.designs.strata_and_clusters import read_weights
 from qbipw.prepare.id_lookup import KeyIndex, normalised, repeats
 from qbipw.prepare.rows import total_cells
-from qbipw.prepare.rows.rows_in_use import Selection, choose_domain
+from qbipw.prepare.rows.rows_in_use import RowsInUse, choose_domain
 from qbipw.prepare.variables.source_columns import SourceColumns
 
 
@@ -32,16 +32,19 @@ def open_sources(
     ledger: Ledger,
     problems: Problems,
     notes: Notes,
-) -> list[Selection]:
+) -> list[RowsInUse]:
     """The sample and, if it has rows, the reference. `index` is that of the frame."""
-    sources: list[Selection] = []
-    roles: dict[Source, Rows | None] = {"sample": plan.sample, "reference": plan.reference}
+    sources: list[RowsInUse] = []
+    roles: dict[Source, SourceSettings | None] = {
+        "sample": plan.sample,
+        "reference": plan.reference,
+    }
     for role, rows in roles.items():
         if rows is None:
             continue
         table = _with_own_marks(tables[role], role, rows, plan)
         columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
-        sources.append(source := Selection(rows, columns, None, np.arange(len(table)), {}))
+        sources.append(source := RowsInUse(rows, columns, None, np.arange(len(table)), {}))
         with problems.collect():
             _read_ids(source, index, notes)
         with problems.collect():
@@ -60,7 +63,7 @@ def open_sources(
     return sources
 
 
-def _with_own_marks(table: Table, role: Source, rows: Rows, plan: Harmonisation) -> Table:
+def _with_own_marks(table: Table, role: Source, rows: SourceSettings, plan: Harmonisation) -> Table:
     """A column that the config uses as a number is no code, so shows the file's decimal mark."""
     if table.origin.number_marks not in ([], [DOUBTFUL]) or not table.origin.separator:
         return table
@@ -72,7 +75,7 @@ def _with_own_marks(table: Table, role: Source, rows: Rows, plan: Harmonisation)
     return replace(table, origin=replace(table.origin, number_marks=marks))
 
 
-def _read_ids(source: Selection, index: KeyIndex | None, notes: Notes) -> None:
+def _read_ids(source: RowsInUse, index: KeyIndex | None, notes: Notes) -> None:
     """Also joins the frame, whose columns the domain may use."""
     columns, plan, table = source.whole, source.whole.plan, source.whole.table
     if not (name := source.rows.id or (plan.frame_id if plan.frame_id in table else None)):
@@ -87,7 +90,7 @@ def _read_ids(source: Selection, index: KeyIndex | None, notes: Notes) -> None:
             notes.remark(f"The {source.name} takes {listing(map(repr, taken))} from the frame.")
 
 
-def _check_ids(source: Selection, notes: Notes) -> None:
+def _check_ids(source: RowsInUse, notes: Notes) -> None:
     if source.ids is None or (name := source.rows.id) is None:
         return
     column, ids, file = source.whole.table[name], source.ids, source.whole.table.origin.name
@@ -109,7 +112,7 @@ def _check_ids(source: Selection, notes: Notes) -> None:
         notes.warn(f"{file}: '{name}' repeats an id in {counted(repeated.sum(), 'row')}.")
 
 
-def _weights(source: Selection, notes: Notes) -> Floats | None:
+def _weights(source: RowsInUse, notes: Notes) -> Floats | None:
     """For every row of the file. Outside the domain, one that is no valid weight counts as zero."""
     if not (name := source.rows.weight):
         return None
@@ -134,7 +137,7 @@ def _weights(source: Selection, notes: Notes) -> Floats | None:
     return weights
 
 
-def _forget_rows_outside_design(source: Selection, notes: Notes) -> None:
+def _forget_rows_outside_design(source: RowsInUse, notes: Notes) -> None:
     """A row outside the domain that has no weight and no place in the design was never drawn."""
     design, whole = source.rows.design, source.whole
     if source.weights is None or source.rows.are_cells or len(source.kept) == len(whole.table):
@@ -155,7 +158,7 @@ def _forget_rows_outside_design(source: Selection, notes: Notes) -> None:
         source.kept = np.searchsorted(rows, source.kept)
 
 
-def _real_levels(column: str, sample: Selection) -> set[str]:
+def _real_levels(column: str, sample: RowsInUse) -> set[str]:
     """The levels of a reference's column that the config names, or that the sample has."""
     plan, found = sample.whole.plan, set()
     for name in {name for name, own in plan.lineage("reference") if own == column}:

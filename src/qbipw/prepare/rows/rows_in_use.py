@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from qbipw.arrays import Bools, Floats, Ints
-from qbipw.config.columns_needed import Harmonisation, Rows
+from qbipw.config.columns_needed import Harmonisation, SourceSettings
 from qbipw.config.expressions import conditions, parse
 from qbipw.config.sections.estimation import MULTI_SELECT
 from qbipw.config.sections.variables import Source
@@ -22,10 +22,10 @@ from qbipw.prepare.variables.source_columns import SourceColumns
 
 
 @dataclass
-class Selection:
+class RowsInUse:
     """One source on its way: `kept` are the rows still in use, and `values` their variables."""
 
-    rows: Rows
+    rows: SourceSettings
     whole: SourceColumns
     ids: pa.ChunkedArray | None
     kept: Ints
@@ -75,7 +75,7 @@ def _inside(lookup: SourceColumns, domain: str) -> Floats:
     return inside
 
 
-def choose_domain(source: Selection, ledger: Ledger, notes: Notes) -> None:
+def choose_domain(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
     if not (domain := source.rows.domain):
         return
     table = source.whole.table
@@ -103,7 +103,7 @@ def choose_domain(source: Selection, ledger: Ledger, notes: Notes) -> None:
     source.keep("domain", inside == 1, reasons, ledger)
 
 
-def compare_domains(sample: Selection, reference: SourceColumns, notes: Notes) -> None:
+def compare_domains(sample: RowsInUse, reference: SourceColumns, notes: Notes) -> None:
     """Units that are left out of the sample alone would be stood for by the others."""
     domain, plan = sample.rows.domain, reference.plan
     if not (domain and plan.reference and set(parse(domain).names) <= {*plan.reference.variables}):
@@ -117,7 +117,7 @@ def compare_domains(sample: Selection, reference: SourceColumns, notes: Notes) -
             )
 
 
-def add_missing_levels(sources: list[Selection], plan: Harmonisation, notes: Notes) -> None:
+def add_missing_levels(sources: list[RowsInUse], plan: Harmonisation, notes: Notes) -> None:
     """A number keeps its gaps, for which a model gains an indicator."""
     for name in (name for name in plan.sample.variables if plan.gaps(name) == "level"):
         having = [source for source in sources if name in source.values]
@@ -148,7 +148,7 @@ def _is_written_once(values: Values) -> bool:
 
 
 def handle_missing(
-    source: Selection, lookup: SourceColumns, ledger: Ledger, problems: Problems, notes: Notes
+    source: RowsInUse, lookup: SourceColumns, ledger: Ledger, problems: Problems, notes: Notes
 ) -> None:
     plan = lookup.plan
     used = [name for name in source.rows.variables if name in source.values]

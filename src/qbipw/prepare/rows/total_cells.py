@@ -22,7 +22,7 @@ from qbipw.files.spelling import fold, level_key
 from qbipw.notes import Notes
 from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.rows.additive_levels import aggregates
-from qbipw.prepare.rows.rows_in_use import Selection
+from qbipw.prepare.rows.rows_in_use import RowsInUse
 
 _TIME = re.compile(r"time(_period)?|year|period|date|quarter|rok|jahr|année|año")
 # A level is left out if a coincidence would fit as well with less than this chance.
@@ -58,7 +58,7 @@ def _combinations(dimensions: list[_Dimension], rows: Ints) -> Ints:
     return codes
 
 
-def _dimensions(source: Selection, rows: Ints) -> list[_Dimension]:
+def _dimensions(source: RowsInUse, rows: Ints) -> list[_Dimension]:
     """The fewest columns that tell these rows apart: no labels of codes, no other figures."""
     lookup = source.whole
     weights = {column for _, column in lookup.plan.lineage(source.name, [source.rows.weight or ""])}
@@ -72,7 +72,7 @@ def _dimensions(source: Selection, rows: Ints) -> list[_Dimension]:
     return found
 
 
-def drop_marked_totals(source: Selection, ledger: Ledger, notes: Notes) -> None:
+def drop_marked_totals(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
     """Those recognised when the file was read, unless the domain leaves out their parts."""
     table = source.whole.table
     is_marked = table.marked_totals
@@ -99,14 +99,14 @@ def drop_marked_totals(source: Selection, ledger: Ledger, notes: Notes) -> None:
         _drop(source, is_total, ledger, notes)
 
 
-def _drop(source: Selection, is_total: Bools, ledger: Ledger, notes: Notes) -> None:
+def _drop(source: RowsInUse, is_total: Bools, ledger: Ledger, notes: Notes) -> None:
     rows = source.whole.table.rows[source.kept[is_total]]
     notes.read_as(source.name, "left out", listing(f"row {row} (a total)" for row in rows))
     source.keep("not data", ~is_total, "a total", ledger)
 
 
 def drop_additive_levels(
-    source: Selection, real_levels: Callable[[str], Collection[str]], ledger: Ledger, notes: Notes
+    source: RowsInUse, real_levels: Callable[[str], Collection[str]], ledger: Ledger, notes: Notes
 ) -> None:
     """For population cells. `real_levels` gives those of a column that the sample or config has."""
     assert source.weights is not None
@@ -147,7 +147,7 @@ def _excluding(name: str, label: str) -> str:
 
 
 def _suspects(
-    source: Selection, dimension: _Dimension, others: list[_Dimension], real: Collection[str]
+    source: RowsInUse, dimension: _Dimension, others: list[_Dimension], real: Collection[str]
 ) -> Iterator[tuple[int, bool, str]]:
     """Each level that may be a total, whether that is beyond doubt, and what speaks for it."""
     assert source.weights is not None
@@ -184,7 +184,7 @@ def _suspects(
             yield int(levels[level]), False, what
 
 
-def review_remaining_totals(source: Selection, notes: Notes) -> None:
+def review_remaining_totals(source: RowsInUse, notes: Notes) -> None:
     """For the rows in use that looked like totals when the file was read, but not surely."""
     table = source.whole.table
     in_use = set(table.rows[source.kept].tolist()) if table.origin.possible_totals else set()

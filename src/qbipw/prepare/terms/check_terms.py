@@ -13,13 +13,13 @@ from qbipw.arrays import Floats, Ints, add_up
 from qbipw.config.formulas import as_expression, formula_variables
 from qbipw.config.sections.estimation import Model
 from qbipw.errors import QbipwError
-from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.prepare.variables.common_types import Values
 from qbipw.stats.diagnostics.balance_checks import Kind, Term
-from qbipw.stats.quantiles import Ranked
-from qbipw.stats.sampling.sources import Scope
-from qbipw.stats.targets import Domains
+from qbipw.stats.quantiles import SortedVariable
+from qbipw.stats.sampling.sources import Domain
+from qbipw.stats.targets import Breakdown
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 # Each further test costs the others power, so only the largest cells are tried.
@@ -36,7 +36,7 @@ class _Factor:
 
 
 @dataclass
-class LeftOut:
+class CheckTerms:
     data: Harmonised
     domains: list[list[str]]
     held_out: list[str]
@@ -97,7 +97,7 @@ class LeftOut:
     def _published_shares(
         self, name: str, levels: list[str], own: Floats, values: Values
     ) -> Floats:
-        figures, term = Figures(self.data.published), as_expression(name)
+        figures, term = PublishedFigures(self.data.published), as_expression(name)
         if levels == ["0", "1"] and not isinstance(values, pd.Categorical):
             share = figures.mean(term, values[~np.isnan(values)])
             return np.array([1 - share, share])
@@ -106,13 +106,15 @@ class LeftOut:
     def _hinges(self, name: str, kind: Kind = "curve") -> Iterator[Term]:
         assert self.data.reference is not None
         ours, theirs = self._values(name)
-        for cut in np.unique(Ranked.of(theirs).quantiles(self.data.reference.weights, QUARTILES)):
+        for cut in np.unique(
+            SortedVariable.of(theirs).quantiles(self.data.reference.weights, QUARTILES)
+        ):
             if cut < np.nanmax(theirs):
                 hinges = (np.fmax(values - cut, 0) for values in (theirs, ours))
                 yield Term(f"max({name} − {cut:.10g}, 0)", kind, (name,), *hinges)
 
     def _published_steps(self, name: str) -> Iterator[Term]:
-        figures, (values,) = Figures(self.data.published), self._values(name)
+        figures, (values,) = PublishedFigures(self.data.published), self._values(name)
         if isinstance(values, pd.Categorical) or not (orders := figures.orders(name)):
             return
         for order, point in zip(orders, figures.quantiles(name, orders, values), strict=True):
@@ -124,7 +126,7 @@ class LeftOut:
                 yield Term(label, "curve", (name,), np.array([order]), step)
 
     def _variable(self, name: str, kind: Kind) -> Iterator[Term]:
-        figures, values = Figures(self.data.published), self._values(name)
+        figures, values = PublishedFigures(self.data.published), self._values(name)
         if not values:
             return self._skip(f"'{name}'", "the reference does not have it")
         try:
@@ -160,7 +162,7 @@ class LeftOut:
         # Of two levels, one says all.
         chosen = [1] if count == 2 else sorted(np.argsort(-sizes, kind="stable")[:MOST_CELLS])
         has_gaps = any((codes < 0).any() for codes in factor.codes)
-        domains = Domains(name, tuple(factor.levels), factor.codes[0], None)
+        domains = Breakdown(name, tuple(factor.levels), factor.codes[0], None)
         for level in chosen:
             label = f"{name}={factor.levels[level]}"
             theirs = factor.shares[[level]]
@@ -170,7 +172,7 @@ class LeftOut:
                 ours = np.where(factor.codes[0] < 0, np.nan, factor.codes[0] == level)
                 yield Term(label, kind, (name,), theirs, ours)
             else:
-                yield Term(label, kind, (name,), theirs, scope=Scope(domains, int(level)))
+                yield Term(label, kind, (name,), theirs, domain=Domain(domains, int(level)))
 
     def _crossed(self, names: list[str]) -> Iterator[Term]:
         if self.data.reference is None or not all(map(self._values, names)):
@@ -219,6 +221,6 @@ def _cells(factors: list[_Factor], cells: list[_Cell], kind: Kind) -> Iterator[T
         ":".join(f"{f.name}={f.levels[i]}" for f, i in zip(factors, cell, strict=True))
         for _, cell in cells
     ]
-    domains = Domains(":".join(names), (*labels, "other"), places[0].astype(np.intp), None)
+    domains = Breakdown(":".join(names), (*labels, "other"), places[0].astype(np.intp), None)
     for number, label in enumerate(labels):
-        yield Term(label, kind, names, 1.0 * (places[1] == number), scope=Scope(domains, number))
+        yield Term(label, kind, names, 1.0 * (places[1] == number), domain=Domain(domains, number))

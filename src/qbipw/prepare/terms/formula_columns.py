@@ -18,11 +18,11 @@ from qbipw.errors import ConfigError, DataError, Problems, counted, listing
 from qbipw.files.column import Column
 from qbipw.notes import Notes
 from qbipw.prepare.terms.nested_margins import Margin, reconcile
-from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.prepare.variables.levels import MISSING_LEVEL, unify, with_missing_level
-from qbipw.stats.models.model_matrix import SplitMatrix, pair_products
+from qbipw.stats.models.model_matrix import ModelMatrix, pair_products
 from qbipw.stats.models.terms import Cells, QuantileVariable, Side, Terms
 
 
@@ -42,8 +42,10 @@ class _Factor:
 _Column = tuple[tuple[_Factor, int | None], ...]
 
 
-def build_terms(name: str, model: Model, sample: Units, reference: Units | Figures) -> Terms:
-    sources = [sample] if isinstance(reference, Figures) else [sample, reference]
+def build_terms(
+    name: str, model: Model, sample: Units, reference: Units | PublishedFigures
+) -> Terms:
+    sources = [sample] if isinstance(reference, PublishedFigures) else [sample, reference]
     terms = formula_terms(model.formula)
     problems, factors = Problems(), {}
     for expression in dict.fromkeys(factor for term in terms for factor in term):
@@ -60,12 +62,14 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
         ":".join(f.label(level) for f, level in column) or "(intercept)"
         for column in (*discrete, *dense)
     )
-    if isinstance(reference, Figures):
+    if isinstance(reference, PublishedFigures):
         means, split = _published_means(discrete, dense, reference, sample), len(discrete)
-        matrices.append(SplitMatrix(means[None, :split], np.zeros(1, np.intp), means[split:, None]))
+        matrices.append(ModelMatrix(means[None, :split], np.zeros(1, np.intp), means[split:, None]))
     centre, scale = _standardise([matrix.dense for matrix in matrices])
     adjustments = []
-    if isinstance(reference, Figures):  # its row is a view of `means`, and so changes with them
+    if isinstance(
+        reference, PublishedFigures
+    ):  # its row is a view of `means`, and so changes with them
         margins = [_margin(*pair) for pair in zip(names, (*discrete, *dense), strict=True)]
         margins[split:] = [
             replace(margin, centre=c, scale=s)
@@ -83,7 +87,7 @@ def build_terms(name: str, model: Model, sample: Units, reference: Units | Figur
             tuple(orders),
             float(_spread(values[0][i], sample.weights)),
             reference.quantiles(variable, orders, values[0][i])
-            if isinstance(reference, Figures)
+            if isinstance(reference, PublishedFigures)
             else None,
             tuple((model.cut_points or {}).get(variable, ())),
         )
@@ -244,7 +248,7 @@ def _fill(target: Floats, column: _Column, source: int, rows: Ints | slice) -> N
 
 def _matrix(
     name: str, discrete: list[_Column], dense: list[_Column], source: int, rows: int
-) -> SplitMatrix:
+) -> ModelMatrix:
     group, groups = np.zeros(rows, dtype=np.intp), 1
     for factor in {f.expression: f for column in discrete for f, _ in column}.values():
         size = len(factor.levels or "01")
@@ -262,11 +266,11 @@ def _matrix(
         _fill(target, column, source, example)
     for target, column in zip(continuous, dense, strict=True):
         _fill(target, column, source, slice(None))
-    return SplitMatrix(patterns, group, continuous, pair_products(patterns))
+    return ModelMatrix(patterns, group, continuous, pair_products(patterns))
 
 
 def _published_means(
-    discrete: list[_Column], dense: list[_Column], figures: Figures, sample: Units
+    discrete: list[_Column], dense: list[_Column], figures: PublishedFigures, sample: Units
 ) -> Floats:
     problems, means = Problems(), [1.0]
     shares: dict[str, Floats] = {}
@@ -295,7 +299,7 @@ def _margin(name: str, column: _Column) -> Margin:
     return Margin(name, factor.expression.strip("`"), len(factor.levels or ()))
 
 
-def _published_shares(factor: _Factor, figures: Figures, sample: Units) -> Floats:
+def _published_shares(factor: _Factor, figures: PublishedFigures, sample: Units) -> Floats:
     assert factor.levels is not None
     counts = np.bincount(factor.values[0], sample.weights, len(factor.levels))
     codes = sample.codes.get(parse(factor.expression).names[0], ())

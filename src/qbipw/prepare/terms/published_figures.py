@@ -103,7 +103,7 @@ def review_totals(published: Published, notes: Notes) -> None:
         name = max(counts, key=lambda n: sum(counts[n].values()))
         what = f"reference: the totals of '{name}' (shares belong under `means`)"
         review_size(np.array(list(counts[name].values())), what, notes)
-    size = Figures(published).size if counts else 0.0
+    size = PublishedFigures(published).size if counts else 0.0
     for name, levels in counts.items():
         if 1e-9 < abs((total := sum(levels.values())) / size - 1) <= ROUNDING:
             notes.remark(
@@ -137,7 +137,7 @@ def without_total_levels(published: Published, notes: Notes) -> Published:
 
 
 @dataclass(frozen=True)
-class Figures:
+class PublishedFigures:
     published: Published
 
     @property

@@ -11,7 +11,7 @@ from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, fixed, significant
 from qbipw.report.labels import Labels
-from qbipw.results.linked_population import Populations
+from qbipw.results.linked_population import LinkedPopulation
 
 
 def totals_table(balance: pd.DataFrame, labels: Labels) -> Table:
@@ -71,7 +71,7 @@ def estimators_table(config: Config, labels: Labels) -> Table:
     return table
 
 
-def overlap_table(found: Populations, labels: Labels) -> Table:
+def overlap_table(found: LinkedPopulation, labels: Labels) -> Table:
     links = found.links
     rows = [
         (f"Units in both sources, linked by {links.by}", fixed(links.units, 0)),

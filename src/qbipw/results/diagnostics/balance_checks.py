@@ -11,7 +11,7 @@ from qbipw.config.formulas import as_expression
 from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
-from qbipw.prepare.terms.check_terms import QUARTILES, LeftOut
+from qbipw.prepare.terms.check_terms import QUARTILES, CheckTerms
 from qbipw.results.model_choice.automatic_basis import as_chosen, config_line
 from qbipw.stats.diagnostics.balance_checks import LEVEL, Checker, Gap, Kind, adjusted
 from qbipw.stats.study import Analysis, Study
@@ -48,7 +48,7 @@ def as_table(rows: list[tuple[object, ...]]) -> pd.DataFrame:
 def run_checks(
     options: Estimation,
     study: Study,
-    left_out: LeftOut,
+    check_terms: CheckTerms,
     solutions: Mapping[WeightingSpec, Solution],
     notes: Notes,
 ) -> Checks:
@@ -62,7 +62,7 @@ def run_checks(
         analysis = Analysis(study, solutions)
         checker = Checker(analysis.weights(weighting), options.statistics.is_corrected)
         chosen = as_chosen(model, analysis.choice(weighting))
-        for term in left_out.terms(model):
+        for term in check_terms.terms(model):
             if checker.is_in_model(term):
                 continue
             if gap := checker.gap(term):
@@ -89,11 +89,11 @@ def run_checks(
         if failed := [
             tested[i] for i in np.argsort(p_values, kind="stable") if p_values[i] < LEVEL
         ]:
-            is_published = left_out.data.reference is None
+            is_published = check_terms.data.reference is None
             line = config_line(weighting.model, _repaired(chosen, failed, is_published))
             found = _describe(failed, len(tested))
             notes.warn(f"{listing(names)}: {found} To mend it, write under `models`: {line}")
-    untested = list(left_out.untested)
+    untested = list(check_terms.untested)
     if too_few:
         untested.append(f"{listing(too_few, most=4)} (too few units)")
     if untested:

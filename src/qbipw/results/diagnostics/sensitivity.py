@@ -14,7 +14,7 @@ from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.errors import NoSolutionError, QbipwError, listing
 from qbipw.notes import Notes
 from qbipw.prepare.terms.formula_columns import build_terms
-from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.stats.diagnostics.sensitivity import (
     PHI,
@@ -112,7 +112,7 @@ def _leaving_out(
     notes: Notes,
 ) -> Iterator[_Row]:
     used = (v for m in models.values() for v in (*formula_variables(m.formula), *m.quantiles))
-    reference = data.reference or Figures(data.published)
+    reference = data.reference or PublishedFigures(data.published)
     for variable in dict.fromkeys(used):
         terms = {
             key: build_terms(key, _without(model, variable), data.sample, reference)

@@ -15,9 +15,9 @@ from qbipw.prepare.units import Harmonised
 from qbipw.stats.diagnostics.thin_support import Gap, cell_gaps, range_gaps, tail_gaps, unit_counts
 from qbipw.stats.inference import Doubt, Estimate
 from qbipw.stats.memo import Memo
-from qbipw.stats.sampling.sources import Scope, sample_sums
+from qbipw.stats.sampling.sources import Domain, sample_sums
 from qbipw.stats.study import Analysis
-from qbipw.stats.targets import Domains, Subset
+from qbipw.stats.targets import Breakdown, OutcomeRows
 
 _MOST_GAPS = 8
 _MERGE = "Merge it with another domain, or leave it unpublished."
@@ -58,10 +58,10 @@ class Support:
     def flags(self, analysis: Analysis, name: str, found: Sequence[Estimate]) -> list[bool]:
         thin, flags = Memo(), []
         for one in found:
-            key = one.target.subset, one.scope.domains
+            key = one.target.subset, one.domain.breakdown
             if key not in thin:
                 thin[key] = self._thin_domains(analysis, name, *key)
-            is_in_gap = bool(thin[key][one.scope.level]) and not np.isnan(one.value)
+            is_in_gap = bool(thin[key][one.domain.level]) and not np.isnan(one.value)
             if one.doubt and not (is_in_gap and one.doubt == "heavy units"):
                 self._doubted[one.doubt].setdefault(_label(one), {})[name] = None
             self._without_interval += bool(one.doubt and one.variance is None)
@@ -69,15 +69,15 @@ class Support:
         return flags
 
     def _thin_domains(
-        self, analysis: Analysis, name: str, subset: Subset | None, domains: Domains | None
+        self, analysis: Analysis, name: str, subset: OutcomeRows | None, breakdown: Breakdown | None
     ) -> Bools:
         part, spec = analysis.on(subset), analysis.study.estimators[name]
-        units = sample_sums(domains, unit_counts(part.sources))
+        units = sample_sums(breakdown, unit_counts(part.sources))
         thin = np.zeros(len(units), dtype=bool)
         for model in self.options.models_of(self.options.estimators[name]):
-            for gap, level in self._candidates(part, model, subset, domains):
-                sizes = part.estimator(spec).sizes(domains)
-                here = gap.weighs_in(domains, part.sources, sizes, units)
+            for gap, level in self._candidates(part, model, subset, breakdown):
+                sizes = part.estimator(spec).sizes(breakdown)
+                here = gap.weighs_in(breakdown, part.sources, sizes, units)
                 if level is not None:
                     here &= np.arange(len(here)) == level
                 if here.any() and not (level is not None and thin[level]):
@@ -86,23 +86,29 @@ class Support:
         return thin
 
     def _candidates(
-        self, analysis: Analysis, model: str, subset: Subset | None, domains: Domains | None
+        self,
+        analysis: Analysis,
+        model: str,
+        subset: OutcomeRows | None,
+        breakdown: Breakdown | None,
     ) -> Iterator[tuple[Gap, int | None]]:
         """The model's gaps, each with the one domain that it was found in, if any."""
         sample, reference, sources = self.data.sample, self.data.reference, analysis.sources
         declared = self.options.models[model]
 
-        def ranges(name: str, scope: Scope) -> list[Gap]:
+        def ranges(name: str, domain: Domain) -> list[Gap]:
             def find() -> list[Gap]:
                 values = sample.values(name)
                 if reference is None or not isinstance(values, np.ndarray):
                     return []
-                return list(range_gaps(name, values, reference.values(name), sources, scope))
+                return list(range_gaps(name, values, reference.values(name), sources, domain))
 
-            return self._gaps.once((name, subset, scope), find)
+            return self._gaps.once((name, subset, domain), find)
 
         names = dict.fromkeys([*formula_variables(declared.formula), *declared.quantiles])
-        gaps = [gap for name in names if self._is_continuous(name) for gap in ranges(name, Scope())]
+        gaps = [
+            gap for name in names if self._is_continuous(name) for gap in ranges(name, Domain())
+        ]
         for variable in analysis.study.terms[model].quantiles:
             if variable.published:
                 values = sample.values(variable.name)
@@ -111,10 +117,10 @@ class Support:
             (model, subset), lambda: list(cell_gaps(analysis.matrices(model), sources))
         )
         yield from ((gap, None) for gap in gaps)
-        if domains is not None and domains.reference is not None:
+        if breakdown is not None and breakdown.reference is not None:
             for name in filter(self._is_continuous, names):
-                for level in range(len(domains.levels)):
-                    yield from ((gap, level) for gap in ranges(name, Scope(domains, level)))
+                for level in range(len(breakdown.levels)):
+                    yield from ((gap, level) for gap in ranges(name, Domain(breakdown, level)))
 
     def _is_continuous(self, name: str) -> bool:
         values = self.data.sample.values(name)
@@ -139,8 +145,8 @@ class Support:
 
 
 def _label(one: Estimate) -> str:
-    domains, level = one.scope
-    where = "" if domains is None else f"{domains.variable}={domains.levels[level]}"
+    breakdown, level = one.domain
+    where = "" if breakdown is None else f"{breakdown.variable}={breakdown.levels[level]}"
     if one.doubt == "quantile":
         return (
             f"quantile {one.target.level} of '{one.target.name}' {where and f'in {where}'}".strip()

@@ -18,7 +18,7 @@ from qbipw.results.estimates import KEYS
 from qbipw.stats.inference import Influences
 from qbipw.stats.point_estimates import cases
 from qbipw.stats.sampling.design_variance import Replicated
-from qbipw.stats.sampling.sources import Scope
+from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.sampling.units_across_periods import Correlation, Shared, by_replicates
 from qbipw.stats.study import Analysis, Study
 from qbipw.stats.targets import Target, WeightingSpec
@@ -57,7 +57,7 @@ class Wave:
 class _Figure:
     row: Any
     target: Target
-    scope: Scope
+    domain: Domain
     draws: Floats | None
 
 
@@ -70,19 +70,19 @@ def _figures(
     """One estimator's, under keys that are equal for the same figure in the other period."""
     rows = wave.estimates[wave.estimates["estimator"] == name]
     places = [
-        (target, Scope(domains, level))
-        for target, domains in cases(wave.study)
-        for level in range(len(domains.levels) if domains else 1)
+        (target, Domain(breakdown, level))
+        for target, breakdown in cases(wave.study)
+        for level in range(len(breakdown.levels) if breakdown else 1)
     ]
     draws: Any = [None] * len(rows)
     if wave.replicates is not None and (own := wave.replicates["estimator"] == name).any():
         draws = wave.replicates["estimate"][own].to_numpy().reshape(-1, len(rows)).T
     found: dict[tuple[Hashable, ...], _Figure] = {}
-    for row, (target, scope), drawn in zip(rows.itertuples(), places, draws, strict=True):
-        variable = scope.domains and scope.domains.variable
-        domain = domain_keys.get((row.domain_variable, row.domain_level))
-        key = variable, domain, row.outcome, row.statistic, level_keys.get((row.outcome, row.level))
-        found[key] = _Figure(row, target, scope, drawn)
+    for row, (target, domain), drawn in zip(rows.itertuples(), places, draws, strict=True):
+        variable = domain.breakdown and domain.breakdown.variable
+        place = domain_keys.get((row.domain_variable, row.domain_level))
+        key = variable, place, row.outcome, row.statistic, level_keys.get((row.outcome, row.level))
+        found[key] = _Figure(row, target, domain, drawn)
     return found
 
 
@@ -225,7 +225,7 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
                 found = {}
                 if sources and all(one.row.se >= 0 for one in pair):
                     parts = [
-                        of.of(f.target, f.scope, f.row.estimate)
+                        of.of(f.target, f.domain, f.row.estimate)
                         for of, f in zip(influences, pair, strict=True)
                     ]
                     found = {s.role: s.correlation(list(filter(None, parts))) for s in sources}

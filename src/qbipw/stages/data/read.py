@@ -5,19 +5,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qbipw.config import stage_settings
-from qbipw.config.base import Section
 from qbipw.config.sections.run import SYNTHETIC, Config
+from qbipw.files.options import Reading
 from qbipw.files.table import Table
 from qbipw.fingerprints import file_hash
 from qbipw.notes import Notes
+from qbipw.options import Section
 from qbipw.prepare.attrition_ledger import Ledger
-from qbipw.prepare.intake import FileRead, take_in
+from qbipw.prepare.intake import FileRead, read_source
 from qbipw.stages.task import InputFile, Task
 
 
 class Settings(Section):
     role: str
-    how: stage_settings.Reading
+    how: Reading
     synthetic: str | None = None  # the name of a generated file to read
 
 
@@ -41,6 +42,6 @@ def run(
     if file is None:
         assert generated and settings.synthetic
         file = InputFile(path := generated / settings.synthetic, file_hash(path))
-    table = take_in(file.content, settings.role, settings.how, ledger, notes)
+    table = read_source(file.content, settings.role, settings.how, ledger, notes)
     origin = table.origin
     return Read(table, FileRead(origin.name, origin.description, len(table), file.sha256))

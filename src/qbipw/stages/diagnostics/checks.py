@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from qbipw.config.base import Section
 from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
+from qbipw.options import Section
 from qbipw.prepare.study import build_study
-from qbipw.prepare.terms.check_terms import LeftOut
+from qbipw.prepare.terms.check_terms import CheckTerms
 from qbipw.prepare.units import Harmonised
 from qbipw.results.diagnostics.balance_checks import Checks, as_table, run_checks
 from qbipw.stages.task import Stored, Task
@@ -37,5 +37,5 @@ def run(
         return Checks(as_table([]), [])
     estimation = estimation.with_formulas(formulas)
     study = build_study(estimation, data := units())
-    left_out = LeftOut(data, estimation.statistics.domains, settings.held_out)
-    return run_checks(estimation, study, left_out, study.by_weighting(solutions), notes)
+    check_terms = CheckTerms(data, estimation.statistics.domains, settings.held_out)
+    return run_checks(estimation, study, check_terms, study.by_weighting(solutions), notes)

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
+from qbipw.options import Section
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.diagnostics.sensitivity import sensitivity_table

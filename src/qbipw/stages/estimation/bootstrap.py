@@ -6,9 +6,9 @@ from math import floor, log2
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.run import Config
+from qbipw.options import Section
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.bootstrap import replicate_table

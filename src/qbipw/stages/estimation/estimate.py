@@ -7,7 +7,7 @@ from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
-from qbipw.results.main_results import Findings, findings
+from qbipw.results.main_results import MainResults, main_results
 from qbipw.stages.task import Task, as_named
 from qbipw.stats.weighting.solving import Solution
 
@@ -29,7 +29,7 @@ def run(
     formulas: Mapping[str, str],
     solutions: Mapping[str, Solution],
     notes: Notes,
-) -> Findings:
+) -> MainResults:
     settings = settings.with_formulas(formulas)
     study = build_study(settings, units)
-    return findings(settings, study, units, study.by_weighting(solutions), notes)
+    return main_results(settings, study, units, study.by_weighting(solutions), notes)

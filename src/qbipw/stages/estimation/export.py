@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv as arrow_csv
 
-from qbipw.config.base import Section
 from qbipw.config.sections.run import Config
 from qbipw.files.output.atomic import replacing
 from qbipw.files.output.csv import defused, write_csv
+from qbipw.options import Section
 from qbipw.prepare.units import Units
 from qbipw.results.replicate_weights import ReplicateWeights, weights_table
 from qbipw.stages.task import Task, as_named, slug

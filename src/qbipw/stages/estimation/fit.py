@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.estimation import Model
 from qbipw.config.sections.run import Config
 from qbipw.config.specs import estimator_spec
 from qbipw.errors import Problems
+from qbipw.options import Section
 from qbipw.prepare.study import build_sources, check_sizes
 from qbipw.prepare.terms.formula_columns import build_terms
-from qbipw.prepare.terms.published_figures import Figures
+from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.stages.task import Stored, Task
 from qbipw.stats.study import Analysis, Study
@@ -47,7 +47,7 @@ def run(
 ) -> Fit:
     data, model = units(), settings.model
     sources = build_sources(data)
-    problems, reference = Problems(), data.reference or Figures(data.published)
+    problems, reference = Problems(), data.reference or PublishedFigures(data.published)
     with problems.collect():
         check_sizes(sources, settings.spec.linked)
     with problems.collect():

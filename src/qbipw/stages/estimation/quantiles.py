@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.run import Config
+from qbipw.options import Section
 from qbipw.prepare.units import Units
 from qbipw.stages.task import Task
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.quantiles import SortedVariable
 
 
 class Settings(Section):
@@ -31,7 +31,9 @@ def tasks(config: Config) -> Iterator[Task]:
 def run(settings: Settings, reference: Units) -> pd.DataFrame:
     rows = []
     for name, orders in settings.orders.items():
-        points = Ranked.of(reference.values(name)).quantiles(reference.weights, np.array(orders))
+        points = SortedVariable.of(reference.values(name)).quantiles(
+            reference.weights, np.array(orders)
+        )
         pairs = zip(orders, settings.fixed.get(name, points), strict=True)
         rows += [(name, order, point) for order, point in pairs]
     return pd.DataFrame(rows, columns=["variable", "order", "quantile"])

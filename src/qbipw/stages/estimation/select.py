@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from qbipw.config.base import Section
 from qbipw.config.sections.estimation import Estimation, Estimator
 from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
+from qbipw.options import Section
 from qbipw.prepare.units import Harmonised
 from qbipw.results.model_choice.variable_selection import selected_formula
 from qbipw.stages.task import Task

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.run import Config
 from qbipw.frames import texts
 from qbipw.notes import Notes
+from qbipw.options import Section
 from qbipw.results.bootstrap import long_form, review_replicates, with_bootstrap
 from qbipw.stages.task import AuditTrail, Task, as_named
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.run import Application, Config
+from qbipw.options import Section
 from qbipw.prepare.units import Harmonised
 from qbipw.report.exhibits import Exhibits
 from qbipw.stages.task import Task, exhibit_files

@@ -5,12 +5,12 @@ from functools import partial
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.run import Config
+from qbipw.options import Section
 from qbipw.report.exhibits import RunFigures
 from qbipw.report.labels import Labelling, Labels
 from qbipw.report.tables.estimates import with_scenarios
-from qbipw.results.main_results import Findings
+from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
 from qbipw.stages.task import Task
 
@@ -32,7 +32,7 @@ def tasks(config: Config) -> Iterator[Task]:
 
 def run(
     settings: Settings,
-    main: Findings,
+    main: MainResults,
     estimates: pd.DataFrame,
     attrition: pd.DataFrame,
     checks: pd.DataFrame,

@@ -14,7 +14,7 @@ from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Exhibits, RunFigures
 from qbipw.report.pages import Results, run_report
 from qbipw.results.diagnostics.balance_checks import Checks
-from qbipw.results.main_results import Findings
+from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
 from qbipw.stages.task import AuditTrail, Task, as_named
 
@@ -27,7 +27,7 @@ def run(
     settings: Config,
     files: Mapping[str, FileRead],
     truth: float | None,
-    main: Findings,
+    main: MainResults,
     estimates: pd.DataFrame,
     checks: Checks,
     sensitivity: pd.DataFrame | None,

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from qbipw.config import stage_settings
-from qbipw.config.base import Section
 from qbipw.config.sections.simulation import Population, Simulation
-from qbipw.config.sections.sources import ReadOptions
+from qbipw.files.options import Reading, ReadOptions
 from qbipw.notes import Notes
+from qbipw.options import Section
 from qbipw.paper.simulation.population import draw_population, population_frame
 from qbipw.prepare.attrition_ledger import Ledger
-from qbipw.prepare.intake import FileRead, take_in
+from qbipw.prepare.intake import FileRead, read_source
 from qbipw.stages.task import InputFile, Task
 
 
@@ -43,10 +42,8 @@ def run(settings: Settings, file: InputFile | None, ledger: Ledger, notes: Notes
         assert settings.drawn is not None
         table = draw_population(settings.drawn.size, settings.drawn.variables, settings.seed)
     else:
-        how = stage_settings.Reading(
-            options=ReadOptions(), fields={name: name for name in settings.variables}
-        )
-        table = take_in(file.content, "population", how, ledger, notes)
+        how = Reading(options=ReadOptions(), fields={name: name for name in settings.variables})
+        table = read_source(file.content, "population", how, ledger, notes)
     origin, digest = table.origin, file.sha256 if file else ""
     read = FileRead(origin.name, origin.description, len(table), digest)
     return Drawn(population_frame(table, settings.variables), read)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from qbipw.config.base import Section
 from qbipw.config.sections.simulation import Simulation, StudyDesign
+from qbipw.options import Section
 from qbipw.paper.simulation.replicates import Simulator
 from qbipw.stages.task import Task, chunks
 

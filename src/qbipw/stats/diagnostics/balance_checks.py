@@ -13,8 +13,8 @@ from qbipw.arrays import Floats, Ints
 from qbipw.stats.estimators.weighting import kish_size
 from qbipw.stats.models.model_matrix import independent_columns, solver
 from qbipw.stats.sampling.design_variance import Known
-from qbipw.stats.sampling.sources import Scope
-from qbipw.stats.variance.linearisation import Focus, Variance
+from qbipw.stats.sampling.sources import Domain
+from qbipw.stats.variance.linearisation import DomainContext, Variance
 from qbipw.stats.variance.sandwich import Sandwich, Sum
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 
@@ -26,14 +26,14 @@ _FEWEST_EXPECTED = 5.0
 
 @dataclass(frozen=True)
 class Term:
-    """A number with NaN for its gaps or, given a `scope`, the indicator of that."""
+    """A number with NaN for its gaps or, given a `domain`, the indicator of that."""
 
     label: str
     kind: Kind
     variables: tuple[str, ...]
     reference: Floats
     sample: Floats | None = None
-    scope: Scope = Scope()  # noqa: RUF009 (a tuple)
+    domain: Domain = Domain()  # noqa: RUF009 (a tuple)
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class Checker:
         return Sandwich(self.fitted)
 
     @cached_property
-    def _whole(self) -> Focus:
-        return Focus(Scope(), self.is_corrected)
+    def _whole(self) -> DomainContext:
+        return DomainContext(Domain(), self.is_corrected)
 
     @cached_property
     def _sizes(self) -> tuple[float, float]:
@@ -81,10 +81,10 @@ class Checker:
 
     @cached_property
     def _freedom(self) -> float:
-        return self.fitted.sources.reference_freedom(Scope())
+        return self.fitted.sources.reference_freedom(Domain())
 
     def is_in_model(self, term: Term) -> bool:
-        problem, rows = self.fitted.problem, term.scope.rows
+        problem, rows = self.fitted.problem, term.domain.rows
         ours = np.ones(1) if term.sample is None else term.sample
         if np.isnan(ours).any() or np.isnan(term.reference).any():
             return False
@@ -133,7 +133,7 @@ class Checker:
         return self._judged(difference, variance, variance, target)
 
     def _of_cell(self, term: Term) -> Gap | None:
-        fitted, rows = self.fitted, term.scope.rows
+        fitted, rows = self.fitted, term.domain.rows
         size, sizes = fitted.sources.population, self._sizes
         shares = (
             float(fitted.per_row[rows].sum()) / size,
@@ -145,8 +145,8 @@ class Checker:
         values = np.full(len(fitted.per_row[rows]), 1 / size)
         total = Sum(values, False, 0.0, on_reference=-term.reference / size)
         # A cell with no sample unit has no residuals to correct.
-        focus = Focus(term.scope, self.is_corrected and len(values) > 0)
-        variance = self._sandwich.variance(focus, total)
+        context = DomainContext(term.domain, self.is_corrected and len(values) > 0)
+        variance = self._sandwich.variance(context, total)
         # A source with few units in the cell by chance also understates its variance.
         sample, reference = (
             part * max(pooled / share, 1) if share > pooled / 4 else max(part, pooled / units)

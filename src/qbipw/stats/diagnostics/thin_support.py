@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints, add_up, divide
-from qbipw.stats.models.model_matrix import SplitMatrix
+from qbipw.stats.models.model_matrix import ModelMatrix
 from qbipw.stats.models.terms import Matrices
-from qbipw.stats.sampling.sources import Scope, Sources
-from qbipw.stats.targets import Domains
+from qbipw.stats.sampling.sources import Domain, Sources
+from qbipw.stats.targets import Breakdown
 
 FEW_UNITS = 2
 # A range is thin if it has at most so many units where the sample's size would give so many.
@@ -32,17 +32,17 @@ class Gap:
     reference_rows: Ints | None
 
     def weighs_in(
-        self, domains: Domains | None, sources: Sources, sizes: Floats, units: Floats
+        self, breakdown: Breakdown | None, sources: Sources, sizes: Floats, units: Floats
     ) -> Bools:
         """For each domain, whether enough of it lies here to rival its standard error."""
-        if domains is None:
+        if breakdown is None:
             shares = np.array([self.share])
-        elif domains.reference is not None and self.reference_rows is not None:
-            rows, count = self.reference_rows, len(domains.levels)
-            inside = add_up(domains.reference[rows], sources.design_weights[rows], count)
-            shares = divide(inside, sources.reference_sums(domains))
+        elif breakdown.reference is not None and self.reference_rows is not None:
+            rows, count = self.reference_rows, len(breakdown.levels)
+            inside = add_up(breakdown.reference[rows], sources.design_weights[rows], count)
+            shares = divide(inside, sources.reference_sums(breakdown))
         else:  # the nearest sample units show which domains it belongs to
-            near = np.bincount(domains.sample[self.sample_rows], minlength=len(domains.levels))
+            near = np.bincount(breakdown.sample[self.sample_rows], minlength=len(breakdown.levels))
             shares = divide(self.share * near / max(near.sum(), 1), sizes / sizes.sum())
         error = 1 / np.sqrt(np.maximum(units, 1))
         return shares >= (
@@ -60,10 +60,10 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
     """The levels and bands that rest on a few units of either source."""
     combinations, weights = matrices.cells.combinations, sources.design_weights
 
-    def sums(matrix: SplitMatrix, values: Floats) -> Floats:
+    def sums(matrix: ModelMatrix, values: Floats) -> Floats:
         return combinations @ (matrix.by_group(values) @ matrix.patterns)
 
-    def rows(matrix: SplitMatrix, cell: int) -> Ints:
+    def rows(matrix: ModelMatrix, cell: int) -> Ints:
         return np.flatnonzero(matrix.by_row(matrix.patterns @ combinations[cell]) > 0.5)
 
     shares = sums(matrices.reference, weights) / weights.sum()
@@ -87,14 +87,14 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
 
 
 def range_gaps(
-    name: str, sample: Floats, reference: Floats, sources: Sources, scope: Scope
+    name: str, sample: Floats, reference: Floats, sources: Sources, domain: Domain
 ) -> Iterator[Gap]:
-    """The ranges of a variable that hold much of a scope's population, and next to no sample."""
-    counts, values = unit_counts(sources)[scope.rows], sample[scope.rows]
+    """The ranges of a variable that hold much of a domain's population, and next to no sample."""
+    counts, values = unit_counts(sources)[domain.rows], sample[domain.rows]
     is_usable = (counts > 0) & ~np.isnan(values)
     if not is_usable.all():
         counts, values = counts[is_usable], values[is_usable]
-    rows = np.arange(len(reference))[scope.reference_rows]
+    rows = np.arange(len(reference))[domain.reference_rows]
     population = sources.design_weights[rows].sum()
     rows = rows[(sources.design_weights[rows] > 0) & ~np.isnan(reference[rows])]
     if not len(values) or len(rows) < _FEWEST_REFERENCE_ROWS:
@@ -105,7 +105,7 @@ def range_gaps(
     shares = np.append(0, np.cumsum(sources.design_weights[rows])) / population
     is_free = np.ones(len(points), dtype=bool)
     for most, expected in _SHORTAGES:
-        if not most and scope.domains is None:  # a small sample can still miss a fifth
+        if not most and domain.breakdown is None:  # a small sample can still miss a fifth
             expected = min(expected, max(0.2 * total, 6.0))
         starts = np.arange(len(points))
         stops = np.maximum(np.searchsorted(up_to, below + most + 1e-9, side="right"), starts)
@@ -126,8 +126,8 @@ def range_gaps(
             distance = np.nan_to_num(np.maximum(low - sample, sample - high), nan=np.inf)
             near = np.argpartition(distance, min(_NEIGHBOURS, len(distance) - 1))[:_NEIGHBOURS]
             where = f"has '{name}' from {low:.6g} to {high:.6g}"
-            if scope.domains is not None:
-                where += f" and {scope.domains.variable}={scope.domains.levels[scope.level]}"
+            if domain.breakdown is not None:
+                where += f" and {domain.breakdown.variable}={domain.breakdown.levels[domain.level]}"
             share = held[start] * population / sources.design_weights.sum()
             units = up_to[stop - 1] - below[start]
             yield Gap(where, float(share), float(units), "sample", True, near, rows[start:stop])

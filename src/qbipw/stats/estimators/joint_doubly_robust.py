@@ -14,10 +14,10 @@ from qbipw.stats.estimators.weighting import OutcomeModels, kish_size
 from qbipw.stats.imputation.outcome_model import OutcomeModel, fit_outcome_model
 from qbipw.stats.memo import Memo
 from qbipw.stats.models.model_matrix import solver
-from qbipw.stats.sampling.sources import Scope, Sources, sample_sums
-from qbipw.stats.targets import Domains, Outcome, WeightingSpec
+from qbipw.stats.sampling.sources import Domain, Sources, sample_sums
+from qbipw.stats.targets import Breakdown, Outcome, WeightingSpec
 from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
-from qbipw.stats.variance.linearisation import Focus, Influence, Linearised, Variance
+from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 from qbipw.stats.weighting.gee_and_mle import propensity_equations
 from qbipw.stats.weighting.problem import Problem
 from qbipw.stats.weighting.solving import fit_weights
@@ -58,16 +58,16 @@ class _Fit:
         active: Bools = np.tile(model.active, 2)
         return np.linalg.pinv(jacobian * np.outer(active, active), 1e-13, hermitian=True)
 
-    def correction(self, scope: Scope) -> tuple[Correction, Floats]:
+    def correction(self, domain: Domain) -> tuple[Correction, Floats]:
         """For the outcome model's residuals, with the factor from each to its influence."""
         model, counts, clusters = self.model, self.sources.case_weights, self.sources.clusters
         core = np.pad(solver(self._cross, model.active)(np.eye(len(self._cross))), (0, 1))
         rows = ScaledRows(model.matrices.sample, model.on_sample[1], self.weights - 1, counts)
         scale = np.sqrt(self.weights * (self.weights - 1))
         if clusters is None:
-            return Correction.of(rows, core, counts, scope.in_sample(scale**2)), scale
+            return Correction.of(rows, core, counts, domain.in_sample(scale**2)), scale
         count = self.sources.cluster_count
-        sums = add_up(clusters, scope.in_sample(counts * scale), count)
+        sums = add_up(clusters, domain.in_sample(counts * scale), count)
         merged = rows.by_cluster(clusters, count, counts, counts * scale)
         return Correction.of(merged, core, np.ones(count), sums**2), sums
 
@@ -103,20 +103,21 @@ class JointlyRobust:
     def _fit(self, outcome: Outcome) -> _Fit:
         return self._fits.once(outcome, lambda: _solve(self.models(outcome), self.sources))
 
-    def means(self, outcome: Outcome, domains: Domains | None) -> Floats:
+    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
         fit, sources = self._fit(outcome), self.sources
-        sums = sample_sums(domains, sources.case_weights * fit.weights, fit.model.residuals)
+        sums = sample_sums(breakdown, sources.case_weights * fit.weights, fit.model.residuals)
         return divide(
-            sums + sources.reference_sums(domains, fit.model.on_reference[0]), self.sizes(domains)
+            sums + sources.reference_sums(breakdown, fit.model.on_reference[0]),
+            self.sizes(breakdown),
         )
 
-    def sizes(self, domains: Domains | None) -> Floats:
-        return self.sources.reference_sums(domains)
+    def sizes(self, breakdown: Breakdown | None) -> Floats:
+        return self.sources.reference_sums(breakdown)
 
-    def linearise(self, outcome: Outcome | None, focus: Focus) -> Linearised:
+    def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
         """The reference's terms; each unit's or cluster's, times √(1 − π); and each row's."""
-        scope, sources = focus.scope, self.sources
-        inside = scope.in_reference(np.ones(len(sources.design_weights)))
+        domain, sources = context.domain, self.sources
+        inside = domain.in_reference(np.ones(len(sources.design_weights)))
         if outcome is None:
             return Linearised((inside, 0.0, 0.0))
         fit, counts, design = (
@@ -124,7 +125,7 @@ class JointlyRobust:
             sources.case_weights,
             inside * sources.design_weights,
         )
-        model, weights, own = fit.model, fit.weights, scope.in_sample(fit.weights)
+        model, weights, own = fit.model, fit.weights, domain.in_sample(fit.weights)
         sample, reference = model.matrices.sample, model.matrices.reference
         (_, slope), (predicted, their_slope), residuals = (
             model.on_sample,
@@ -135,7 +136,7 @@ class JointlyRobust:
         first, second = np.split(
             fit.inverse
             @ np.append(
-                -sample.totals(scope.in_sample(counts * (weights - 1) * residuals)),
+                -sample.totals(domain.in_sample(counts * (weights - 1) * residuals)),
                 reference.totals(design * their_slope) - sample.totals(counts * own * slope),
             ),
             2,
@@ -149,9 +150,9 @@ class JointlyRobust:
         if sources.clusters is not None:
             ours = add_up(sources.clusters, counts * ours, sources.cluster_count)
         terms = Linearised((theirs, ours, by_row))
-        focus.memo["weights"] = weights
-        if focus.is_corrected:
-            correction, scale = fit.correction(scope)
+        context.memo["weights"] = weights
+        if context.is_corrected:
+            correction, scale = fit.correction(domain)
             ours = ours * np.sqrt(correction.factors)
             lacking = correction.lacking & (correction.exposure > 0)
             ours[lacking] = scale[lacking] * outcome.spread
@@ -160,7 +161,9 @@ class JointlyRobust:
             )
         return (1 / design.sum()) * terms
 
-    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+    def variance(
+        self, terms: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance:
         squares = terms[1] ** 2 * (
             self.sources.case_weights if self.sources.clusters is None else 1
         )
@@ -171,13 +174,15 @@ class JointlyRobust:
             else squares @ (1 - terms.inflation) / max(sample, 1e-300)
         )
         theirs, influence = self.sources.reference_terms(terms[0]), None
-        if focus.keeps_influence:
-            influence = Influence(terms[2], 1 / focus.memo["weights"], theirs)
+        if context.keeps_influence:
+            influence = Influence(terms[2], 1 / context.memo["weights"], theirs)
         reference = self.sources.reference_design.variance(theirs)
         return Variance(sample, reference, terms.freedom, float(borrowed), influence=influence)
 
-    def effective_size(self, focus: Focus) -> float:
-        return kish_size(self.sources, focus.memo["weights"][focus.scope.rows], focus.scope.rows)
+    def effective_size(self, context: DomainContext) -> float:
+        return kish_size(
+            self.sources, context.memo["weights"][context.domain.rows], context.domain.rows
+        )
 
-    def distribution(self, outcome: Outcome, scope: Scope) -> None:
+    def distribution(self, outcome: Outcome, domain: Domain) -> None:
         return None

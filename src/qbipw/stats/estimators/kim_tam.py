@@ -9,10 +9,10 @@ from qbipw.arrays import Floats, add_up, divide
 from qbipw.errors import NoSolutionError
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.design_variance import Resampler, SelfSelected
-from qbipw.stats.sampling.sources import Linked, Scope, Sources
+from qbipw.stats.sampling.sources import Domain, Linked, Sources
 from qbipw.stats.sampling.units_across_periods import Keyed
-from qbipw.stats.targets import Domains, Outcome
-from qbipw.stats.variance.linearisation import Focus, Influence, Linearised, Variance
+from qbipw.stats.targets import Breakdown, Outcome
+from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 
 _LINKED_STREAM, _LEAST_SHAPE = 1, 1e-12
 
@@ -77,33 +77,35 @@ class KimTam:
     _memo: Memo = field(default_factory=Memo)
     averages_over_reference = True
 
-    def means(self, outcome: Outcome, domains: Domains | None) -> Floats:
-        sums = self.sources.population_sums(domains, outcome.surveyed, outcome.values)
-        return divide(sums, self.sizes(domains))
+    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
+        sums = self.sources.population_sums(breakdown, outcome.surveyed, outcome.values)
+        return divide(sums, self.sizes(breakdown))
 
-    def sizes(self, domains: Domains | None) -> Floats:
-        return self.sources.population_sums(domains)
+    def sizes(self, breakdown: Breakdown | None) -> Floats:
+        return self.sources.population_sums(breakdown)
 
-    def linearise(self, outcome: Outcome | None, focus: Focus) -> Linearised:
-        domains, level = focus.scope
-        inside = focus.scope.in_reference(np.ones(len(self.sources.design_weights)))
+    def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
+        breakdown, level = context.domain
+        inside = context.domain.in_reference(np.ones(len(self.sources.design_weights)))
         if outcome is None:
             return Linearised((inside,))
         assert outcome.surveyed is not None
-        mean = self._memo.once((outcome, domains), lambda: self.means(outcome, domains))[level]
-        size = self._memo.once(domains, lambda: self.sizes(domains))[level]
+        mean = self._memo.once((outcome, breakdown), lambda: self.means(outcome, breakdown))[level]
+        size = self._memo.once(breakdown, lambda: self.sizes(breakdown))[level]
         return Linearised((inside * (outcome.surveyed - mean) / size,))
 
-    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+    def variance(
+        self, terms: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance:
         own = self.sources.reference_terms(terms[0])
-        influence = Influence(0.0, 0.0, own) if focus.keeps_influence else None
+        influence = Influence(0.0, 0.0, own) if context.keeps_influence else None
         return Variance(0.0, self.sources.reference_design.variance(own), influence=influence)
 
-    def effective_size(self, focus: Focus) -> float:
-        rest = self.sources.design_weights[focus.scope.reference_rows]
-        size = rest.sum() + self.sources.case_weights[focus.scope.rows].sum()
+    def effective_size(self, context: DomainContext) -> float:
+        rest = self.sources.design_weights[context.domain.reference_rows]
+        size = rest.sum() + self.sources.case_weights[context.domain.rows].sum()
         # For a share of 0 or 1, only the rest of the population can differ.
         return float(size * rest.sum() / (rest @ rest)) if rest.any() else 0.0
 
-    def distribution(self, outcome: Outcome, scope: Scope) -> None:
+    def distribution(self, outcome: Outcome, domain: Domain) -> None:
         return None

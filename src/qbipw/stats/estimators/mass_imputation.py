@@ -18,10 +18,10 @@ from qbipw.stats.imputation.loess import Smoother
 from qbipw.stats.imputation.neighbours import Match
 from qbipw.stats.imputation.outcome_model import OutcomeModel
 from qbipw.stats.memo import Memo
-from qbipw.stats.sampling.sources import Scope, Sources
-from qbipw.stats.targets import Domains, Outcome
+from qbipw.stats.sampling.sources import Domain, Sources
+from qbipw.stats.targets import Breakdown, Outcome
 from qbipw.stats.variance.leverage_correction import rough_freedom
-from qbipw.stats.variance.linearisation import Focus, Influence, Linearised, Variance
+from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 
 
 @dataclass(frozen=True)
@@ -34,30 +34,30 @@ class _Imputing:
     def imputed(self, outcome: Outcome) -> Floats:
         raise NotImplementedError
 
-    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+    def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
         """For the total of the imputed values under the reference's `weights`."""
         raise NotImplementedError
 
-    def means(self, outcome: Outcome, domains: Domains | None) -> Floats:
-        sums = self.sources.reference_sums(domains, self.imputed(outcome))
-        return divide(sums, self.sizes(domains))
+    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
+        sums = self.sources.reference_sums(breakdown, self.imputed(outcome))
+        return divide(sums, self.sizes(breakdown))
 
-    def sizes(self, domains: Domains | None) -> Floats:
-        return self.sources.reference_sums(domains)
+    def sizes(self, breakdown: Breakdown | None) -> Floats:
+        return self.sources.reference_sums(breakdown)
 
-    def linearise(self, outcome: Outcome | None, focus: Focus) -> Linearised:
-        inside = focus.scope.in_reference(np.ones(len(self.sources.design_weights)))
+    def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
+        inside = context.domain.in_reference(np.ones(len(self.sources.design_weights)))
         if outcome is None:
             return Linearised((inside, 0.0, 0.0))
         weights, imputed = inside * self.sources.design_weights, self.imputed(outcome)
-        size, terms = float(weights.sum()), self._on_sample(outcome, weights, focus)
+        size, terms = float(weights.sum()), self._on_sample(outcome, weights, context)
         reference = inside * (imputed - weights @ imputed / size)
         return (1 / size) * replace(terms, arrays=(reference, *terms.arrays))
 
-    def effective_size(self, focus: Focus) -> float:
-        """By the scope's own units, under the weights that the last outcome implied."""
-        rows = focus.scope.rows
-        implied = focus.memo.get("implied")
+    def effective_size(self, context: DomainContext) -> float:
+        """By the domain's own units, under the weights that the last outcome implied."""
+        rows = context.domain.rows
+        implied = context.memo.get("implied")
         return kish_size(self.sources, 1.0 if implied is None else np.abs(implied[rows]), rows)
 
     def _by_cluster(self, values: Floats) -> Floats:
@@ -74,13 +74,13 @@ class _Imputing:
         return rough_freedom(sums**2, 1.0 * (counts > 0), factors)
 
     def _through_residuals(
-        self, model: "OutcomeModel | _Residuals", implied: Floats, focus: Focus
+        self, model: "OutcomeModel | _Residuals", implied: Floats, context: DomainContext
     ) -> Linearised:
-        """g e, and e within the scope."""
-        residuals = model.corrected_residuals if focus.is_corrected else model.residuals
-        arrays = implied * residuals, focus.scope.in_sample(residuals)
-        focus.memo["implied"] = implied
-        if not focus.is_corrected:
+        """g e, and e within the domain."""
+        residuals = model.corrected_residuals if context.is_corrected else model.residuals
+        arrays = implied * residuals, context.domain.in_sample(residuals)
+        context.memo["implied"] = implied
+        if not context.is_corrected:
             return Linearised(arrays)
         freedom = self._freedom(implied, model.inflation)
         return Linearised(arrays, inflation=model.inflation, freedom=freedom)
@@ -90,7 +90,7 @@ class _Imputing:
         chances = np.clip(np.nan_to_num(divide(residuals + 0 * used, used)), 0, 1)
         return Influence(used, chances, self.sources.reference_terms(terms[0]))
 
-    def _prediction_variance(self, terms: Linearised, focus: Focus) -> Variance:
+    def _prediction_variance(self, terms: Linearised, context: DomainContext) -> Variance:
         """Never below the sample's own noise."""
         used = terms[1]
         excess: Floats = used - terms[2]
@@ -104,7 +104,7 @@ class _Imputing:
         weighted = counts * excess
         sample = float(max(weighted @ used, weighted @ excess))
         reference = self.sources.reference_variance(terms[0])
-        influence = self._influence(terms, terms[1], terms[2]) if focus.keeps_influence else None
+        influence = self._influence(terms, terms[1], terms[2]) if context.keeps_influence else None
         return Variance(sample, reference, terms.freedom, borrowed, terms.bias, influence=influence)
 
     def _donor_noise(self, match: Match, variances: Floats, weights: Floats) -> float:
@@ -120,14 +120,16 @@ class ModelImputation(_Imputing):
     def imputed(self, outcome: Outcome) -> Floats:
         return self.models(outcome).on_reference[0]
 
-    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+    def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
         model = self.models(outcome)
-        return self._through_residuals(model, model.influence(weights), focus)
+        return self._through_residuals(model, model.influence(weights), context)
 
-    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
-        return self._prediction_variance(terms, focus)
+    def variance(
+        self, terms: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance:
+        return self._prediction_variance(terms, context)
 
-    def distribution(self, outcome: Outcome, scope: Scope) -> None:
+    def distribution(self, outcome: Outcome, domain: Domain) -> None:
         return None
 
 
@@ -142,49 +144,51 @@ class NeighbourImputation(_Imputing):
     def imputed(self, outcome: Outcome) -> Floats:
         return self.match.impute(outcome.values)
 
-    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+    def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
         """The outcome itself and, where errors are to be added up, its residuals."""
-        focus.memo.once((id(self), "mismatch"), lambda: self._mismatch(outcome, weights, focus))
-        if self.sources.clusters is None and not focus.keeps_influence:
+        context.memo.once((id(self), "mismatch"), lambda: self._mismatch(outcome, weights, context))
+        if self.sources.clusters is None and not context.keeps_influence:
             return Linearised((outcome.values, 0.0))
         model = self.linear_models(outcome)
-        residuals = model.corrected_residuals if focus.is_corrected else model.residuals
+        residuals = model.corrected_residuals if context.is_corrected else model.residuals
         return Linearised((outcome.values, residuals))
 
-    def _usage(self, weights: Floats, focus: Focus) -> Floats:
-        return focus.memo.once(id(self), lambda: self.match.usage(weights))
+    def _usage(self, weights: Floats, context: DomainContext) -> Floats:
+        return context.memo.once(id(self), lambda: self.match.usage(weights))
 
-    def _mismatch(self, outcome: Outcome, weights: Floats, focus: Focus) -> Floats:
+    def _mismatch(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Floats:
         """Times any outcome, what a linear model makes of the donors' distance from recipients."""
         counts = self.sources.case_weights
         if self.is_on_terms:
             with suppress(NoSolutionError):  # the sample cannot tell the terms' effects apart
-                used = counts * self._usage(weights, focus)
+                used = counts * self._usage(weights, context)
                 return counts * self.linear_models(outcome).influence(weights, used)
         return np.zeros(len(counts))
 
-    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
+    def variance(
+        self, terms: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance:
         values, wider = terms[1] - terms[1].mean(), self.wider_match()
         spread = np.maximum(wider.impute(values**2) - wider.impute(values) ** 2, 0)
         variances = spread / np.maximum(1 - wider.concentration, 1e-12)
-        weights = focus.scope.in_reference(self.sources.design_weights)
-        usage = focus.memo["implied"] = self._usage(weights, focus)
+        weights = context.domain.in_reference(self.sources.design_weights)
+        usage = context.memo["implied"] = self._usage(weights, context)
         reuse = self.match.impute(usage)
         sample = max(float((weights * variances) @ (reuse - 1)), 0.0)
         if self.sources.clusters is not None:
             used = usage * terms[2]
             alone = self.sources.case_weights @ used**2
             sample += max(float(np.sum(self._by_cluster(used) ** 2) - alone), 0.0)
-        freedom = self._freedom(usage) if focus.is_corrected else np.inf
-        bias = float(focus.memo[id(self), "mismatch"] @ values)
+        freedom = self._freedom(usage) if context.is_corrected else np.inf
+        bias = float(context.memo[id(self), "mismatch"] @ values)
         variance = Variance(sample, self.sources.reference_variance(terms[0]), freedom, bias=bias)
-        if focus.keeps_influence:
-            own = focus.scope.in_sample(terms[2] + 0 * usage)
+        if context.keeps_influence:
+            own = context.domain.in_sample(terms[2] + 0 * usage)
             variance = replace(variance, influence=self._influence(terms, usage * terms[2], own))
         return _without(self._donor_noise(self.match, variances, weights), variance)
 
-    def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:
-        usage = self.match.usage(scope.in_reference(self.sources.design_weights))
+    def distribution(self, outcome: Outcome, domain: Domain) -> tuple[Floats, Estimator]:
+        usage = self.match.usage(domain.in_reference(self.sources.design_weights))
         return self.sources.case_weights * usage, self
 
 
@@ -198,19 +202,21 @@ class PredictiveMatching(_Imputing):
     def imputed(self, outcome: Outcome) -> Floats:
         return self.matching(outcome).imputed(outcome)
 
-    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+    def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
         model, match = self.models(outcome), self.matching(outcome).match
         usage = match.usage(weights)
         # Donors agree with recipients in the fitted prediction, not in the true one.
         refit = model.influence(weights, self.sources.case_weights * usage)
         noise = self._donor_noise(match, match.impute(model.residuals**2), weights)
-        return replace(self._through_residuals(model, usage + refit, focus), donor_noise=noise)
+        return replace(self._through_residuals(model, usage + refit, context), donor_noise=noise)
 
-    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
-        return _without(terms.donor_noise, self._prediction_variance(terms, focus))
+    def variance(
+        self, terms: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance:
+        return _without(terms.donor_noise, self._prediction_variance(terms, context))
 
-    def distribution(self, outcome: Outcome, scope: Scope) -> tuple[Floats, Estimator]:
-        return self.matching(outcome).distribution(outcome, scope)
+    def distribution(self, outcome: Outcome, domain: Domain) -> tuple[Floats, Estimator]:
+        return self.matching(outcome).distribution(outcome, domain)
 
 
 @dataclass(frozen=True)
@@ -225,9 +231,9 @@ class ObservedMatching(ModelImputation):
     def imputed(self, outcome: Outcome) -> Floats:
         return self.matching(outcome).imputed(outcome)
 
-    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+    def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
         bias = float(weights @ (self.imputed(outcome) - super().imputed(outcome)))
-        return replace(super()._on_sample(outcome, weights, focus), bias=bias)
+        return replace(super()._on_sample(outcome, weights, context), bias=bias)
 
 
 class _Residuals(NamedTuple):
@@ -254,20 +260,22 @@ class LocalImputation(_Imputing):
         )
         return _Residuals(residuals, residuals * np.sqrt(factors), factors)
 
-    def _on_sample(self, outcome: Outcome, weights: Floats, focus: Focus) -> Linearised:
+    def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
         """The residuals of the recipients' nearest neighbours show what the smoothing misses."""
         found = self._memo.once(("residuals", outcome), lambda: self._residuals(outcome))
-        implied = focus.memo.once(id(self), lambda: self.on_reference.influence(weights))
+        implied = context.memo.once(id(self), lambda: self.on_reference.influence(weights))
         usage, counts = self.nearest().usage(weights), self.sources.case_weights
         missed = float(counts * usage @ found.residuals)
         noise = np.sqrt(counts @ ((usage - implied) * found.residuals) ** 2)
         bias = np.sign(missed) * max(abs(missed) - 2 * noise, 0)
-        return replace(self._through_residuals(found, implied, focus), bias=float(bias))
+        return replace(self._through_residuals(found, implied, context), bias=float(bias))
 
-    def variance(self, terms: Linearised, focus: Focus, is_total: bool = False) -> Variance:
-        return self._prediction_variance(terms, focus)
+    def variance(
+        self, terms: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance:
+        return self._prediction_variance(terms, context)
 
-    def distribution(self, outcome: Outcome, scope: Scope) -> None:
+    def distribution(self, outcome: Outcome, domain: Domain) -> None:
         return None
 
 

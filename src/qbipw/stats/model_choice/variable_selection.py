@@ -11,7 +11,7 @@ from qbipw.arrays import Bools, Floats, Ints
 from qbipw.errors import NoSolutionError
 from qbipw.stats.model_choice.group_penalties import Groups, Loss, Penalty, minimise
 from qbipw.stats.models.link_functions import logistic, odds_against
-from qbipw.stats.models.model_matrix import SplitMatrix
+from qbipw.stats.models.model_matrix import ModelMatrix
 from qbipw.stats.models.terms import Terms
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import Family
@@ -154,7 +154,7 @@ class Selector:
 
 
 def _loss(
-    matrix: SplitMatrix, weights: Floats, shape: _Shape, targets: Floats, basis: Floats
+    matrix: ModelMatrix, weights: Floats, shape: _Shape, targets: Floats, basis: Floats
 ) -> Loss:
     @cache
     def constant() -> Floats:

@@ -15,7 +15,7 @@ _BLOCK_VALUES = 1 << 17
 
 
 @dataclass(frozen=True)
-class SplitMatrix:
+class ModelMatrix:
     """The matrix [patterns[group] | dense'], never formed. Its first column is the intercept.
 
     Products go through sums by group, so their cost is rows × dense columns plus
@@ -108,29 +108,29 @@ class SplitMatrix:
         dense = [add_up(clusters, weights * column, count) for column in self.dense]
         return np.column_stack([discrete, *dense])
 
-    def collapse(self, weights: Floats) -> tuple["SplitMatrix", Floats]:
+    def collapse(self, weights: Floats) -> tuple["ModelMatrix", Floats]:
         """One row for each group, with summed weights, if a group's rows are all the same."""
         if len(self.dense) or self.group is None:
             return self, weights
-        cells = SplitMatrix(self.patterns, None, np.empty((0, len(self.patterns))), self.pairs)
+        cells = ModelMatrix(self.patterns, None, np.empty((0, len(self.patterns))), self.pairs)
         return cells, self.by_group(weights)
 
     def expand(self, values: Floats) -> Floats:
         """Values for the rows of `collapse`, as values for this matrix's rows."""
         return values if len(self.dense) else self.by_row(values)
 
-    def take(self, rows: Ints) -> "SplitMatrix":
+    def take(self, rows: Ints) -> "ModelMatrix":
         group = rows if self.group is None else self.group.take(rows)
         return replace(self, group=group, dense=self.dense.take(rows, axis=1))
 
-    def part(self, rows: Ints | slice) -> "SplitMatrix":
+    def part(self, rows: Ints | slice) -> "ModelMatrix":
         """Like `take`, but with only the groups that the rows have."""
         if isinstance(rows, slice):
             return self
         used, group = compress(
             rows if self.group is None else self.group.take(rows), len(self.patterns)
         )
-        return SplitMatrix(self.patterns[used], group, self.dense.take(rows, axis=1))
+        return ModelMatrix(self.patterns[used], group, self.dense.take(rows, axis=1))
 
 
 def pair_products(patterns: Floats) -> Any:

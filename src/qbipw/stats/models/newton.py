@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from qbipw.arrays import Bools, Curve, Floats
-from qbipw.stats.models.model_matrix import SplitMatrix, solver
+from qbipw.stats.models.model_matrix import ModelMatrix, solver
 
 TOLERANCE = 1e-10
 _ITERATIONS = 120
@@ -18,7 +18,7 @@ _SHORT_STEP, _QUICK = 0.02, 0.02
 class Part:
     """The sum Σ weight · f(z'η) · z over a matrix's rows."""
 
-    matrix: SplitMatrix
+    matrix: ModelMatrix
     weights: Floats
     curve: Curve
     # The range of f, if known: it lets an iteration prove that no solution exists.

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import expit
 
 from qbipw.arrays import Bools, Floats, Ints, compress
-from qbipw.stats.models.model_matrix import SplitMatrix
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.models.model_matrix import ModelMatrix
+from qbipw.stats.quantiles import SortedVariable
 
 Basis = Literal["step", "smooth", "hinge"]
 CutPoints = tuple[tuple[float, ...], ...]
@@ -31,12 +31,12 @@ class QuantileVariable:
 class Side:
     """One source's values for a model."""
 
-    formula: SplitMatrix
+    formula: ModelMatrix
     quantile_values: Floats  # quantile variables × rows
 
     @cached_property
-    def ranked(self) -> list[Ranked]:
-        return [Ranked.of(values) for values in self.quantile_values]
+    def ranked(self) -> list[SortedVariable]:
+        return [SortedVariable.of(values) for values in self.quantile_values]
 
     def take(self, rows: Ints) -> "Side":
         return Side(self.formula.take(rows), self.quantile_values.take(rows, axis=1))
@@ -55,8 +55,8 @@ class Cells:
 class Matrices:
     """The model matrices at given cut points."""
 
-    sample: SplitMatrix
-    reference: SplitMatrix
+    sample: ModelMatrix
+    reference: ModelMatrix
     names: tuple[str, ...]
     is_quantile: Bools
     distinct: Bools  # False for a cut point that equals the next
@@ -153,7 +153,7 @@ class Terms:
         names = (*self.names[:at], *added, *self.names[at:])
         return Matrices(sample, reference, names, is_quantile, distinct, cells, cut_points)
 
-    def _with_steps(self, cuts: list[Floats]) -> tuple[SplitMatrix, SplitMatrix]:
+    def _with_steps(self, cuts: list[Floats]) -> tuple[ModelMatrix, ModelMatrix]:
         if self.quantiles[0].published is None:
             steps = [(points, _step_table(points, points)) for points in cuts]
             return _add_steps(self.sample, steps), _add_steps(self.reference, steps)
@@ -166,7 +166,7 @@ class Terms:
         targets = replace(means, patterns=np.hstack([means.patterns, [orders]]))
         return _add_steps(self.sample, steps), targets
 
-    def _with_curves(self, side: Side, cuts: list[Floats]) -> SplitMatrix:
+    def _with_curves(self, side: Side, cuts: list[Floats]) -> ModelMatrix:
         columns = [side.formula.dense]
         for variable, values, points in zip(
             self.quantiles, side.quantile_values, cuts, strict=True
@@ -221,7 +221,7 @@ def _interpolated_steps(values: Floats, points: Floats) -> tuple[Floats, Floats]
     return edges, (1 - part) * _step_table(edges, lower) + part * _step_table(edges, upper)
 
 
-def _add_steps(side: Side, steps: list[tuple[Floats, Floats]]) -> SplitMatrix:
+def _add_steps(side: Side, steps: list[tuple[Floats, Floats]]) -> ModelMatrix:
     """Splits the groups by band, so that steps add discrete columns only."""
     patterns, group = side.formula.patterns, side.formula.group
     assert group is not None
@@ -232,4 +232,4 @@ def _add_steps(side: Side, steps: list[tuple[Floats, Floats]]) -> SplitMatrix:
         band[np.isnan(values)] = len(edges)  # a gap is at or below no cut point
         used, group = compress(group * len(table) + band, len(patterns) * len(table))
         patterns = np.hstack([patterns[used // len(table)], table[used % len(table)]])
-    return SplitMatrix(patterns, group, side.formula.dense)
+    return ModelMatrix(patterns, group, side.formula.dense)

@@ -8,49 +8,53 @@ import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints, add_up
 from qbipw.stats.sampling.design_variance import Design, Known
-from qbipw.stats.targets import Domains, Subset
+from qbipw.stats.targets import Breakdown, OutcomeRows
 
 
-class Scope(NamedTuple):
+class Domain(NamedTuple):
     """One level of a partition, or with `domains` None the whole population."""
 
-    domains: Domains | None = None
+    breakdown: Breakdown | None = None
     level: int = 0
 
     @property
     def rows(self) -> Ints | slice:
         """The sample's."""
-        return slice(None) if self.domains is None else self.domains.sample_rows[self.level]
+        return slice(None) if self.breakdown is None else self.breakdown.sample_rows[self.level]
 
     @property
     def reference_rows(self) -> Ints | slice:
         """All of them, if the reference lacks the variable."""
-        if self.domains is None or self.domains.reference is None:
+        if self.breakdown is None or self.breakdown.reference is None:
             return slice(None)
-        return self.domains.reference_rows[self.level]
+        return self.breakdown.reference_rows[self.level]
 
     def in_sample(self, values: Floats) -> Floats:
-        """The values inside the scope, and zero outside."""
-        return values if self.domains is None else values * (self.domains.sample == self.level)
+        """The values inside the domain, and zero outside."""
+        return values if self.breakdown is None else values * (self.breakdown.sample == self.level)
 
     def in_reference(self, values: Floats) -> Floats:
-        return values if self.domains is None else values * (self.domains.reference == self.level)
+        return (
+            values if self.breakdown is None else values * (self.breakdown.reference == self.level)
+        )
 
     def widened(self, values: Floats) -> Floats:
-        """Values for the scope's rows, as values for all rows."""
-        if self.domains is None:
+        """Values for the domain's rows, as values for all rows."""
+        if self.breakdown is None:
             return values
-        every = np.zeros(len(self.domains.sample))
+        every = np.zeros(len(self.breakdown.sample))
         every[self.rows] = values
         return every
 
 
-def sample_sums(domains: Domains | None, weights: Floats, values: Floats | None = None) -> Floats:
+def sample_sums(
+    breakdown: Breakdown | None, weights: Floats, values: Floats | None = None
+) -> Floats:
     """Σ weights × values for each domain."""
-    if domains is None:
+    if breakdown is None:
         return weights.sum(keepdims=True) if values is None else np.array([weights @ values])
     products = weights if values is None else weights * values
-    return add_up(domains.sample, products, len(domains.levels))
+    return add_up(breakdown.sample, products, len(breakdown.levels))
 
 
 @dataclass(frozen=True)
@@ -115,25 +119,27 @@ class Sources:
     def cluster_count(self) -> int:
         return 0 if self.clusters is None else int(self.clusters.max()) + 1
 
-    def on(self, subset: Subset) -> "Sources":
+    def on(self, subset: OutcomeRows) -> "Sources":
         return replace(self, case_weights=self.case_weights * subset.rows)
 
-    def reference_sums(self, domains: Domains | None, values: Floats | None = None) -> Floats:
+    def reference_sums(self, breakdown: Breakdown | None, values: Floats | None = None) -> Floats:
         products = self.design_weights if values is None else self.design_weights * values
-        if domains is None:
+        if breakdown is None:
             return products.sum(keepdims=True)
-        assert domains.reference is not None
-        return add_up(domains.reference, products, len(domains.levels))
+        assert breakdown.reference is not None
+        return add_up(breakdown.reference, products, len(breakdown.levels))
 
     def population_sums(
         self,
-        domains: Domains | None,
+        breakdown: Breakdown | None,
         of_reference: Floats | None = None,
         of_sample: Floats | None = None,
     ) -> Floats:
         """As the reference tells them or, if linked, as both sources do together."""
-        sums = self.reference_sums(domains, of_reference)
-        return sums + sample_sums(domains, self.linked.counted, of_sample) if self.linked else sums
+        sums = self.reference_sums(breakdown, of_reference)
+        return (
+            sums + sample_sums(breakdown, self.linked.counted, of_sample) if self.linked else sums
+        )
 
     def reference_terms(self, values: Floats) -> Floats:
         """What each row adds to the error of Σ d × values."""
@@ -144,15 +150,15 @@ class Sources:
     def reference_variance(self, values: Floats) -> float:
         return self.reference_design.variance(self.reference_terms(values))
 
-    def reference_freedom(self, scope: Scope) -> float:
+    def reference_freedom(self, domain: Domain) -> float:
         if isinstance(self.reference_design, Known):
             return np.inf
-        return _freedom(self.reference_design, self.design_weights, scope.reference_rows)
+        return _freedom(self.reference_design, self.design_weights, domain.reference_rows)
 
-    def sample_freedom(self, scope: Scope) -> float:
+    def sample_freedom(self, domain: Domain) -> float:
         """That of a probability sample's design."""
         assert self.sample_design is not None
-        return _freedom(self.sample_design, self.case_weights, scope.rows)
+        return _freedom(self.sample_design, self.case_weights, domain.rows)
 
 
 def _freedom(design: Design, weights: Floats, rows: Ints | slice) -> float:

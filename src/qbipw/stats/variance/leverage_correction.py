@@ -10,11 +10,11 @@ from typing import Protocol
 import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints, add_up
-from qbipw.stats.models.model_matrix import SplitMatrix
+from qbipw.stats.models.model_matrix import ModelMatrix
 
 # A unit whose residual keeps less than this share of its noise has none.
 NO_RESIDUAL = 1e-6
-# A variance is borrowed from the scope's other units only if there are this many.
+# A variance is borrowed from the domain's other units only if there are this many.
 _FEWEST_LENDERS = 5
 
 
@@ -34,7 +34,7 @@ class Columns(Protocol):
 class ScaledRows:
     """U = [left × z, 1] and V = [right × z, share]. The last columns serve to centre."""
 
-    matrix: SplitMatrix
+    matrix: ModelMatrix
     left: Floats | float
     right: Floats
     share: Floats

@@ -6,14 +6,14 @@ import numpy as np
 
 from qbipw.arrays import Floats
 from qbipw.stats.memo import Memo
-from qbipw.stats.sampling.sources import Scope
+from qbipw.stats.sampling.sources import Domain
 
 
 @dataclass(frozen=True)
-class Focus:
-    """The scope whose variances are being worked out, and what they share."""
+class DomainContext:
+    """The domain whose variances are being worked out, and what they share."""
 
-    scope: Scope
+    domain: Domain
     is_corrected: bool
     memo: Memo = field(default_factory=Memo)
     keeps_influence: bool = False
@@ -71,7 +71,7 @@ class Variance:
     borrowed: float = 0.0
     bias: float = 0.0  # from matching units that are not alike, or from smoothing
     choice: float = 0.0  # the allowance for having chosen the model
-    influence: Influence | None = None  # if the focus keeps it
+    influence: Influence | None = None  # if the context keeps it
 
     @property
     def total(self) -> float:

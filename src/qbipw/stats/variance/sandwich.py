@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from qbipw.arrays import Floats, Ints, add_up, compress
-from qbipw.stats.models.model_matrix import SplitMatrix, solver
+from qbipw.stats.models.model_matrix import ModelMatrix, solver
 from qbipw.stats.sampling.design_variance import Known
 from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
-from qbipw.stats.variance.linearisation import Focus, Influence, Variance
+from qbipw.stats.variance.linearisation import DomainContext, Influence, Variance
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 from qbipw.stats.weighting.solving import Solution, formula_solution
 
@@ -55,14 +55,14 @@ class _Slopes:
 
 @dataclass(frozen=True)
 class Sum:
-    """Σ c w × values + Σ c × on_sample + Σ d × on_reference. `values` are for the scope's rows."""
+    """Σ c w × values + Σ c × on_sample + Σ d × on_reference. `values` are for the domain's rows."""
 
     values: Floats
     is_centred: bool  # on their weighted mean, which costs the residuals some of their noise
     spread: float  # of the values, for a unit that has no other to borrow a variance from
     on_sample: Floats | None = None
     on_reference: Floats | float = 0.0
-    inflation: Floats | None = None  # for the scope's rows, if they are residuals of another fit
+    inflation: Floats | None = None  # for the domain's rows, if they are residuals of another fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,27 +100,27 @@ class Sandwich:
         scale = self.weights.sources.case_weights * self._unsampled * self._ends[0].alpha ** 2
         return self.weights.problem.matrices.sample.gram(scale)
 
-    def _matrix(self, focus: Focus) -> SplitMatrix:
+    def _matrix(self, context: DomainContext) -> ModelMatrix:
         whole = self.weights.problem.matrices.sample
-        return focus.memo.once(self, lambda: whole.part(focus.scope.rows))
+        return context.memo.once(self, lambda: whole.part(context.domain.rows))
 
-    def variance(self, focus: Focus, of: Sum) -> Variance:
-        return max((self._variance(focus, of, end) for end in self._ends), key=lambda v: v.total)
+    def variance(self, context: DomainContext, of: Sum) -> Variance:
+        return max((self._variance(context, of, end) for end in self._ends), key=lambda v: v.total)
 
-    def _variance(self, focus: Focus, of: Sum, end: _Slopes) -> Variance:
-        weights, scope, here = self.weights, focus.scope, self._ends[0]
+    def _variance(self, context: DomainContext, of: Sum, end: _Slopes) -> Variance:
+        weights, domain, here = self.weights, context.domain, self._ends[0]
         sources, matrices = weights.sources, weights.problem.matrices
-        # Most sums touch only the scope's rows, so that a domain costs no pass over the sample.
+        # Most sums touch only the domain's rows, so that a domain costs no pass over the sample.
         is_local = (
             of.on_sample is None
-            and not focus.keeps_influence
+            and not context.keeps_influence
             and weights.trimmed is None
             and sources.clusters is None
             and sources.sample_design is None
         )
-        rows = scope.rows if is_local else slice(None)
-        matrix = self._matrix(focus) if is_local else matrices.sample
-        values = of.values if is_local else scope.widened(of.values)
+        rows = domain.rows if is_local else slice(None)
+        matrix = self._matrix(context) if is_local else matrices.sample
+        values = of.values if is_local else domain.widened(of.values)
         counts, direct = sources.case_weights[rows], weights.per_unit[rows] * values
         if of.on_sample is not None:
             direct += of.on_sample
@@ -138,8 +138,8 @@ class Sandwich:
             inside = (counts * self._unsampled[rows]) @ explained**2
             outside = max(float(slopes @ self._moments @ slopes - inside), 0.0)
         del explained
-        own = direct.copy() if focus.keeps_influence else None
-        variance = self._of_sample(focus, of, end, direct, rows)
+        own = direct.copy() if context.keeps_influence else None
+        variance = self._of_sample(context, of, end, direct, rows)
         reference = 0.0
         theirs: Floats | float = 0.0
         if not isinstance(sources.reference_design, Known):
@@ -153,13 +153,13 @@ class Sandwich:
         )
 
     def _of_sample(
-        self, focus: Focus, of: Sum, end: _Slopes, influence: Floats, rows: Ints | slice
+        self, context: DomainContext, of: Sum, end: _Slopes, influence: Floats, rows: Ints | slice
     ) -> Variance:
         """`influence` is what each unit in `rows` adds to the estimate; it is overwritten."""
         sources = self.weights.sources
         counts = sources.case_weights[rows]
-        inside = focus.scope.rows if isinstance(rows, slice) else slice(None)
-        if focus.is_corrected and of.inflation is not None:
+        inside = context.domain.rows if isinstance(rows, slice) else slice(None)
+        if context.is_corrected and of.inflation is not None:
             influence[inside] *= np.sqrt(of.inflation)
         if sources.clusters is not None:
             influence = add_up(
@@ -167,11 +167,11 @@ class Sandwich:
                 counts * np.sqrt(self._unsampled) * influence,
                 sources.cluster_count,
             )
-            counts, inside = np.ones(len(influence)), self._clusters(focus)[0]
+            counts, inside = np.ones(len(influence)), self._clusters(context)[0]
         freedom, borrowed = np.inf, 0.0
-        if focus.is_corrected:
-            correction, scale = focus.memo.once(
-                (end, of.is_centred), lambda: self._correction(focus, end, of.is_centred)
+        if context.is_corrected:
+            correction, scale = context.memo.once(
+                (end, of.is_centred), lambda: self._correction(context, end, of.is_centred)
             )
             influence[inside] *= np.sqrt(correction.factors)
             lacking, freedom = correction.lacking, correction.freedom
@@ -185,7 +185,9 @@ class Sandwich:
         if sources.sample_design is not None:
             own = sources.sample_design.variance(counts * influence)
             freedom = (
-                min(freedom, sources.sample_freedom(focus.scope)) if focus.is_corrected else freedom
+                min(freedom, sources.sample_freedom(context.domain))
+                if context.is_corrected
+                else freedom
             )
         else:
             np.square(influence, out=influence)
@@ -194,20 +196,20 @@ class Sandwich:
             own = float(counts @ influence)
         return Variance(own + borrowed, 0.0, freedom, borrowed and borrowed / (own + borrowed))
 
-    def _clusters(self, focus: Focus) -> tuple[Ints, Ints]:
-        """Those that the scope has, and each of its rows' place among them."""
+    def _clusters(self, context: DomainContext) -> tuple[Ints, Ints]:
+        """Those that the domain has, and each of its rows' place among them."""
         clusters = self.weights.sources.clusters
         assert clusters is not None
-        return focus.memo.once(
+        return context.memo.once(
             "clusters",
-            lambda: compress(clusters[focus.scope.rows], self.weights.sources.cluster_count),
+            lambda: compress(clusters[context.domain.rows], self.weights.sources.cluster_count),
         )
 
     def _correction(
-        self, focus: Focus, end: _Slopes, is_centred: bool
+        self, context: DomainContext, end: _Slopes, is_centred: bool
     ) -> tuple[Correction, Floats]:
         """With the factor that turns each residual into its influence."""
-        weights, rows, matrix = self.weights, focus.scope.rows, self._matrix(focus)
+        weights, rows, matrix = self.weights, context.domain.rows, self._matrix(context)
         sources, scale = weights.sources, weights.per_unit[rows]
         counts, right, unsampled = (
             sources.case_weights[rows],
@@ -232,7 +234,7 @@ class Sandwich:
         if sources.clusters is None:
             correction = Correction.of(columns, core, counts, unsampled * scale**2)
             return correction, weights.per_unit[rows]
-        used, clusters = self._clusters(focus)
+        used, clusters = self._clusters(context)
         scale = counts * np.sqrt(unsampled) * scale
         sums = add_up(clusters, scale, len(used))
         merged = columns.by_cluster(clusters, len(used), counts, scale)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qbipw.arrays import Floats
-from qbipw.stats.quantiles import Ranked
+from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import WeightingSpec
 from qbipw.stats.weighting.problem import Problem
@@ -34,7 +34,9 @@ class FittedWeights:
         cap, order = self.spec.max_weight, self.spec.max_weight_quantile
         case_weights = self.sources.case_weights
         if order is not None:
-            cap = float(Ranked.of(self.untrimmed).quantiles(case_weights, np.array([order]))[0])
+            cap = float(
+                SortedVariable.of(self.untrimmed).quantiles(case_weights, np.array([order]))[0]
+            )
         return None if cap is None else trim(self.untrimmed, case_weights, cap)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from qbipw.arrays import Bools, Floats
 from qbipw.errors import listing
-from qbipw.stats.models.model_matrix import SplitMatrix, has_full_rank, independent_columns
+from qbipw.stats.models.model_matrix import ModelMatrix, has_full_rank, independent_columns
 from qbipw.stats.models.newton import Part, System
 from qbipw.stats.models.terms import Matrices
 from qbipw.stats.weighting.gee_and_mle import Equations
@@ -23,15 +23,15 @@ class Problem:
     counted: Floats | None = None  # if linked: the sample's rows as a part of the population
 
     @cached_property
-    def sample(self) -> tuple[SplitMatrix, Floats]:
+    def sample(self) -> tuple[ModelMatrix, Floats]:
         return self.matrices.sample.collapse(self.case_weights)
 
     @cached_property
-    def reference(self) -> tuple[SplitMatrix, Floats]:
+    def reference(self) -> tuple[ModelMatrix, Floats]:
         return self.matrices.reference.collapse(self.design_weights)
 
     @cached_property
-    def population(self) -> list[tuple[SplitMatrix, Floats]]:
+    def population(self) -> list[tuple[ModelMatrix, Floats]]:
         known = [] if self.counted is None else [self.matrices.sample.collapse(self.counted)]
         return [self.reference, *known]
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from qbipw.config.sections.sources import ReadOptions
 from qbipw.errors import DataError, counted, listing
 from qbipw.files import compression
 from qbipw.files.formats.python_objects import cell_text, column_of
@@ -15,7 +14,8 @@ from qbipw.files.formats.workbooks.excel import excel_sheets
 from qbipw.files.formats.workbooks.opendocument import opendocument_sheets
 from qbipw.files.formats.workbooks.sheet import Sheet, has_content
 from qbipw.files.layout.grid import Grid
-from qbipw.files.layout.header import SEARCHED_ROWS, FoundHeader, Wanted, find_header
+from qbipw.files.layout.header import SEARCHED_ROWS, FoundHeader, WantedColumns, find_header
+from qbipw.files.options import ReadOptions
 from qbipw.files.origin import Origin
 from qbipw.files.spelling import tidy
 from qbipw.files.table import Table
@@ -39,7 +39,7 @@ def _sheets(path: Path, chosen: str | None) -> dict[str, Sheet]:
         return {name: readers[name]() for name in wanted(list(readers))}
 
 
-def _header(sheet: Sheet, wanted: Wanted, options: ReadOptions) -> FoundHeader:
+def _header(sheet: Sheet, wanted: WantedColumns, options: ReadOptions) -> FoundHeader:
     count = min(max(sheet.rows) + 1, SEARCHED_ROWS + (options.header_row or 0))
     top = [list(map(cell_text, sheet.rows.get(row, ()))) for row in range(count)]
     found = find_header(top, wanted, options)
@@ -58,7 +58,7 @@ def _header(sheet: Sheet, wanted: Wanted, options: ReadOptions) -> FoundHeader:
 
 
 def read_workbook(
-    path: Path, name: str, wanted: Wanted, options: ReadOptions
+    path: Path, name: str, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[Table, Grid]:
     sheets = {title: sheet for title, sheet in _sheets(path, options.table).items() if sheet.rows}
     # Notes and empty sheets beside the data are common; two sheets that fit are ambiguous.

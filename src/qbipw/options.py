@@ -1,13 +1,9 @@
 """Building blocks of the config sections."""
 
-import json
 from collections import Counter
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-
-from qbipw.config.expressions import parse
-from qbipw.files.spelling import foreign_words
 
 
 class Section(BaseModel):
@@ -36,10 +32,6 @@ class Section(BaseModel):
         """With defaults filled in; it loads to the same section."""
         return self.model_dump(mode="json", exclude_none=True)
 
-    def words(self) -> set[str]:
-        """Those beyond ASCII, which a file's encoding must be able to give."""
-        return foreign_words([json.dumps(self.model_dump(mode="json"), ensure_ascii=False)])
-
     def refuse(self, keys: tuple[str, ...], where: str) -> None:
         if given := self.given(*keys):
             raise ValueError(f"`{'`, `'.join(given)}` does not apply {where}")
@@ -55,11 +47,6 @@ def _no_repeats(values: list[Any]) -> list[Any]:
     return values
 
 
-def _checked(text: str) -> str:
-    parse(text)
-    return text
-
-
 OneOrMore = BeforeValidator(_as_list)
 NoRepeats = AfterValidator(_no_repeats)
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
@@ -67,7 +54,6 @@ Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], OneOrMore, NoRepeats]
 Level = Annotated[str, BeforeValidator(lambda v: str(v).upper() if isinstance(v, bool) else v)]
 Levels = Annotated[list[Level], OneOrMore]
-Expression = Annotated[str, AfterValidator(_checked)]
 Order = Annotated[float, Field(gt=0, lt=1)]
 
 _NAMED_ORDERS = {"median": 2, "terciles": 3, "quartiles": 4, "quintiles": 5, "deciles": 10}
