@@ -4,7 +4,8 @@ import intervals
 import numpy as np
 import pytest
 
-from qbipw.stats.sampling.design_variance import Replicated, Stratified
+from qbipw.stats.sampling.design_variance import ReplicateDesign, Stratified
+from qbipw.stats.sampling.resamplers import resampler_for
 
 REPLICATES = 150
 
@@ -29,15 +30,15 @@ def designs():
     for lonely in ("adjust", "average", "certainty"):
         yield Stratified(unit, stratum, np.array([0.3, 0, 0.1, 1]), lonely)
     changes = np.random.default_rng(0).normal(size=(8, 12))
-    yield Replicated(changes, is_jackknife=True)
-    yield Replicated(changes - changes.mean(axis=0), is_jackknife=False)
+    yield ReplicateDesign(changes, is_jackknife=True)
+    yield ReplicateDesign(changes - changes.mean(axis=0), is_jackknife=False)
 
 
 @pytest.mark.parametrize("design", list(designs()))
 def test_bootstrap_draws_have_the_designs_variance(design):
     rng, values = np.random.default_rng(1), np.arange(12.0) - 3
-    draws = np.array([design.draw(rng, number) for number in range(20_000)])
+    draws = np.array([resampler_for(design).draw(rng, number) for number in range(20_000)])
     totals = draws @ values
     assert totals.var() == pytest.approx(design.variance(values), rel=0.04)
     assert abs(totals.mean()) < 0.03 * totals.std()
-    assert draws.min() >= design.lowest_change - 1e-12
+    assert draws.min() >= resampler_for(design).lowest_change - 1e-12

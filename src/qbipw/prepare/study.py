@@ -19,7 +19,8 @@ from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables.levels import cross, unify, with_missing_level
 from qbipw.prepare.variables.multi_select import has_option
-from qbipw.stats.sampling.design_variance import Known, Resampler, SelfSelected, Stratified
+from qbipw.stats.sampling.design_variance import NoSamplingError, Stratified
+from qbipw.stats.sampling.resamplers import Resampler, WithReplacement, resampler_for
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
 from qbipw.stats.targets import Breakdown, Outcome, OutcomeRows, Target
@@ -33,7 +34,7 @@ def build_sources(data: Harmonised) -> Sources:
     weights = reference.weights if reference else np.array([PublishedFigures(published).size])
     if size is not None:
         weights = weights * (size / weights.sum())
-    design = (reference and reference.design) or Known()
+    design = (reference and reference.design) or NoSamplingError()
     links = data.links
     overlap = Overlap(links.in_sample, sample.weights, links.outside > 0) if links else None
     return Sources(
@@ -81,18 +82,20 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
     return replace(
         study,
         resampler=keyed_resampler(sample) or _resampler(sample),
-        reference_resampler=of_reference,
+        reference_resampler=of_reference or resampler_for(sources.reference_design),
     )
 
 
 def _resampler(sample: Units) -> Resampler:
     if sample.design is not None:
-        return sample.design
+        return resampler_for(sample.design)
     if (clusters := sample.clusters) is not None:
-        return Stratified(clusters, np.zeros(clusters.max() + 1, np.intp), np.zeros(1))
+        return resampler_for(
+            Stratified(clusters, np.zeros(clusters.max() + 1, np.intp), np.zeros(1))
+        )
     by_id = sample.id is not None and sample.frame[sample.id].notna().all()
     rank = canonical_rank(sample.ids() if by_id else sample.frame.drop(columns=ROW))
-    return SelfSelected(rank, sample.weights if sample.weight else None)
+    return WithReplacement(rank, sample.weights if sample.weight else None)
 
 
 def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:

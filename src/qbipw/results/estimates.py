@@ -118,7 +118,8 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
             terms = {":".join(part.split("=")[0] for part in c.split(":")) for c in columns}
             if breakdown.variable not in terms:
                 notes.warn(
-                    f"{name} imputes without '{breakdown.variable}' in its model, so its figures by "
+                    f"{name} imputes without '{breakdown.variable}' in its model, so its figures "
+                    "by "
                     "that variable miss whatever sets those domains apart, and their errors do too."
                 )
     for model in study.terms.values():

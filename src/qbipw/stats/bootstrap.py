@@ -9,7 +9,6 @@ from qbipw.arrays import Floats
 from qbipw.errors import NoSolutionError
 from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.point_estimates import PointEstimates, cases
-from qbipw.stats.sampling.design_variance import Resampler
 from qbipw.stats.sampling.sources import Draw, Sources
 from qbipw.stats.study import Analysis, Study
 from qbipw.stats.targets import EstimatorSpec, WeightingSpec
@@ -28,28 +27,22 @@ class Replicate:
     cause: str = ""
 
 
-def _of_reference(study: Study) -> Resampler:
-    return study.reference_resampler or study.sources.reference_design
-
-
 def damping(study: Study) -> float:
     """Below 1 if a full draw could make a weight negative, as a jackknife's can.
 
     Both sources then move by this share of their draw, and deviations of the estimates
     are divided by it, as in Fay's method.
     """
-    assert study.resampler is not None
-    lowest = min(study.resampler.lowest_change, _of_reference(study).lowest_change)
+    lowest = min(study.resampler.lowest_change, study.reference_resampler.lowest_change)
     return 1 / max(1.0, -lowest)
 
 
 def resample(study: Study, seed: int, number: int) -> Sources:
     """Each replicate has its own random stream, so chunks and cores change nothing."""
-    assert study.resampler is not None
     sources, share = study.sources, study.memo.once("damping", lambda: damping(study))
     rng = np.random.default_rng([seed, number])
     case_weights = sources.case_weights * (1 + share * study.resampler.draw(rng, number))
-    change = _of_reference(study).draw(rng, number)
+    change = study.reference_resampler.draw(rng, number)
     design_weights = sources.design_weights * np.maximum(1 + share * change, 0)
     if sources.size_is_known and design_weights.any():
         design_weights *= sources.design_weights.sum() / design_weights.sum()

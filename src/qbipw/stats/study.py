@@ -9,7 +9,6 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 
 from qbipw.errors import NoSolutionError
-from qbipw.stats.estimators.kim_tam import linked_sources, redrawn
 from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.estimators.weighting import Estimator, OutcomeModels
 from qbipw.stats.imputation.outcome_model import OutcomeModel, estimable_columns, fit_outcome_model
@@ -17,7 +16,8 @@ from qbipw.stats.memo import Memo
 from qbipw.stats.model_choice.automatic_basis import choose
 from qbipw.stats.models.terms import CutPoints, Matrices, Terms
 from qbipw.stats.quantiles import SortedVariable
-from qbipw.stats.sampling.design_variance import Resampler
+from qbipw.stats.sampling.linked_sources import linked_sources, redrawn
+from qbipw.stats.sampling.resamplers import Resampler, Unchanged
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import (
     Breakdown,
@@ -41,8 +41,9 @@ class Study:
     estimators: Mapping[str, EstimatorSpec]
     targets: tuple[Target, ...]
     breakdowns: tuple[Breakdown, ...] = ()
-    resampler: Resampler | None = None  # of the sample; needed for the bootstrap only
-    reference_resampler: Resampler | None = None  # if it is not the design itself
+    # How the bootstrap redraws the sample and the reference.
+    resampler: Resampler = field(default_factory=Unchanged)
+    reference_resampler: Resampler = field(default_factory=Unchanged)
     # Work that no change of weights affects.
     memo: Memo = field(default_factory=Memo, repr=False, compare=False)
 

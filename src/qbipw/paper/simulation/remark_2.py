@@ -11,7 +11,7 @@ from qbipw.config.sections.estimation import Model
 from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.units import ROW, Units
 from qbipw.stats.imputation.outcome_model import fit_outcome_model
-from qbipw.stats.sampling.design_variance import Known
+from qbipw.stats.sampling.design_variance import NoSamplingError
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import Family, Outcome
 
@@ -36,7 +36,7 @@ def _fits(x: Floats, y: Floats, family: Family) -> dict[str, Floats]:
         matrices = terms.matrices(terms.cut_points(units.weights))
         fitted = fit_outcome_model(
             matrices,
-            Sources(units.weights, np.ones(1), None, Known()),
+            Sources(units.weights, np.ones(1), None, NoSamplingError()),
             matrices.distinct,
             Outcome("y", y),
             family,

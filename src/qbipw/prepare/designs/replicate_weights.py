@@ -10,14 +10,14 @@ from qbipw.files.layout.header import is_numbered
 from qbipw.files.spelling import fold
 from qbipw.files.table import Table
 from qbipw.notes import Notes
-from qbipw.stats.sampling.design_variance import Replicated
+from qbipw.stats.sampling.design_variance import ReplicateDesign
 
 _FIXED_SCALE = ("jk2", "acs", "successive-difference")
 
 
 def replicated_design(
     table: Table, design: Design, weights: Floats, kept: Ints, notes: Notes
-) -> Replicated:
+) -> ReplicateDesign:
     options = design.replicate_weights
     assert options is not None
     names = _names(table, design, weights, notes)
@@ -42,7 +42,7 @@ def replicated_design(
     is_mse = options.type == "acs" if options.mse is None else options.mse
     factors -= 1 if is_mse else factors[scales > 0].mean(axis=0)
     factors *= np.sqrt(scales)[:, None]
-    return Replicated(factors, is_jackknife=options.type in ("jk1", "jk2", "jkn", "other"))
+    return ReplicateDesign(factors, is_jackknife=options.type in ("jk1", "jk2", "jkn", "other"))
 
 
 def _read(column: Column, in_use: Bools, full: Floats) -> Floats:

@@ -11,7 +11,7 @@ from qbipw.files.column import Column
 from qbipw.notes import Notes
 from qbipw.prepare.variables.levels import cross, unify
 from qbipw.prepare.variables.source_columns import SourceColumns
-from qbipw.stats.sampling.design_variance import Staged, Stratified
+from qbipw.stats.sampling.design_variance import Multistage, Stratified
 
 _LONELY = {
     "adjust": "Each is compared with zero instead of a stratum mean, which errs on the safe side",
@@ -53,7 +53,7 @@ def grouping(lookup: SourceColumns, names: list[str], notes: Notes) -> pd.Catego
 
 def stratified_design(
     lookup: SourceColumns, design: Design, kept: Ints, rank: Ints, notes: Notes
-) -> Stratified | Staged:
+) -> Stratified | Multistage:
     """`lookup` has every row drawn; `kept` are those in use, and `rank` their canonical order."""
     strata = grouping(lookup, design.strata, notes)
     stratum, reach = strata.codes.astype(np.intp), np.ones(len(strata.categories))
@@ -84,7 +84,7 @@ def stratified_design(
         stages.append(stage)
         stratum, reach = unit, (reach * share)[stage.stratum]
     _describe(stages, lookup.source, design, notes)
-    return stages[0] if len(stages) == 1 else Staged(tuple(stages))
+    return stages[0] if len(stages) == 1 else Multistage(tuple(stages))
 
 
 def _review_lonely(
@@ -124,12 +124,12 @@ def _describe(stages: list[Stratified], source: str, design: Design, notes: Note
 
 
 def review_stages(
-    built: Stratified | Staged, design: Design, weights: Floats, source: str, notes: Notes
+    built: Stratified | Multistage, design: Design, weights: Floats, source: str, notes: Notes
 ) -> None:
     """Weights above the inverse of the declared fractions show that clusters were subsampled."""
     if not design.cluster or len(design.fpc) != len(design.cluster):
         return
-    stages = built.stages if isinstance(built, Staged) else (built,)
+    stages = built.stages if isinstance(built, Multistage) else (built,)
     share = np.prod([s.sampled_share[s.stratum[s.unit]] for s in stages], axis=0)
     # The variance that is left out grows with the declared fraction.
     if (excess := np.mean(weights * share)) > 1.25 and np.average(share, weights=weights) > 0.05:

@@ -12,8 +12,11 @@ from qbipw.prepare.rows.rows_in_use import RowsInUse
 from qbipw.prepare.units import ROW, Units
 from qbipw.prepare.variables.levels_across_periods import level_identities
 from qbipw.prepare.variables.source_columns import SourceColumns
-from qbipw.stats.sampling.design_variance import Replicated, Resampler, Staged, Stratified
-from qbipw.stats.sampling.units_across_periods import Keyed, Keys, Panel
+from qbipw.stats.sampling.bayesian_bootstrap import BayesianBootstrap
+from qbipw.stats.sampling.design_variance import Multistage, ReplicateDesign, Stratified
+from qbipw.stats.sampling.rao_wu_bootstrap import RaoWu
+from qbipw.stats.sampling.resamplers import Resampler
+from qbipw.stats.sampling.units_across_periods import Keys, Panel
 
 _BATCH = 250_000
 # The share of rows that may lie outside their cluster's stratum, and be taken to have moved.
@@ -120,11 +123,13 @@ def _commonest(strata: Ints, unit: Ints) -> Ints:
 def keyed_resampler(units: Units) -> Resampler | None:
     """None outside a series, and for replicate weights, which are taken in turn in every period."""
     design = units.design
-    if units.panel is None or isinstance(design, Replicated):
+    if units.panel is None or isinstance(design, ReplicateDesign):
         return None
     if design is None:
-        return Keyed(
+        return BayesianBootstrap(
             units.panel, counts=units.weights if units.weight and units.clusters is None else None
         )
-    stages: tuple[Stratified, ...] = design.stages if isinstance(design, Staged) else (design,)
-    return Keyed(units.panel, stages[0].own_share, later_stages=stages[1:])
+    stages: tuple[Stratified, ...] = design.stages if isinstance(design, Multistage) else (design,)
+    return BayesianBootstrap(
+        units.panel, stages[0].square_coefficients, later_stages=tuple(map(RaoWu, stages[1:]))
+    )

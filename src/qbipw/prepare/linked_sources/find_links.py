@@ -16,7 +16,7 @@ from qbipw.prepare.linked_sources.link_checks import agreement, review_links, re
 from qbipw.prepare.rows.rows_in_use import RowsInUse
 from qbipw.prepare.units import Links
 from qbipw.prepare.variables.common_types import harmonised
-from qbipw.stats.sampling.design_variance import Design, Known
+from qbipw.stats.sampling.design_variance import Design, NoSamplingError
 
 
 def _partners(sample: RowsInUse, reference: RowsInUse) -> Ints:
@@ -119,7 +119,7 @@ def _whole_design(reference: RowsInUse) -> tuple[Floats, Design]:
     weights = np.ones(len(table)) if reference.weights is None else reference.weights
     design: Design
     if reference.rows.population:
-        design = Known()
+        design = NoSamplingError()
     elif wanted.replicate_weights:
         design = replicated_design(table, wanted, weights, every, Notes())
     else:

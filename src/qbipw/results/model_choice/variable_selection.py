@@ -13,7 +13,7 @@ from qbipw.prepare.study import build_study
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.results.model_choice.automatic_basis import config_line
 from qbipw.stats.model_choice.variable_selection import FOLDS, Selector
-from qbipw.stats.sampling.design_variance import Staged, Stratified
+from qbipw.stats.sampling.design_variance import Multistage, Stratified
 from qbipw.stats.study import Analysis
 
 _FOLD_STREAM = 2
@@ -21,7 +21,7 @@ _FOLD_STREAM = 2
 
 def _folds(units: Units, rng: np.random.Generator) -> Ints:
     """They keep a cluster together, and do not depend on the order of the rows."""
-    design = units.design.stages[0] if isinstance(units.design, Staged) else units.design
+    design = units.design.stages[0] if isinstance(units.design, Multistage) else units.design
     places = design.unit if isinstance(design, Stratified) else units.clusters
     if places is None or len(np.unique(places)) < 2 * FOLDS:
         has_ids = units.id is not None and units.frame[units.id].is_unique

@@ -17,11 +17,16 @@ from qbipw.prepare.variables.levels_across_periods import identities_in
 from qbipw.results.estimates import KEYS
 from qbipw.stats.inference import Influences
 from qbipw.stats.point_estimates import cases
-from qbipw.stats.sampling.design_variance import Replicated
+from qbipw.stats.sampling.design_variance import ReplicateDesign
 from qbipw.stats.sampling.sources import Domain
-from qbipw.stats.sampling.units_across_periods import Correlation, Shared, by_replicates
 from qbipw.stats.study import Analysis, Study
 from qbipw.stats.targets import Target, WeightingSpec
+from qbipw.stats.variance.between_periods import (
+    Correlation,
+    SharedUnits,
+    by_replicates,
+    variance_of_difference,
+)
 from qbipw.stats.variance.intervals import critical_value
 from qbipw.stats.variance.linearisation import Influence
 from qbipw.stats.weighting.solving import Solution
@@ -92,8 +97,8 @@ class _Source:
 
     role: str
     units: tuple[Units, Units]
-    shared: Shared
-    replicates: list[Replicated]  # none, unless both periods have coordinated ones
+    shared: SharedUnits
+    replicates: list[ReplicateDesign]  # none, unless both periods have coordinated ones
 
     def correlation(self, parts: list[Influence]) -> Correlation:
         def rows(name: str) -> list[Floats]:
@@ -111,7 +116,7 @@ class _Source:
         scales = (
             1 - np.asarray(part.sampled)
             if units.design is None
-            else np.minimum(units.design.own_share, 1)
+            else np.minimum(units.design.square_coefficients, 1)
             for units, part in zip(self.units, parts, strict=True)
         )
         return self.shared.by_design([a * np.sqrt(s) for a, s in zip(terms, scales, strict=True)])
@@ -123,7 +128,7 @@ def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
         first, second = (getattr(wave.data, role) for wave in waves)
         if not (first and second and first.panel and second.panel):
             continue
-        shared = Shared((first.panel, second.panel))
+        shared = SharedUnits((first.panel, second.panel))
         if first.panel.is_nested != second.panel.is_nested:
             notes.warn(
                 f"{pair}: the {role}'s clusters are numbered within strata in one period only, so "
@@ -143,7 +148,7 @@ def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
             )
         if not shared.count:
             continue
-        replicates = [d for d in (first.design, second.design) if isinstance(d, Replicated)]
+        replicates = [d for d in (first.design, second.design) if isinstance(d, ReplicateDesign)]
         if replicates and not (len(replicates) == 2 and shared.are_coordinated(replicates)):
             replicates = []
             notes.warn(
@@ -154,24 +159,21 @@ def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
         yield _Source(role, (first, second), shared, replicates)
 
 
-def _variance(errors: list[float], correlation: float) -> float:
-    first, second = errors
-    return (first - second) ** 2 + 2 * first * second * (1 - correlation) * (
-        correlation < 1 - 1e-12
-    )
-
-
 def _numbers(
     pair: list[_Figure], found: dict[str, Correlation], confidence: float, is_corrected: bool
 ) -> dict[str, float]:
     before, after = rows = [figure.row for figure in pair]
     change, independent = after.estimate - before.estimate, float(np.hypot(before.se, after.se))
     parts = {
-        role: _variance([getattr(row, f"se_{role}") for row in rows], found.get(role, _NONE).value)
+        role: variance_of_difference(
+            getattr(before, f"se_{role}"),
+            getattr(after, f"se_{role}"),
+            found.get(role, _NONE).value,
+        )
         for role in ("sample", "reference")
     }
     least = min((one.value for one in found.values()), default=0.0)
-    choice = _variance([row.se_choice for row in rows], least)
+    choice = variance_of_difference(before.se_choice, after.se_choice, least)
     variance = sum(parts.values()) + choice
     se = 0.0 if variance < (1e-7 * independent) ** 2 else variance**0.5
     freedom = np.minimum(before.df, after.df)

@@ -12,7 +12,7 @@ from scipy.special import stdtr
 from qbipw.arrays import Floats, Ints
 from qbipw.stats.estimators.weighting import kish_size
 from qbipw.stats.models.model_matrix import independent_columns, solver
-from qbipw.stats.sampling.design_variance import Known
+from qbipw.stats.sampling.design_variance import NoSamplingError
 from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.variance.linearisation import DomainContext, Variance
 from qbipw.stats.variance.sandwich import Sandwich, Sum
@@ -63,7 +63,10 @@ class Checker:
     def _sizes(self) -> tuple[float, float]:
         """The effective numbers of units in the sample and in the reference."""
         sources = self.fitted.sources
-        weights, is_known = sources.design_weights, isinstance(sources.reference_design, Known)
+        weights, is_known = (
+            sources.design_weights,
+            isinstance(sources.reference_design, NoSamplingError),
+        )
         of_reference = (
             np.inf if is_known else sources.population * weights.sum() / (weights @ weights)
         )

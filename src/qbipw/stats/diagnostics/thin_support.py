@@ -69,7 +69,7 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
     shares = sums(matrices.reference, weights) / weights.sum()
     is_published = matrices.reference.rows == 1
     counts = {"sample": sums(matrices.sample, unit_counts(sources))}
-    if (is_drawn := (weights > 0) & (sources.reference_design.own_share > 0)).any():
+    if (is_drawn := (weights > 0) & (sources.reference_design.square_coefficients > 0)).any():
         drawn, every = (sums(matrices.reference, 1.0 * mask) for mask in (is_drawn, weights > 0))
         counts["reference"] = np.where(drawn > 0.5, every, np.inf)
     for source, units in counts.items():

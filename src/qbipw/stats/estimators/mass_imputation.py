@@ -109,8 +109,8 @@ class _Imputing:
 
     def _donor_noise(self, match: Match, variances: Floats, weights: Floats) -> float:
         """What the donors' noise adds to the design variance of imputed values."""
-        own_share = self.sources.reference_design.own_share
-        return float((weights**2 * own_share) @ (match.concentration * variances))
+        square_coefficients = self.sources.reference_design.square_coefficients
+        return float((weights**2 * square_coefficients) @ (match.concentration * variances))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Sampling designs: the variance of a total, and one bootstrap draw."""
+"""The variance of an estimated total under each kind of sampling design, as in R's survey package."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,33 +12,25 @@ Lonely = Literal["adjust", "average", "certainty", "error"]
 _RANK_TOLERANCE = 1e-5
 
 
-class Resampler(Protocol):
+class Design(Protocol):
+    """How a probability sample was drawn."""
+
     @property
-    def lowest_change(self) -> float:
-        """The most negative value that `draw` can give."""
-
-    def draw(self, rng: np.random.Generator, replicate: int) -> Floats | float:
-        """Each row's relative change of weight in a replicate."""
-
-
-class Design(Resampler, Protocol):
-    @property
-    def own_share(self) -> Floats | float:
-        """The coefficient of each row's own square in `variance`."""
+    def square_coefficients(self) -> Floats | float:
+        """For each row, the coefficient of its own squared contribution in `variance`."""
 
     def variance(self, contributions: Floats) -> float:
-        """The variance of Σ contributions, each already multiplied by its design weight."""
+        """The variance of Σ contributions. Each row's is its design weight times its value."""
 
     def freedom(self, rows: Ints) -> float:
         """The degrees of freedom of a variance that rests on these rows."""
 
 
 @dataclass(frozen=True)
-class Known:
-    """A whole population, or published figures: no sampling error."""
+class NoSamplingError:
+    """The design of a whole population, or of published figures."""
 
-    lowest_change: float = 0.0
-    own_share: float = 0.0
+    square_coefficients: float = 0.0
 
     def variance(self, contributions: Floats) -> float:
         return 0.0
@@ -46,31 +38,32 @@ class Known:
     def freedom(self, rows: Ints) -> float:
         return np.inf
 
-    def draw(self, rng: np.random.Generator, replicate: int) -> float:
-        return 0.0
-
 
 @dataclass(frozen=True)
 class Stratified:
-    """Units or clusters drawn within strata.
+    """One stage of sampling, in which units or clusters are drawn within strata.
 
-    The design keeps every unit drawn, also those that have no row in the target population.
+    It keeps every unit that was drawn. Those that have no row in the target population count with a
+    total of zero, as a domain estimate requires.
     """
 
     unit: Ints  # each row's primary unit
     stratum: Ints  # each primary unit's stratum, ascending
     sampled_share: Floats  # by stratum; zero without a finite population correction
     lonely: Lonely = "adjust"
-    reach: Floats | float = 1.0  # by stratum, for a later stage: the earlier stages' sampled share
+    earlier_fraction: Floats | float = (
+        1.0  # by stratum, for a later stage: the earlier stages' sampled share
+    )
 
     @cached_property
     def sizes(self) -> Ints:
+        """The number of units drawn in each stratum."""
         return np.bincount(self.stratum)
 
     @cached_property
-    def _scale(self) -> Floats:
-        """By stratum: the finite population correction, and the treatment of single units."""
-        scale = (1 - self.sampled_share) * self.reach
+    def variance_factors(self) -> Floats:
+        """For each stratum, 1 − f, amended by the treatment of strata that have a single unit."""
+        scale = (1 - self.sampled_share) * self.earlier_fraction
         lonely = (self.sizes == 1) & (scale > 0)
         if self.lonely == "adjust":
             return scale
@@ -78,107 +71,72 @@ class Stratified:
         return np.where(lonely, 0, scale * spread)
 
     @cached_property
-    def own_share(self) -> Floats:
-        return self._scale[self.stratum[self.unit]]
-
-    @property
-    def lowest_change(self) -> float:
-        return -float(np.sqrt(self._scale.max()))
+    def square_coefficients(self) -> Floats:
+        return self.variance_factors[self.stratum[self.unit]]
 
     def variance(self, contributions: Floats) -> float:
+        """Σ over strata of (1 − f) n / (n − 1) times the squared deviations of the units' totals."""
         sizes = self.sizes
         totals = add_up(self.unit, contributions, len(self.stratum))
         # A single unit has no stratum mean to differ from, so it is compared with zero.
         centres = add_up(self.stratum, totals, len(sizes)) / sizes * (sizes > 1)
         squares = add_up(self.stratum, (totals - centres[self.stratum]) ** 2, len(sizes))
-        return float(self._scale * sizes / np.maximum(sizes - 1, 1) @ squares)
+        return float(self.variance_factors * sizes / np.maximum(sizes - 1, 1) @ squares)
 
     def freedom(self, rows: Ints) -> float:
         """Units less strata, as in R's `degf`. Strata that were taken whole count for nothing."""
         units = np.unique(self.unit[rows])
         strata = self.stratum[units]
-        strata = strata[self._scale[strata] > 0]
+        strata = strata[self.variance_factors[strata] > 0]
         if not len(strata):
             return np.inf if len(units) else 0.0
         # A domain with one unit in each of many strata still has the other units to differ from.
         return float(max(len(strata) - len(np.unique(strata)), len(strata) // 2))
 
-    @cached_property
-    def _plan(self) -> tuple[Floats, Ints, Floats, Floats]:
-        # A single unit is drawn against an empty place, so its weight doubles or vanishes.
-        places = np.maximum(self.sizes, 2)
-        first = np.cumsum(self.sizes) - self.sizes
-        stratum = self.stratum[self.unit]
-        root = np.sqrt(self._scale)[stratum]
-        return (
-            np.repeat(places, places - 1).astype(float),
-            np.repeat(first, places - 1),
-            root * (places / (places - 1))[stratum],
-            root,
-        )
-
-    @cached_property
-    def _last(self) -> Ints:
-        return np.repeat(self.sizes, np.maximum(self.sizes, 2) - 1)
-
-    def draw(self, rng: np.random.Generator, replicate: int) -> Floats:
-        """Rao and Wu: n − 1 of a stratum's n units with replacement, damped by √(1 − f)."""
-        places, first, gain, root = self._plan
-        picks = (rng.random(len(places)) * places).astype(np.intp)
-        times = np.bincount((picks + first)[picks < self._last], minlength=len(self.stratum))
-        return times.take(self.unit) * gain - root
-
 
 @dataclass(frozen=True)
-class Staged:
-    """Several stages. The strata of a later one are the units of the stage before it."""
+class Multistage:
+    """Several stages of sampling, whose variances add up.
+
+    The strata of a later stage are the units of the stage before it.
+    """
 
     stages: tuple[Stratified, ...]
 
     @property
-    def own_share(self) -> Floats:
-        return np.sum([stage.own_share for stage in self.stages], axis=0)
-
-    @property
-    def lowest_change(self) -> float:
-        return -float(np.sum([np.sqrt(stage.own_share) for stage in self.stages], axis=0).max())
+    def square_coefficients(self) -> Floats:
+        return np.sum([stage.square_coefficients for stage in self.stages], axis=0)
 
     def variance(self, contributions: Floats) -> float:
         return sum(stage.variance(contributions) for stage in self.stages)
 
     def freedom(self, rows: Ints) -> float:
-        """Each row counts at the first stage at which it could have been left out."""
+        """The stages' degrees of freedom.
+
+        A row counts at the first stage that could have left it out.
+        """
         found = []
         for stage in self.stages:
-            is_random = stage.own_share[rows] > 0
+            is_random = stage.square_coefficients[rows] > 0
             found += [stage.freedom(rows[is_random])] if is_random.any() else []
             rows = rows[~is_random]
         return sum(found) if found else np.inf if len(rows) else 0.0
 
-    def draw(self, rng: np.random.Generator, replicate: int) -> Floats:
-        """The stages' draws are independent, so their variances add up."""
-        return np.sum([stage.draw(rng, replicate) for stage in self.stages], axis=0)
-
 
 @dataclass(frozen=True)
-class Replicated:
-    """A survey delivered with replicate weights."""
+class ReplicateDesign:
+    """A design that is known only through the survey's replicate weights."""
 
     # Replicates × rows: √(the replicate's variance factor) × (its weight / full weight − 1).
     changes: Floats
     is_jackknife: bool
 
     @cached_property
-    def own_share(self) -> Floats:
+    def square_coefficients(self) -> Floats:
         return np.einsum("ri,ri->i", self.changes, self.changes)
 
-    @cached_property
-    def lowest_change(self) -> float:
-        if self.is_jackknife:
-            return -float(np.abs(self.changes).sum(axis=0).max())
-        return float(self.changes.min() * np.sqrt(len(self.changes)))
-
     def variance(self, contributions: Floats) -> float:
+        """The sum of the replicates' squared deviations from the total."""
         deviations = self.changes @ contributions
         return float(deviations @ deviations)
 
@@ -195,34 +153,5 @@ class Replicated:
             np.count_nonzero(np.linalg.eigvalsh(gram) > min(_RANK_TOLERANCE * len(rows), 0.01))
         )
 
-    def draw(self, rng: np.random.Generator, replicate: int) -> Floats:
-        """Takes the survey's replicates in turn. A jackknife's are added up with random signs."""
-        count = len(self.changes)
-        if self.is_jackknife:
-            return rng.choice([-1.0, 1.0], count) @ self.changes
-        return self.changes[replicate % count] * np.sqrt(count)
 
-
-@dataclass(frozen=True)
-class SelfSelected:
-    """A non-probability sample, resampled with replacement. A case weight counts as many units."""
-
-    rank: Ints  # each row's place in an order that does not depend on the file's
-    case_weights: Floats | None = None
-    lowest_change: float = -1.0
-
-    @cached_property
-    def _shares(self) -> Floats:
-        assert self.case_weights is not None
-        return add_up(self.rank, self.case_weights, len(self.rank)) / self.case_weights.sum()
-
-    def draw(self, rng: np.random.Generator, replicate: int) -> Floats:
-        rows = len(self.rank)
-        if self.case_weights is None:
-            return np.bincount(rng.integers(rows, size=rows), minlength=rows).take(self.rank) - 1.0
-        units = max(round(self.case_weights.sum()), 1)
-        expected = np.maximum(units * self._shares, 1e-300)
-        return (rng.multinomial(units, self._shares) / expected).take(self.rank) - 1
-
-
-SurveyDesign: TypeAlias = Stratified | Staged | Replicated
+SurveyDesign: TypeAlias = Stratified | Multistage | ReplicateDesign

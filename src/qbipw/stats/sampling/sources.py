@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints, add_up
-from qbipw.stats.sampling.design_variance import Design, Known
+from qbipw.stats.sampling.design_variance import Design, NoSamplingError
 from qbipw.stats.targets import Breakdown, OutcomeRows
 
 
@@ -106,7 +106,7 @@ class Sources:
 
         sample = kish(self.case_weights) if self.sample_design else 1 / self.case_weights.sum()
         return sample + (
-            0 if isinstance(self.reference_design, Known) else kish(self.design_weights)
+            0 if isinstance(self.reference_design, NoSamplingError) else kish(self.design_weights)
         )
 
     @cached_property
@@ -151,7 +151,7 @@ class Sources:
         return self.reference_design.variance(self.reference_terms(values))
 
     def reference_freedom(self, domain: Domain) -> float:
-        if isinstance(self.reference_design, Known):
+        if isinstance(self.reference_design, NoSamplingError):
             return np.inf
         return _freedom(self.reference_design, self.design_weights, domain.reference_rows)
 

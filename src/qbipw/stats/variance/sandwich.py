@@ -8,7 +8,7 @@ import numpy as np
 
 from qbipw.arrays import Floats, Ints, add_up, compress
 from qbipw.stats.models.model_matrix import ModelMatrix, solver
-from qbipw.stats.sampling.design_variance import Known
+from qbipw.stats.sampling.design_variance import NoSamplingError
 from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
 from qbipw.stats.variance.linearisation import DomainContext, Influence, Variance
 from qbipw.stats.weighting.fitted_weights import FittedWeights
@@ -142,7 +142,7 @@ class Sandwich:
         variance = self._of_sample(context, of, end, direct, rows)
         reference = 0.0
         theirs: Floats | float = 0.0
-        if not isinstance(sources.reference_design, Known):
+        if not isinstance(sources.reference_design, NoSamplingError):
             theirs = sources.reference_terms(
                 here.beta * matrices.reference.dot(slopes) + of.on_reference
             )
@@ -223,9 +223,9 @@ class Sandwich:
             left = self._ends[0].alpha[rows] / np.where(scale == 0, np.inf, scale)
         if sources.sample_design is not None:  # a row is one unit, whatever its design weight
             right, scale, counts = right * counts, scale * counts, 1.0 * (counts > 0)
-            unsampled = np.broadcast_to(sources.sample_design.own_share, len(sources.case_weights))[
-                rows
-            ]
+            unsampled = np.broadcast_to(
+                sources.sample_design.square_coefficients, len(sources.case_weights)
+            )[rows]
         core = np.zeros((matrix.columns + 1,) * 2)
         core[:-1, :-1] = end.solve(np.eye(matrix.columns))
         if is_centred and (total := counts @ scale):
