@@ -16,7 +16,7 @@ from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.simulation import Simulation
 from qbipw.paper.simulation.replicates import Simulator
 from qbipw.prepare.units import ROW
-from qbipw.stats.study import Analysis
+from qbipw.stats.analysis import Analysis
 
 
 def has_solution(sample, survey, weight):

@@ -26,7 +26,7 @@ from qbipw.results.bootstrap import long_form, replicate_table, with_bootstrap
 from qbipw.results.diagnostics.thin_support import Support
 from qbipw.results.estimates import estimate_rows
 from qbipw.stats import bootstrap as resampling
-from qbipw.stats.study import Analysis
+from qbipw.stats.analysis import Analysis
 
 FORMULA = "g + x + log(size)"
 MODELS = {

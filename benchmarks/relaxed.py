@@ -17,8 +17,8 @@ from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.simulation import Simulation
 from qbipw.paper.simulation.population import draw_population, population_frame
 from qbipw.paper.simulation.replicates import Simulator
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import estimates
-from qbipw.stats.study import Analysis
 
 PAPER = read_yaml(assets.CONFIGS / "paper.yaml")
 ESTIMATORS = {name: PAPER["estimators"][name] for name in ("QBIPW2-GEE", "Hinge2-GEE")}

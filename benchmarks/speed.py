@@ -29,8 +29,8 @@ from qbipw.paper.simulation.replicates import Simulator
 from qbipw.pipeline.processes import keep_freed_memory
 from qbipw.prepare.study import build_study
 from qbipw.results.bootstrap import replicate_table
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.bootstrap import replicates
-from qbipw.stats.study import Analysis
 
 PREDICTORS = ["region", "private", "nace", "size"]
 

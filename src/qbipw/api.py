@@ -155,9 +155,7 @@ def _exported(
 ) -> Iterator[tuple[str, pd.DataFrame, float]]:
     """Each estimator's replicate weights, with their scale."""
     (weights,), chunks = run.of("weights", period), run.of("bootstrap", period)
-    names = [
-        name for name, estimator in config.estimators.items() if estimator.kind.exports_weights
-    ]
+    names = [name for name, estimator in config.estimators.items() if estimator.exports_weights]
     for i, name in enumerate(names if config.bootstrap.export_weights else ()):
         final = weights[[weights.columns[0], name]].set_axis([weights.columns[0], "weight"], axis=1)
         table = pd.concat([final, *(chunk.weights[i] for chunk in chunks)], axis=1)

@@ -13,7 +13,7 @@ from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming, review_study
 from qbipw.results.weight_summary import review_columns
 from qbipw.stages.task import AuditTrail
-from qbipw.stats.study import Analysis
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.weighting.solving import screen
 
 
@@ -40,14 +40,15 @@ def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
     review_study(study, config.statistics, notes)
     analysis, problems = Analysis(study), Problems()
     for name, spec in study.estimators.items():
-        if spec.weighting is None or config.models[spec.weighting.model].select:
+        if spec.weighting is None or config.models[spec.weighting.model_name].select:
             continue
         with problems.collect(), naming(name):
-            problem = analysis.problem(spec.weighting)
+            sources = analysis.linked() if spec.weighting.is_linked else study.sources
+            problem = analysis.problem(spec.weighting, sources)
             active, cause = screen(problem)
-            review_columns(spec.weighting.model, problem.matrices, active, notes)
+            review_columns(spec.weighting.model_name, problem.matrices, active, notes)
             if cause and not spec.weighting.penalty:
-                if not spec.weighting.relax:
+                if spec.weighting.on_no_solution == "error":
                     raise NoSolutionError(f"The equations have no solution: {cause}.")
                 notes.warn(f"{name} has no exact solution and will be relaxed: {cause}.")
     problems.raise_any()

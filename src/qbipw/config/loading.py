@@ -1,6 +1,7 @@
 """Reads YAML so that every value stays what was typed, and explains what is wrong with it."""
 
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -12,6 +13,7 @@ from qbipw import limits
 from qbipw.config.sections.periods import SOURCES
 from qbipw.errors import ConfigError, QbipwError, suggestion
 from qbipw.files.encodings import detect_encoding
+from qbipw.stats.weighting.options import Trim
 
 M = TypeVar("M", bound=BaseModel)
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
@@ -91,7 +93,7 @@ def validate(schema: type[M], values: Mapping[str, Any]) -> M:
 
 
 def _explain(schema: type[BaseModel], error: dict[str, Any]) -> str:
-    location = [str(part) for part in error["loc"] if part != "[key]"]
+    location = [str(part) for part in error["loc"] if not re.fullmatch(r"\[\w+\]", str(part))]
     kind, value = error["type"], error["input"]
     if kind == "extra_forbidden":
         key = location.pop()
@@ -117,6 +119,8 @@ def _keys_at(schema: type[BaseModel], location: list[str]) -> list[str]:
         annotation = schema.model_fields[part].annotation
         if getattr(annotation, "__origin__", None) in (dict, list):
             next(parts)  # the user's own name, or a position
+        if part == "estimators":  # of its options, only `trim` has keys of its own
+            return list(Trim.model_fields)
         schema = next(
             candidate
             for candidate in (annotation, *get_args(annotation))

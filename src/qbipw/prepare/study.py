@@ -9,7 +9,6 @@ from qbipw import limits
 from qbipw.arrays import Floats
 from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.variables import Variable
-from qbipw.config.specs import estimator_spec
 from qbipw.errors import DataError, Problems, listing
 from qbipw.notes import Notes
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
@@ -61,8 +60,8 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
     sample, reference, sources = data.sample, data.reference, build_sources(data)
     if estimation.models_in_use:
         with problems.collect():
-            adjusting = (e for e in estimation.estimators.values() if e.kind.adjusts)
-            check_sizes(sources, all(estimator.linked for estimator in adjusting))
+            adjusting = (e for e in estimation.estimators.values() if e.has_model)
+            check_sizes(sources, all(estimator.is_linked for estimator in adjusting))
     for name, model in estimation.models_in_use.items():
         with problems.collect():
             terms[name] = build_terms(
@@ -74,7 +73,7 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
             _domains(names, sample, reference) for names in estimation.statistics.domains
         )
     problems.raise_any()
-    specs = {name: estimator_spec(estimation, e) for name, e in estimation.estimators.items()}
+    specs = {name: estimation.spec_of(e) for name, e in estimation.estimators.items()}
     study = Study(sources, terms, specs, targets, domains)
     if not resampled:
         return study

@@ -42,7 +42,7 @@ class Verdict:
         return table[table["estimator"] == self._name]
 
     def sentences(self) -> list[Sentence]:
-        if not self.config.estimators[self._name].kind.uses_reference:
+        if not self.config.estimators[self._name].uses_reference:
             if self.config.sample.weight:
                 return [Sentence("Note", "The figures use the sample's design weights alone.")]
             text = "The figures are not adjusted, so they describe the sample, not the population."
@@ -128,7 +128,7 @@ class Verdict:
 
     def _others(self) -> Iterator[Sentence]:
         overall = self.estimates[self.estimates["domain"].isna()]
-        adjusted = [name for name, e in self.config.estimators.items() if e.kind.uses_reference]
+        adjusted = [name for name, e in self.config.estimators.items() if e.uses_reference]
         both = overall[overall["estimator"].isin(adjusted)].merge(
             self._own(overall), on=STATISTIC, suffixes=("", "_own")
         )

@@ -11,10 +11,11 @@ from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
 from qbipw.results.diagnostics.thin_support import Support
-from qbipw.stats.estimators.methods import METHODS
+from qbipw.stats.analysis import Analysis
+from qbipw.stats.estimators.weighting import DoublyRobustMethod
 from qbipw.stats.inference import estimates
 from qbipw.stats.sampling.sources import Domain
-from qbipw.stats.study import Analysis, Study
+from qbipw.stats.study import Study
 from qbipw.stats.variance.linearisation import Variance
 
 KEYS = ["estimator", "outcome", "statistic", "level", "domain"]
@@ -61,7 +62,7 @@ def estimate_rows(
                 "se": se,
                 "ci_low": one.interval[0],
                 "ci_high": one.interval[1],
-                "status": analysis.on(one.target.subset).status(spec),
+                "status": analysis.status(spec, one.target.subset),
                 "flag": ", ".join(flag for flag, is_set in flags.items() if is_set) or None,
                 "cv": cv,
                 "units": units,
@@ -104,14 +105,14 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
             )
     share = sources.case_weights.sum() / sources.design_weights.sum()
     specs = (spec for spec in study.estimators.values() if spec.outcome_model)
-    is_unlinked = any(not (spec.weighting and spec.weighting.linked) for spec in specs)
+    is_unlinked = any(not spec.method.is_linked for spec in specs)
     if sources.sample_design is None and is_unlinked and share > 0.9:
         notes.warn(
             f"The sample covers {share:.1%} of the population. The survey's own sampling error "
             "may then exceed the bias that weighting removes."
         )
     for name, spec in study.estimators.items():
-        if spec.weighting or spec.outcome_model is None or METHODS[spec.method].is_robust:
+        if spec.weighting or spec.outcome_model is None or spec.method.is_doubly_robust:
             continue
         columns = study.terms[spec.outcome_model].names
         for breakdown in study.breakdowns:
@@ -139,7 +140,7 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
     wanted = options.statistics
     for name, estimator in options.estimators.items():
         if (
-            estimator.method == "dr"
+            isinstance(estimator, DoublyRobustMethod)
             and estimator.denominator == "hajek"
             and wanted.totals
             and wanted.domains
@@ -157,7 +158,7 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
     for (name, statistic), _ in whole.groupby(["estimator", "statistic"], sort=False):
         reason = {
             "quantile": "it imputes means, not values"
-            if options.estimators[name].kind.imputes
+            if options.estimators[name].imputes
             else "it adds up totals only",
             "total": "it does not gross up to the population",
         }.get(str(statistic), "the denominator is zero")

@@ -6,7 +6,7 @@ from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Links
-from qbipw.stats.study import Analysis
+from qbipw.stats.analysis import Analysis
 
 _NOTABLE_SHARE = 0.01
 
@@ -24,7 +24,7 @@ def populations(
     options: Estimation, analysis: Analysis, links: Links, notes: Notes
 ) -> LinkedPopulation:
     names, study = options.linked_estimators, analysis.study
-    sizes = {name: analysis.as_seen_by(study.estimators[name]).sources.population for name in names}
+    sizes = {name: analysis.fit(study.estimators[name]).sources.population for name in names}
     sample, own = float(study.sources.case_weights.sum()), study.sources.population
     notes.remark(
         f"Overlap: {counted(links.units, 'unit')} of the reference are linked to the sample by "

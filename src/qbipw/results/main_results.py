@@ -20,11 +20,13 @@ from qbipw.results.estimates import estimate_rows, review_estimates, review_stud
 from qbipw.results.linked_population import LinkedPopulation, populations
 from qbipw.results.model_choice.automatic_basis import describe_choice
 from qbipw.results.weight_summary import review_columns, review_weights, summarise_weights
-from qbipw.stats.estimators.weighting import Naive
+from qbipw.stats.analysis import Analysis
+from qbipw.stats.estimators.base import MethodWithRegression
+from qbipw.stats.estimators.naive import Naive
 from qbipw.stats.imputation.outcome_model import estimable_columns
-from qbipw.stats.point_estimates import PointEstimates, cases
-from qbipw.stats.study import Analysis, Study
-from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.point_estimates import PointEstimates
+from qbipw.stats.study import Study
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
 
 _FEWEST_VALUES = 10
@@ -71,7 +73,7 @@ def main_results(
     options: Estimation,
     study: Study,
     data: Harmonised,
-    solutions: Mapping[WeightingSpec, Solution],
+    solutions: Mapping[Weighting, Solution],
     notes: Notes,
 ) -> MainResults:
     review_study(study, options.statistics, notes)
@@ -90,17 +92,17 @@ def main_results(
         # One estimator's arrays at a time: with millions of rows, all of them would not fit.
         analysis = Analysis(study, solutions)
         estimates.append(estimate_rows(analysis, name, options.statistics, support))
-        seen = analysis.as_seen_by(spec)
-        if options.estimators[name].kind.regresses and spec.outcome_model:
-            matrices, sources = seen.matrices(spec.outcome_model), study.sources
+        if isinstance(spec.method, MethodWithRegression) and spec.outcome_model:
+            matrices, sources = analysis.fit(spec).outcome_matrices(), study.sources
             active = estimable_columns(matrices, sources.case_weights, sources.design_weights)
             review_columns(spec.outcome_model, matrices, active, notes)
         if spec.weighting is None:
             continue
-        model = spec.weighting.model
-        fitted, terms = analysis.weights(spec.weighting), seen.study.terms[model]
+        model, choice = spec.weighting.model_name, analysis.choice(spec.weighting)
+        fitted = analysis.weights(spec.weighting)
+        terms = analysis.terms(model, None if choice is None else choice.variables)
         for subset in (None, *filter(None, study.subsets)):
-            if choice := analysis.on(subset).choice(spec.weighting):
+            if choice := analysis.choice(spec.weighting, subset):
                 label = f"{name}, for {subset.name}" if subset else name
                 notes.choose(describe_choice(label, model, options.models[model], choice))
         summaries[name] = summarise_weights(fitted)
@@ -108,7 +110,7 @@ def main_results(
         if overlap := propensities(fitted, study.sources.design_weights):
             overlaps[name] = overlap
         for subset in filter(None, study.subsets):
-            label, own = f"{name}: {subset.name}", analysis.on(subset).weights(spec.weighting)
+            label, own = f"{name}: {subset.name}", analysis.weights(spec.weighting, subset)
             review_weights(label, own, summarise_weights(own), notes)
             own_weights[label] = own.per_row
         balance.append(term_balance(terms, fitted).assign(estimator=name))
@@ -120,7 +122,7 @@ def main_results(
                 np.array(variable.orders), np.array(points), fitted.per_row
             )
             quantiles.append(table.assign(estimator=name))
-        del fitted, seen
+        del fitted
     table = pd.concat(estimates, ignore_index=True)
     support.review(notes)
     review_estimates(table, options, notes)
@@ -142,10 +144,9 @@ def main_results(
 
 def _unweighted(study: Study) -> Floats:
     points = {
-        subset: PointEstimates(study, Naive(study.sources.on(subset) if subset else study.sources))
-        for subset in study.subsets
+        subset: PointEstimates(study, Naive(study.sources.on(subset))) for subset in study.subsets
     }
-    return np.concatenate([points[t.subset].of(t, breakdown) for t, breakdown in cases(study)])
+    return np.concatenate([points[t.subset].of(t, breakdown) for t, breakdown in study.cases()])
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

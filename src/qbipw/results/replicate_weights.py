@@ -8,7 +8,6 @@ from qbipw.arrays import Floats
 from qbipw.errors import DataError
 from qbipw.prepare.units import Units
 from qbipw.stats.bootstrap import Replicate
-from qbipw.stats.estimators.methods import METHODS
 from qbipw.stats.study import Study
 
 
@@ -30,7 +29,7 @@ class ReplicateWeights:
         self.columns: dict[str, dict[str, Floats]] = {
             name: {}
             for name, spec in study.estimators.items()
-            if is_wanted and METHODS[spec.method].exports_weights
+            if is_wanted and spec.method.exports_weights
         }
 
     def noting(self, replicates: Iterable[Replicate]) -> Iterator[Replicate]:

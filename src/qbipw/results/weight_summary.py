@@ -73,7 +73,7 @@ def review_columns(model: str, matrices: Matrices, active: np.ndarray, notes: No
 
 def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], notes: Notes) -> None:
     solution, problem = fitted.solution, fitted.problem
-    review_columns(fitted.spec.model, problem.matrices, solution.active, notes)
+    review_columns(fitted.spec.model_name, problem.matrices, solution.active, notes)
     if solution.status == "relaxed":
         kept = "The population size and the formula's totals are still met; the balance table "
         kept += "shows the gaps that remain. The standard error allows for chance in the survey, "

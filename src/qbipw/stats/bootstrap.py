@@ -7,11 +7,11 @@ import numpy as np
 
 from qbipw.arrays import Floats
 from qbipw.errors import NoSolutionError
-from qbipw.stats.estimators.methods import METHODS
-from qbipw.stats.point_estimates import PointEstimates, cases
+from qbipw.stats.analysis import Analysis
+from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.sampling.sources import Draw, Sources
-from qbipw.stats.study import Analysis, Study
-from qbipw.stats.targets import EstimatorSpec, WeightingSpec
+from qbipw.stats.study import EstimatorSpec, Study
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
 
 
@@ -52,24 +52,24 @@ def resample(study: Study, seed: int, number: int) -> Sources:
 
 def has_bootstrap(study: Study, spec: EstimatorSpec) -> bool:
     """The naive mean of a non-probability sample gets no error: its bias would not be in it."""
-    return METHODS[spec.method].uses_reference or study.sources.sample_design is not None
+    return spec.method.uses_reference or study.sources.sample_design is not None
 
 
 def replicates(
-    study: Study, solutions: Mapping[WeightingSpec, Solution], seed: int, numbers: Iterable[int]
+    study: Study, solutions: Mapping[Weighting, Solution], seed: int, numbers: Iterable[int]
 ) -> Iterator[Replicate]:
     specs = {name: spec for name, spec in study.estimators.items() if has_bootstrap(study, spec)}
-    wanted = list(cases(study))
+    wanted = list(study.cases())
     sizes = [1 if breakdown is None else len(breakdown.levels) for _, breakdown in wanted]
     for number in numbers:
-        analysis = Analysis(study, solutions, sources=resample(study, seed, number))
+        analysis = Analysis(study, solutions, replicate=resample(study, seed, number))
         for name, spec in specs.items():
             values = [np.full(size, np.nan) for size in sizes]
             statuses, weights, cause = set(), None, ""
             for subset in study.subsets:
-                part = analysis.on(subset)
+                sources = analysis.rows(subset)
                 try:
-                    if not (part.sources.design_weights.any() and part.sources.case_weights.any()):
+                    if not (sources.design_weights.any() and sources.case_weights.any()):
                         raise NoSolutionError(
                             "The resample holds no unit of the target population."
                         )
@@ -83,7 +83,9 @@ def replicates(
                     cause = str(error)
                     continue
                 values = [found.get(i, earlier) for i, earlier in enumerate(values)]
-                statuses.add(part.status(spec))
-                weights = part.weights(spec.weighting).per_row if spec.weighting else None
+                statuses.add(analysis.status(spec, subset))
+                weights = (
+                    analysis.weights(spec.weighting, subset).per_row if spec.weighting else None
+                )
             status = min(statuses, default="failed")  # relaxed comes before solved
             yield Replicate(number, name, status, np.concatenate(values), weights, cause)

@@ -8,12 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from qbipw.stats.estimators.weighting import Estimator, Naive
+from qbipw.stats.analysis import Analysis
+from qbipw.stats.estimators.base import Estimator
+from qbipw.stats.estimators.naive import Naive
 from qbipw.stats.memo import Memo
-from qbipw.stats.point_estimates import PointEstimates, cases
+from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.sampling.sources import Domain, Sources
-from qbipw.stats.study import Analysis
-from qbipw.stats.targets import Breakdown, EstimatorSpec, Outcome, Target
+from qbipw.stats.study import EstimatorSpec
+from qbipw.stats.targets import Breakdown, Outcome, OutcomeRows, Target
 from qbipw.stats.variance.intervals import Interval, critical_value, korn_graubard
 from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 
@@ -43,9 +45,8 @@ def estimates(
     study = analysis.study
     found: dict[tuple[Target, Breakdown | None, int], Estimate] = {}
     for subset in study.subsets:
-        part = analysis.on(subset)
-        sources = part.as_seen_by(spec).sources
-        estimators = [analysis.estimator(spec, subset), *_fullest(part, spec)]
+        estimators = [analysis.estimator(spec, subset), *_with_all_hinges(analysis, spec, subset)]
+        sources = analysis.fit(spec, subset).sources
         for estimator in reversed(estimators):
             points = PointEstimates(study, estimator)
             for breakdown in (None, *study.breakdowns):
@@ -59,7 +60,7 @@ def estimates(
                         found[key] = (
                             inference.after_choosing(one, found[key]) if key in found else one
                         )
-    for target, breakdown in cases(study):
+    for target, breakdown in study.cases():
         for level in range(1 if breakdown is None else len(breakdown.levels)):
             yield found[target, breakdown, level]
 
@@ -79,7 +80,7 @@ class Influences:
                 subset,
                 lambda: PointEstimates(analysis.study, analysis.estimator(self._spec, subset)),
             )
-            sources = analysis.on(subset).as_seen_by(self._spec).sources
+            sources = analysis.fit(self._spec, subset).sources
             return _Inference(
                 points, sources, DomainContext(domain, False, keeps_influence=True), 0.95
             )
@@ -93,14 +94,17 @@ class Influences:
         return replace(influence, sample=influence.sample * subset.rows) if subset else influence
 
 
-def _fullest(analysis: Analysis, spec: EstimatorSpec) -> list[Estimator]:
+def _with_all_hinges(
+    analysis: Analysis, spec: EstimatorSpec, subset: OutcomeRows | None
+) -> list[Estimator]:
     """The estimator with all candidate terms, if `basis: auto` has left some out."""
-    choice = analysis.choice(spec.weighting)
+    choice = analysis.choice(spec.weighting, subset)
     if not (choice and spec.weighting) or len(choice.variables) == len(choice.p_values):
         return []
-    weighting = replace(spec.weighting, relax=True)
-    full = analysis.fixed(weighting, tuple(choice.p_values))
-    return [full.estimator(replace(spec, weighting=weighting))]
+    relaxing = replace(
+        spec, weighting=spec.weighting.model_copy(update={"on_no_solution": "relax"})
+    )
+    return [analysis.estimator(relaxing, subset, hinges=tuple(choice.p_values))]
 
 
 @dataclass(frozen=True)
@@ -163,7 +167,8 @@ class _Inference:
         margin = float(critical_value(self.confidence, freedom)) * total**0.5
         low, high = own.value - margin, own.value + margin
         if self.context.is_corrected and own.target.is_proportion:
-            low, high = self._proportion(self.points.estimator, own.value, total, freedom)
+            effective = self.points.estimator.effective_size(Linearised(), self.context)
+            low, high = self._proportion(own.value, total, freedom, effective)
         elif (
             self.context.is_corrected
             and own.target.outcomes[0].is_proportion
@@ -198,25 +203,27 @@ class _Inference:
     def _smooth(self, point: Estimate) -> Estimate:
         estimator, target, value = self.points.estimator, point.target, point.value
         is_total = target.statistic == "total"
-        variance = estimator.variance(self._terms(target, value), self.context, is_total)
+        statistic = self._terms(target, value)
+        variance = estimator.variance(statistic, self.context, is_total)
         if variance is None:
             return point
         freedom = self._freedom(variance)
         margin = float(critical_value(self.confidence, freedom)) * variance.total**0.5
         low, high = value - margin, value + margin
         if self.context.is_corrected and target.is_proportion:
-            low, high = self._proportion(estimator, value, variance.total, freedom)
+            effective = estimator.effective_size(statistic, self.context)
+            low, high = self._proportion(value, variance.total, freedom, effective)
         elif self.context.is_corrected and is_total and target.outcomes[0].is_proportion:
             size = float(self.points.sizes(point.domain.breakdown)[point.domain.level])
             if abs(value) <= 1e-9 * size:  # no unit has it, which does not show that none exists
-                high = max(high, size * self._proportion(estimator, 0.0, 0.0, freedom)[1])
+                effective = estimator.effective_size(statistic, self.context)
+                high = max(high, size * self._proportion(0.0, 0.0, freedom, effective)[1])
             low = max(low, 0.0)
         return replace(point, variance=variance, interval=(low, high), freedom=freedom)
 
     def _proportion(
-        self, estimator: Estimator, share: float, variance: float, freedom: float
+        self, share: float, variance: float, freedom: float, effective: float
     ) -> Interval:
-        effective = estimator.effective_size(self.context)
         if not variance > 1e-18 and self.sources.clusters is not None:
             effective = min(effective, self._sample_freedom + 1)  # its clusters may be all alike
         return korn_graubard(share, variance, freedom, self._units, effective, self.confidence)
@@ -228,13 +235,14 @@ class _Inference:
         assert found is not None and order is not None
         weights, of_shares = found
         below = Outcome(outcome.name, (outcome.values <= point.value).astype(float))
-        share = of_shares.variance(of_shares.linearise(below, context), context)
+        statistic = of_shares.linearise(below, context)
+        share = of_shares.variance(statistic, context)
         if share is None:
             return point
         freedom = self._freedom(share)
         critical, effective = (
             float(critical_value(self.confidence, freedom)),
-            of_shares.effective_size(context),
+            of_shares.effective_size(statistic, context),
         )
         # All units could lie on one side of the true quantile, so they cannot bound it.
         is_beyond = max(order, 1 - order) ** effective > (1 - self.confidence) / 2
@@ -244,9 +252,9 @@ class _Inference:
             share = replace(
                 share, sample=max(share.sample, order * (1 - order) / max(effective, 1))
             )
-            orders = np.array(self._proportion(of_shares, order, share.total, freedom))
+            orders = np.array(self._proportion(order, share.total, freedom, effective))
             margin = critical * share.total**0.5
-        low, high = self.points.study.ranked(outcome).quantiles(weights, orders)
+        low, high = self.points.study.sorted(outcome).quantiles(weights, orders)
         slope = ((high - low) / (2 * margin)) ** 2 if margin else 0.0
         variance = replace(
             share,

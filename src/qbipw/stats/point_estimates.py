@@ -1,23 +1,15 @@
 """Means, totals, ratios, shares and quantiles from any estimator."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from qbipw.arrays import Floats, divide
-from qbipw.stats.estimators.weighting import Estimator, Naive
+from qbipw.stats.estimators.base import Estimator
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.study import Study
 from qbipw.stats.targets import Breakdown, Outcome, Target
-
-
-def cases(study: Study) -> Iterator[tuple[Target, Breakdown | None]]:
-    """The order in which estimates are listed."""
-    return (
-        (target, breakdown) for target in study.targets for breakdown in (None, *study.breakdowns)
-    )
 
 
 @dataclass(frozen=True)
@@ -49,7 +41,7 @@ class PointEstimates:
             values = np.full(1 if breakdown is None else len(breakdown.levels), np.nan)
             for level in range(len(values)):
                 if found := self.estimator.distribution(first, Domain(breakdown, level)):
-                    values[level] = self.study.ranked(first).quantiles(
+                    values[level] = self.study.sorted(first).quantiles(
                         found[0], np.array([target.order])
                     )[0]
             return values
@@ -58,6 +50,6 @@ class PointEstimates:
             return divide(means, self.denominators(target, breakdown))
         if target.statistic != "total":
             return means
-        if isinstance(self.estimator, Naive) and self.study.sources.sample_design is None:
+        if not self.estimator.grosses_up:
             return means * np.nan  # an unweighted sum says nothing of the population's
         return means * self.sizes(breakdown)

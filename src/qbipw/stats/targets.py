@@ -7,36 +7,14 @@ from typing import Literal
 from qbipw.arrays import Bools, Floats, Ints, rows_by_code
 
 Family = Literal["gaussian", "binomial", "poisson"]
-
-
-@dataclass(frozen=True)
-class WeightingSpec:
-    """Estimators with equal specs share one fit."""
-
-    model: str
-    fit: Literal["gee", "mle", "calibration"] = "gee"
-    link: str = "logit"
-    h: str = "z/pi"
-    distance: str = "linear"
-    bounds: tuple[float, float] | None = None
-    penalty: float | Literal["auto"] = 0.0
-    relax: bool = True
-    max_weight: float | None = None
-    max_weight_quantile: float | None = None
-    linked: bool = False
-
-
-@dataclass(frozen=True)
-class EstimatorSpec:
-    method: str
-    weighting: WeightingSpec | None = None
-    denominator: Literal["hajek", "population"] = "hajek"
-    outcome_model: str | None = None
-    families: tuple[tuple[str, Family], ...] = ()
-    neighbours: int = 5
-    standardise: bool = False
-    matches_observed: bool = False
-    span: float = 0.75
+# The families of an outcome model that each type of outcome may have. The first is its default.
+FAMILIES: dict[str, tuple[Family, ...]] = {
+    "continuous": ("gaussian", "poisson"),
+    "count": ("poisson", "gaussian"),
+    **dict.fromkeys(
+        ("binary", "share", "categorical", "multi_select"), ("binomial", "gaussian", "poisson")
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,21 @@
 """The sections that say what to estimate: outcomes, models, estimators and statistics."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
 from qbipw.config.formulas import formula_terms
 from qbipw.errors import suggestion
 from qbipw.options import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
-from qbipw.stats.estimators.methods import METHODS, Method
+from qbipw.stats.estimators.base import Method
+from qbipw.stats.estimators.methods import AnyMethod
+from qbipw.stats.study import EstimatorSpec
+from qbipw.stats.weighting.options import OnNoSolution, Weighting
 
 OutcomeType = Annotated[
     Literal["continuous", "binary", "share", "count", "categorical", "multi_select"], AnyCase
@@ -23,26 +23,6 @@ OutcomeType = Annotated[
 MULTI_SELECT = "multi_select"
 # The types of outcome that give a share for each level or option.
 LEVELLED = ("categorical", MULTI_SELECT)
-Family = Annotated[Literal["gaussian", "binomial", "poisson"], AnyCase]
-OnNoSolution = Annotated[Literal["relax", "error"], AnyCase]
-ALL_OUTCOMES = "*"
-if TYPE_CHECKING:
-    MethodName = str
-else:
-    MethodName = Literal[tuple(METHODS)]
-
-# The first is the default.
-_FAMILIES = {
-    "continuous": ("gaussian", "poisson"),
-    "binary": ("binomial", "gaussian", "poisson"),
-    "share": ("binomial", "gaussian", "poisson"),
-    "count": ("poisson", "gaussian"),
-    **dict.fromkeys(LEVELLED, ("binomial", "gaussian", "poisson")),
-}
-
-
-def default_family(kind: str) -> Any:
-    return _FAMILIES[kind][0]
 
 
 def _formula(text: str) -> str:
@@ -100,105 +80,6 @@ class Model(Section):
         return self
 
 
-class Trim(Section):
-    max_weight: float | None = Field(None, gt=0)
-    quantile: Order | None = None
-
-    @model_validator(mode="after")
-    def _one_limit(self) -> Self:
-        if len(self.given("max_weight", "quantile")) != 1:
-            raise ValueError("give either `max_weight` or `quantile`")
-        return self
-
-
-def _penalty(value: Any) -> Any:
-    if value == "auto":
-        return value
-    try:
-        if 0 <= float(value) < float("inf"):
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError("must be `auto`, or a number that is not negative")
-
-
-class Estimator(Section):
-    method: Annotated[MethodName, AnyCase]
-    model: Name | None = None
-    """May be left out if there is only one."""
-    fit: Annotated[Literal["gee", "mle"], AnyCase] = "gee"
-    link: Annotated[Literal["logit", "probit", "cloglog"], AnyCase] = "logit"
-    h: Annotated[Literal["z/pi", "z"], AnyCase] = "z/pi"
-    denominator: Annotated[Literal["hajek", "population"], AnyCase] = "hajek"
-    penalty: Annotated[float | Literal["auto"], BeforeValidator(_penalty), AnyCase] = 0.0
-    on_no_solution: OnNoSolution | None = None
-    trim: Trim | None = None
-    distance: Annotated[Literal["linear", "raking", "logit"], AnyCase] = "linear"
-    bounds: tuple[float, float] | None = None
-    outcome_model: Name | None = None
-    family: Annotated[
-        dict[Name, Family],
-        BeforeValidator(lambda value: {ALL_OUTCOMES: value} if isinstance(value, str) else value),
-    ] = Field(default_factory=dict)
-    k: int = Field(5, ge=1, le=1000)
-    standardise: bool = False
-    match_on: Annotated[Literal["predicted", "observed"], AnyCase] = "predicted"
-    """What the donors are matched on, under `pmm`."""
-    span: float = Field(0.75, gt=0, le=1)
-    """The share of the sample in each local fit, under `loess`."""
-    linked: bool = False
-    """Takes the sample as a known part of the population, and the reference for the rest."""
-
-    @property
-    def is_linked(self) -> bool:
-        return self.linked or self.kind.needs_links
-
-    @property
-    def kind(self) -> Method:
-        return METHODS[self.method]
-
-    @property
-    def description(self) -> str:
-        text = self.kind.description.format_map({**dict(self), "fit": self.fit.upper()})
-        return text + ", with the sources linked" * (self.linked and not self.kind.needs_links)
-
-    @property
-    def options(self) -> list[str]:
-        return [key for key in self.kind.options if key != "h" or self.fit == "gee"]
-
-    @property
-    def averages_over_reference(self) -> bool:
-        return self.kind.imputes or self.kind.needs_links or self.denominator == "population"
-
-    def family_for(self, outcome: str, kind: str) -> Any:
-        return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or default_family(kind)
-
-    @model_validator(mode="after")
-    def _options_apply(self) -> Self:
-        if self.linked and "linked" not in self.options:
-            raise ValueError(
-                f"`linked` does not apply to `method: {self.method}`, which has no propensity by "
-                "which the sample could stand for the rest of the population. Use `ipw` or `dr`"
-            )
-        if self.kind.needs_links and "linked" in self.model_fields_set and not self.linked:
-            raise ValueError(f"`method: {self.method}` is always linked")
-        if stray := sorted(self.model_fields_set - {"method", *self.options}):
-            what = f"`fit: {self.fit}`" if "h" in self.kind.options and stray == ["h"] else None
-            raise ValueError(
-                f"`{'`, `'.join(stray)}` does not apply to {what or f'`method: {self.method}`'}"
-            )
-        if (self.distance == "logit") != (self.bounds is not None):
-            raise ValueError("`bounds: [low, high]` goes with `distance: logit`, and only with it")
-        if self.bounds and not 0 <= self.bounds[0] < 1 < self.bounds[1]:
-            raise ValueError("`bounds` limit a factor on the weights, so need 0 ≤ low < 1 < high")
-        return self
-
-    @model_serializer(mode="wrap")
-    def _only_what_applies(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        shown = ["method", *(key for key in self.options if key != "linked" or self.linked)]
-        return {key: value for key, value in handler(self).items() if key in shown}
-
-
 class Ratio(Section):
     numerator: Name
     denominator: Name
@@ -226,7 +107,7 @@ class Statistics(Section):
 class Estimation(Section):
     outcomes: dict[Name, OutcomeType] = Field(min_length=1)
     models: dict[Name, Model] = Field(default_factory=dict)
-    estimators: dict[Name, Estimator] = Field(min_length=1)
+    estimators: dict[Name, AnyMethod] = Field(min_length=1)
     statistics: Statistics = Field(default_factory=Statistics)
     on_no_solution: OnNoSolution = "relax"
     """For every estimator that does not say otherwise."""
@@ -246,7 +127,7 @@ class Estimation(Section):
 
     @property
     def needs_surveyed_outcomes(self) -> bool:
-        return any(estimator.kind.needs_links for estimator in self.estimators.values())
+        return any(estimator.needs_surveyed_outcomes for estimator in self.estimators.values())
 
     def with_formulas(self, selected: Mapping[str, str]) -> Self:
         """With what selection has left of the models' formulas."""
@@ -255,14 +136,19 @@ class Estimation(Section):
         }
         return self.model_copy(update={"models": models})
 
-    def model_of(self, estimator: Estimator) -> str:
-        return estimator.model or next(iter(self.models))
-
-    def models_of(self, estimator: Estimator) -> list[str]:
-        if not estimator.kind.adjusts:
-            return []
+    def models_of(self, estimator: Method) -> list[str]:
+        """The model that it weights on or imputes from, and then its outcome model if that differs."""
         return list(
-            filter(None, dict.fromkeys([self.model_of(estimator), estimator.outcome_model]))
+            dict.fromkeys(name or next(iter(self.models)) for name in estimator.named_models)
+        )
+
+    def spec_of(self, estimator: Method) -> EstimatorSpec:
+        """The estimator as the statistics take it."""
+        if not (models := self.models_of(estimator)):
+            return EstimatorSpec(estimator)
+        families = {name: estimator.family_for(name, kind) for name, kind in self.outcomes.items()}
+        return EstimatorSpec(
+            estimator, estimator.weighting(models[0], self.on_no_solution), models[-1], families
         )
 
     @property
@@ -290,47 +176,27 @@ class Estimation(Section):
                 found.append(f"statistics: '{name}' is categorical, so has no quantiles or ratios")
         return found
 
-    def _estimator_problems(self, estimator: Estimator) -> list[str]:
-        if not estimator.kind.adjusts:
-            return []
-        if estimator.model is None and len(self.models) != 1:
+    def _estimator_problems(self, estimator: Method) -> list[str]:
+        if None in estimator.named_models and len(self.models) != 1:
             return ["name one of `models` in `model`"]
-        if unknown := [name for name in self.models_of(estimator) if name not in self.models]:
+        if not (models := self.models_of(estimator)):
+            return estimator.outcome_problems(self.outcomes)
+        if unknown := [name for name in models if name not in self.models]:
             return [
                 f"there is no model '{name}'. {suggestion(name, self.models)}" for name in unknown
             ]
-        found = []
-        model = self.models[self.model_of(estimator)]
-        if estimator.penalty and not model.quantiles:
+        found, has_quantiles = [], bool(self.models[models[0]].quantiles)
+        if isinstance(estimator, Weighting) and estimator.penalty and not has_quantiles:
             found.append("`penalty` shrinks quantile terms, and its model has none")
-        weighted = [self.model_of(estimator)] * estimator.kind.weights
         found += [
             f"the model '{name}' has `basis: auto`, which chooses by testing weights, and has "
             "none to test here. Give this a model with a fixed basis"
-            for name in self.models_of(estimator)
-            if self.models[name].basis == "auto" and name not in weighted
+            for name in models[estimator.has_weights :]
+            if self.models[name].basis == "auto"
         ]
-        if estimator.match_on == "observed":
-            found += [
-                f"`match_on: observed` would round each prediction of the {kind} outcome '{name}' "
-                "to the nearest value that occurs, which biases it. It needs continuous outcomes"
-                for name, kind in self.outcomes.items()
-                if kind != "continuous"
-            ]
-        if model.quantiles and not estimator.kind.takes_quantiles:
+        if has_quantiles and not estimator.takes_quantile_terms:
             found.append(
                 f"quantile terms do not apply to `method: {estimator.method}`; give it a model "
                 "without them"
             )
-        found += [
-            f"`family` names '{name}', which is no outcome. {suggestion(name, self.outcomes)}"
-            for name in estimator.family
-            if name not in (ALL_OUTCOMES, *self.outcomes)
-        ]
-        found += [
-            f"`family: {family}` does not apply to the {kind} outcome '{name}'. Give one for "
-            "each outcome, as in `family: {y: gaussian}`"
-            for name, kind in self.outcomes.items()
-            if (family := estimator.family_for(name, kind)) not in _FAMILIES[kind]
-        ]
-        return found
+        return found + estimator.outcome_problems(self.outcomes)

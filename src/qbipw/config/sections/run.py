@@ -6,13 +6,14 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from qbipw.config.formulas import formula_variables
-from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation, Estimator
+from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation
 from qbipw.config.sections.periods import SOURCES, Period, with_whole_periods
 from qbipw.config.sections.register import register_problems
 from qbipw.config.sections.sources import Frame, Reference, Sample
 from qbipw.config.sections.variables import Gaps, Variable
 from qbipw.errors import suggestion
 from qbipw.options import Name, Names, Section
+from qbipw.stats.estimators.base import Method
 
 SYNTHETIC = "synthetic:"
 SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
@@ -104,12 +105,12 @@ class Config(Estimation):
 
     @property
     def leading_estimator(self) -> str:
-        adjusted = (name for name, e in self.estimators.items() if e.kind.uses_reference)
+        adjusted = (name for name, e in self.estimators.items() if e.uses_reference)
         return self.headline or next(adjusted, next(iter(self.estimators)))
 
     @property
     def has_checks(self) -> bool:
-        return self.diagnostics.checks and any(e.kind.weights for e in self.estimators.values())
+        return self.diagnostics.checks and any(e.has_weights for e in self.estimators.values())
 
     @property
     def files(self) -> dict[str, str]:
@@ -192,7 +193,7 @@ class Config(Estimation):
         found += self._diagnostics_problems()
         if self.bootstrap.replicates == 1:
             found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
-        exportable = any(e.kind.exports_weights for e in self.estimators.values())
+        exportable = any(e.exports_weights for e in self.estimators.values())
         if self.bootstrap.export_weights and not (self.bootstrap.replicates and exportable):
             found.append("bootstrap: `export_weights` needs replicates, and ipw or calibration")
         if self.application:
@@ -249,25 +250,18 @@ class Config(Estimation):
             )
         return found
 
-    def _source_problems(self, estimator: Estimator) -> list[str]:
-        method, kind = estimator.method, estimator.kind
-        if self.sample.weight and not kind.takes_probability_samples:
+    def _source_problems(self, estimator: Method) -> list[str]:
+        if self.sample.weight and not estimator.takes_probability_samples:
             return [
-                f"`method: {method}` is for non-probability samples, but `sample.weight` marks a "
+                f"`method: {estimator.method}` is for non-probability samples, but `sample.weight` "
+                "marks a "
                 "probability sample. Use `calibration`, or `case_weight` for frequency weights"
             ]
         if estimator.is_linked:
             return self._link_problems()
-        if self.reference.path is not None or not kind.adjusts:
+        if self.reference.path is not None or not estimator.has_model:
             return []
-        needs = []
-        if kind.matches:
-            needs.append(f"`method: {method}`")
-        if estimator.fit == "mle" or estimator.h == "z":
-            needs.append("`fit: mle`" if estimator.fit == "mle" else "`h: z`")
-        families = {estimator.family_for(*outcome) for outcome in self.outcomes.items()}
-        if kind.regresses and not kind.matches and families != {"gaussian"}:
-            needs.append("any outcome model but `family: gaussian`")
+        needs = estimator.needs_reference_rows(self.outcomes)
         if estimator.averages_over_reference and self.statistics.domains:
             needs.append("this estimator's breakdown by domain")
         bases = {self.models[name].basis for name in self.models_of(estimator)} - {None, "step"}

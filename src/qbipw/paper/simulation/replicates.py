@@ -7,18 +7,17 @@ import pandas as pd
 
 from qbipw.arrays import Floats, Ints
 from qbipw.config.sections.simulation import StudyDesign
-from qbipw.config.specs import estimator_spec
 from qbipw.errors import ConfigError, NoSolutionError
 from qbipw.paper.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
 from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
-from qbipw.stats.estimators.methods import METHODS
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import estimates
 from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.sampling.design_variance import Stratified
 from qbipw.stats.sampling.sources import Overlap, Sources
-from qbipw.stats.study import Analysis, Study
+from qbipw.stats.study import Study
 from qbipw.stats.targets import Outcome, Target
 
 # Table B.1 compares the quartiles and deciles together.
@@ -38,7 +37,7 @@ class Simulator:
             name: build_terms(name, model, units, units)
             for name, model in config.models_in_use.items()
         }
-        self._specs = {name: estimator_spec(config, e) for name, e in config.estimators.items()}
+        self._specs = {name: config.spec_of(e) for name, e in config.estimators.items()}
         self._propensities = {}
         for pm in dict.fromkeys(scenario.pm for scenario in config.scenarios):
             values = Evaluator(units.column, len(units)).numbers(config.selection[pm])
@@ -65,8 +64,11 @@ class Simulator:
                 for name, spec in self._specs.items():
                     key = number, pm, name
                     rows += [(*key, *row) for row in self._estimates(analysis, name)]
-                    kind = METHODS[spec.method]
-                    if not (kind.imputes or kind.needs_links) and rows[-1][-1] != "failed":
+                    kind = spec.method
+                    if (
+                        not (kind.imputes or kind.needs_surveyed_outcomes)
+                        and rows[-1][-1] != "failed"
+                    ):
                         weights = (
                             analysis.weights(spec.weighting).per_row if spec.weighting else None
                         )

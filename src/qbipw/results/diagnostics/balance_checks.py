@@ -13,9 +13,10 @@ from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.terms.check_terms import QUARTILES, CheckTerms
 from qbipw.results.model_choice.automatic_basis import as_chosen, config_line
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.diagnostics.balance_checks import LEVEL, Checker, Gap, Kind, adjusted
-from qbipw.stats.study import Analysis, Study
-from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.study import Study
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
 
 COLUMNS = {
@@ -49,7 +50,7 @@ def run_checks(
     options: Estimation,
     study: Study,
     check_terms: CheckTerms,
-    solutions: Mapping[WeightingSpec, Solution],
+    solutions: Mapping[Weighting, Solution],
     notes: Notes,
 ) -> Checks:
     sharing, rows = defaultdict(list), {}
@@ -58,7 +59,7 @@ def run_checks(
         if spec.weighting:
             sharing[spec.weighting].append(name)
     for weighting, names in sharing.items():
-        model, tested = options.models[weighting.model], []
+        model, tested = options.models[weighting.model_name], []
         analysis = Analysis(study, solutions)
         checker = Checker(analysis.weights(weighting), options.statistics.is_corrected)
         chosen = as_chosen(model, analysis.choice(weighting))
@@ -90,7 +91,7 @@ def run_checks(
             tested[i] for i in np.argsort(p_values, kind="stable") if p_values[i] < LEVEL
         ]:
             is_published = check_terms.data.reference is None
-            line = config_line(weighting.model, _repaired(chosen, failed, is_published))
+            line = config_line(weighting.model_name, _repaired(chosen, failed, is_published))
             found = _describe(failed, len(tested))
             notes.warn(f"{listing(names)}: {found} To mend it, write under `models`: {line}")
     untested = list(check_terms.untested)

@@ -16,6 +16,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.diagnostics.sensitivity import (
     PHI,
     WEAK_PROXY,
@@ -25,10 +26,13 @@ from qbipw.stats.diagnostics.sensitivity import (
     smub,
 )
 from qbipw.stats.diagnostics.thin_support import unit_counts
+from qbipw.stats.estimators.base import Fit
 from qbipw.stats.memo import Memo
 from qbipw.stats.point_estimates import PointEstimates
-from qbipw.stats.study import Analysis, Study
-from qbipw.stats.targets import Target, WeightingSpec
+from qbipw.stats.study import Study
+from qbipw.stats.targets import Target
+from qbipw.stats.weighting.fitted_weights import FittedWeights
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
 
 COLUMNS = {
@@ -43,7 +47,7 @@ def sensitivity_table(
     options: Estimation,
     study: Study,
     data: Harmonised,
-    solutions: Mapping[WeightingSpec, Solution],
+    solutions: Mapping[Weighting, Solution],
     estimates: pd.DataFrame,
     thresholds: Mapping[str, float],
     notes: Notes,
@@ -61,18 +65,18 @@ def sensitivity_table(
         )
         analysis, spec = Analysis(study, solutions), study.estimators[name]
         for target in targets:
-            part, point = analysis.on(target.subset).as_seen_by(spec), main[target]
-            if spec.weighting:
-                found += _robustness(part, spec.weighting, target, point, thresholds)
+            fit, point = analysis.fit(spec, target.subset), main[target]
+            if fit.weights:
+                found += _robustness(fit.weights, target, point, thresholds)
             is_binary = target.level is not None or options.outcomes[target.name] == "binary"
             scenarios = proxies.once(
                 (
                     spec.outcome_model,
                     target,
-                    estimator.linked,
+                    estimator.is_linked,
                     analysis.choice(spec.weighting) and name,
                 ),
-                partial(_scenarios, part, spec.outcome_model or "", target, is_binary, notes),
+                partial(_scenarios, fit, target, is_binary, notes),
             )
             found += [
                 (target, "mubp" if is_binary else "smub", f"{phi:g}", mean, scenarios.correlation)
@@ -133,8 +137,7 @@ def _leaving_out(
 
 
 def _robustness(
-    analysis: Analysis,
-    weighting: WeightingSpec,
+    fitted: FittedWeights,
     target: Target,
     point: Any,
     thresholds: Mapping[str, float],
@@ -143,20 +146,18 @@ def _robustness(
     ends = point.ci_low, point.ci_high
     threshold = thresholds.get(target.name, min(ends, key=lambda end: abs(end - point.estimate)))
     if not np.isnan(threshold):
-        fitted, counts = analysis.weights(weighting), unit_counts(analysis.sources)
-        weights = fitted.per_row if analysis.sources.sample_design else fitted.per_unit
+        counts = unit_counts(fitted.sources)
+        weights = fitted.per_row if fitted.sources.sample_design else fitted.per_unit
         value = robustness_value(
             point.estimate - threshold, target.outcomes[0].values, weights, counts
         )
         yield target, "robustness", f"{threshold:.10g}", value, np.nan
 
 
-def _scenarios(
-    analysis: Analysis, model: str, target: Target, is_binary: bool, notes: Notes
-) -> Scenarios:
-    outcome, sources = target.outcomes[0], analysis.sources
+def _scenarios(fit: Fit, target: Target, is_binary: bool, notes: Notes) -> Scenarios:
+    outcome, sources = target.outcomes[0], fit.sources
     try:
-        linear = analysis.outcome_model(model, outcome, "gaussian")
+        linear = fit.outcome_model(outcome, "gaussian")
         if not is_binary:
             return smub(outcome.values, linear.on_sample[0], linear.on_reference[0], sources)
         if linear.matrices.reference.rows > 1:

@@ -12,11 +12,11 @@ from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.diagnostics.thin_support import Gap, cell_gaps, range_gaps, tail_gaps, unit_counts
 from qbipw.stats.inference import Doubt, Estimate
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain, sample_sums
-from qbipw.stats.study import Analysis
 from qbipw.stats.targets import Breakdown, OutcomeRows
 
 _MOST_GAPS = 8
@@ -71,13 +71,13 @@ class Support:
     def _thin_domains(
         self, analysis: Analysis, name: str, subset: OutcomeRows | None, breakdown: Breakdown | None
     ) -> Bools:
-        part, spec = analysis.on(subset), analysis.study.estimators[name]
-        units = sample_sums(breakdown, unit_counts(part.sources))
+        sources, spec = analysis.rows(subset), analysis.study.estimators[name]
+        units = sample_sums(breakdown, unit_counts(sources))
         thin = np.zeros(len(units), dtype=bool)
         for model in self.options.models_of(self.options.estimators[name]):
-            for gap, level in self._candidates(part, model, subset, breakdown):
-                sizes = part.estimator(spec).sizes(breakdown)
-                here = gap.weighs_in(breakdown, part.sources, sizes, units)
+            for gap, level in self._candidates(analysis, model, subset, breakdown):
+                sizes = analysis.estimator(spec, subset).sizes(breakdown)
+                here = gap.weighs_in(breakdown, sources, sizes, units)
                 if level is not None:
                     here &= np.arange(len(here)) == level
                 if here.any() and not (level is not None and thin[level]):
@@ -93,7 +93,7 @@ class Support:
         breakdown: Breakdown | None,
     ) -> Iterator[tuple[Gap, int | None]]:
         """The model's gaps, each with the one domain that it was found in, if any."""
-        sample, reference, sources = self.data.sample, self.data.reference, analysis.sources
+        sample, reference, sources = self.data.sample, self.data.reference, analysis.rows(subset)
         declared = self.options.models[model]
 
         def ranges(name: str, domain: Domain) -> list[Gap]:

@@ -8,10 +8,10 @@ import yaml
 from qbipw.config.sections.estimation import Model
 from qbipw.errors import listing
 from qbipw.stats.model_choice.automatic_basis import LEVEL
-from qbipw.stats.weighting.solving import Choice
+from qbipw.stats.weighting.solving import HingeChoice
 
 
-def as_chosen(model: Model, choice: Choice | None) -> Model:
+def as_chosen(model: Model, choice: HingeChoice | None) -> Model:
     if choice is None:
         return model
     quantiles = {name: model.quantiles[name] for name in choice.variables}
@@ -32,7 +32,7 @@ def config_line(name: str, model: Model) -> str:
     return text.strip()[1:-1]
 
 
-def describe_choice(estimator: str, name: str, model: Model, choice: Choice) -> str:
+def describe_choice(estimator: str, name: str, model: Model, choice: HingeChoice) -> str:
     def with_p_values(is_chosen: bool) -> str:
         own = ((v, p) for v, p in choice.p_values.items() if (v in choice.variables) == is_chosen)
         return listing(

@@ -5,16 +5,17 @@ import pandas as pd
 
 from qbipw.arrays import Ints
 from qbipw.config.formulas import formula_terms
-from qbipw.config.sections.estimation import Estimation, default_family
+from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.results.model_choice.automatic_basis import config_line
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.model_choice.variable_selection import FOLDS, Selector
 from qbipw.stats.sampling.design_variance import Multistage, Stratified
-from qbipw.stats.study import Analysis
+from qbipw.stats.targets import FAMILIES
 
 _FOLD_STREAM = 2
 
@@ -36,10 +37,8 @@ def selected_formula(
     """`options` has the estimators that use the model. An interaction keeps its main effects."""
     model, study = options.models[name], build_study(options, data)
     assert model.select is not None
-    analysis = Analysis(study)
-    sources = (
-        analysis.linked(None) if all(e.linked for e in options.estimators.values()) else analysis
-    ).sources
+    is_linked = all(estimator.is_linked for estimator in options.estimators.values())
+    sources = Analysis(study).linked(keeps_fixed_size=True) if is_linked else study.sources
     terms = formula_terms(model.formula)
     numbers = {frozenset(term): i for i, term in enumerate(terms, 1)}
     # The last group has the indicators of gaps, which follow their variables.
@@ -56,8 +55,8 @@ def selected_formula(
 
     found = {} if sources.sample_design else {"the propensity": selector.for_propensity()}
     for target in (t for t in study.targets if t.statistic in ("mean", "share")):
-        counts = (sources.on(target.subset) if target.subset else sources).case_weights
-        family, key = default_family(options.outcomes[target.name]), f"'{target.name}'"
+        counts = sources.on(target.subset).case_weights
+        family, key = FAMILIES[options.outcomes[target.name]][0], f"'{target.name}'"
         own = selector.for_outcome(target.name, target.outcomes[0].values, counts, family)
         found[key] = found.get(key, False) | own
     wanted = [

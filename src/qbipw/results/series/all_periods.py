@@ -105,7 +105,7 @@ def definitions(
             users = [
                 key
                 for key, e in config.estimators.items()
-                if e.kind.weights and config.model_of(e) == name
+                if e.has_weights and config.models_of(e)[0] == name
             ]
             rows = quantiles[quantiles["estimator"].isin(users)]
             if len(rows) and config.reference.path:

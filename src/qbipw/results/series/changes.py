@@ -15,12 +15,12 @@ from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised, Units
 from qbipw.prepare.variables.levels_across_periods import identities_in
 from qbipw.results.estimates import KEYS
+from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import Influences
-from qbipw.stats.point_estimates import cases
 from qbipw.stats.sampling.design_variance import ReplicateDesign
 from qbipw.stats.sampling.sources import Domain
-from qbipw.stats.study import Analysis, Study
-from qbipw.stats.targets import Target, WeightingSpec
+from qbipw.stats.study import Study
+from qbipw.stats.targets import Target
 from qbipw.stats.variance.between_periods import (
     Correlation,
     SharedUnits,
@@ -29,6 +29,7 @@ from qbipw.stats.variance.between_periods import (
 )
 from qbipw.stats.variance.intervals import critical_value
 from qbipw.stats.variance.linearisation import Influence
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
 
 _TEXT = [*KEYS, "from", "to", "flag", "domain_variable", "domain_level"]
@@ -53,7 +54,7 @@ class Wave:
     name: str
     data: Harmonised
     study: Study
-    solutions: dict[WeightingSpec, Solution]
+    solutions: dict[Weighting, Solution]
     estimates: pd.DataFrame
     replicates: pd.DataFrame | None
 
@@ -76,7 +77,7 @@ def _figures(
     rows = wave.estimates[wave.estimates["estimator"] == name]
     places = [
         (target, Domain(breakdown, level))
-        for target, breakdown in cases(wave.study)
+        for target, breakdown in wave.study.cases()
         for level in range(len(breakdown.levels) if breakdown else 1)
     ]
     draws: Any = [None] * len(rows)
@@ -109,12 +110,12 @@ class _Source:
         terms, counts = rows(self.role), [units.weights for units in self.units]
         if self.role == "sample":
             if all(units.design is None and units.clusters is None for units in self.units):
-                return self.shared.by_selection(terms, rows("sampled"), counts)
+                return self.shared.by_selection(terms, rows("propensity"), counts)
             terms = [c * a for c, a in zip(counts, terms, strict=True)]
         if self.replicates:
             return by_replicates(self.replicates, terms)
         scales = (
-            1 - np.asarray(part.sampled)
+            1 - np.asarray(part.propensity)
             if units.design is None
             else np.minimum(units.design.square_coefficients, 1)
             for units, part in zip(self.units, parts, strict=True)

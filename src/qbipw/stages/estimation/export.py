@@ -27,7 +27,7 @@ class Settings(Section):
 
 def tasks(config: Config) -> Iterator[Task]:
     if config.bootstrap.export_weights:
-        names = [name for name, e in config.estimators.items() if e.kind.exports_weights]
+        names = [name for name, e in config.estimators.items() if e.exports_weights]
         files = {name: f"{i}-{slug(name)}".rstrip("-") for i, name in enumerate(names, 1)}
         written = [f"{file}.{suffix}" for file in files.values() for suffix in ("parquet", "csv")]
         published = as_named("index.csv", *written, under="replicate-weights/")

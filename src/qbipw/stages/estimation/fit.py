@@ -7,7 +7,6 @@ import pandas as pd
 
 from qbipw.config.sections.estimation import Model
 from qbipw.config.sections.run import Config
-from qbipw.config.specs import estimator_spec
 from qbipw.errors import Problems
 from qbipw.options import Section
 from qbipw.prepare.study import build_sources, check_sizes
@@ -15,15 +14,17 @@ from qbipw.prepare.terms.formula_columns import build_terms
 from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.stages.task import Stored, Task
-from qbipw.stats.study import Analysis, Study
-from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.analysis import Analysis
+from qbipw.stats.study import Study
+from qbipw.stats.weighting.calibration import CalibrationWeighting
+from qbipw.stats.weighting.gee_and_mle import PropensityWeighting
 from qbipw.stats.weighting.solving import Solution
 
 
 class Settings(Section):
     model: str
     terms: Model
-    spec: WeightingSpec
+    spec: PropensityWeighting | CalibrationWeighting
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,10 @@ class Fit:
 
 def tasks(config: Config) -> Iterator[Task]:
     for name, estimator in config.estimators.items():
-        if spec := estimator_spec(config, estimator).weighting:
-            settings = Settings(model=spec.model, terms=config.models[spec.model], spec=spec)
+        if spec := config.spec_of(estimator).weighting:
+            settings = Settings(
+                model=spec.model_name, terms=config.models[spec.model_name], spec=spec
+            )
             yield Task(f"Fitting {name}", settings, name, subject=f"Estimator '{name}'")
 
 
@@ -49,7 +52,7 @@ def run(
     sources = build_sources(data)
     problems, reference = Problems(), data.reference or PublishedFigures(data.published)
     with problems.collect():
-        check_sizes(sources, settings.spec.linked)
+        check_sizes(sources, settings.spec.is_linked)
     with problems.collect():
         terms = build_terms(model, settings.terms.with_formula(formula), data.sample, reference)
     problems.raise_any()

@@ -18,7 +18,7 @@ class Settings(Section):
 
 
 def tasks(config: Config) -> Iterator[Task]:
-    weighting = {config.model_of(e) for e in config.estimators.values() if e.kind.weights}
+    weighting = {config.models_of(e)[0] for e in config.estimators.values() if e.has_weights}
     for name, model in config.models.items():
         if name in weighting and model.quantiles and config.reference.path:
             yield Task(

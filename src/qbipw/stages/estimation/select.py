@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from qbipw.config.sections.estimation import Estimation, Estimator
+from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.run import Config
 from qbipw.notes import Notes
 from qbipw.options import Section
 from qbipw.prepare.units import Harmonised
 from qbipw.results.model_choice.variable_selection import selected_formula
 from qbipw.stages.task import Task
+from qbipw.stats.estimators.weighting import IpwMethod
 
 _PASSES = 100
 
@@ -24,7 +25,7 @@ def tasks(config: Config) -> Iterator[Task]:
         if model.select:
             users = [e for e in config.estimators.values() if name in config.models_of(e)]
             # Of the estimators, only whether all are linked bears on the selection.
-            user = Estimator(method="ipw", linked=all(e.linked for e in users))
+            user = IpwMethod(method="ipw", linked=all(e.is_linked for e in users))
             estimation = Estimation(
                 outcomes=config.outcomes, models={name: model}, estimators={name: user}
             )

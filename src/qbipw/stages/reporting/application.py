@@ -26,7 +26,7 @@ def tasks(config: Config) -> Iterator[Task]:
         settings = Settings(
             application=config.application,
             methods={
-                name: ["linked" if e.is_linked else e.method, e.fit]
+                name: ["linked" if e.is_linked else e.method, getattr(e, "fit", "")]
                 for name, e in config.estimators.items()
             },
             confidence=config.statistics.confidence,

@@ -10,12 +10,11 @@ import numpy as np
 from scipy.special import stdtr
 
 from qbipw.arrays import Floats, Ints
-from qbipw.stats.estimators.weighting import kish_size
 from qbipw.stats.models.model_matrix import independent_columns, solver
 from qbipw.stats.sampling.design_variance import NoSamplingError
 from qbipw.stats.sampling.sources import Domain
-from qbipw.stats.variance.linearisation import DomainContext, Variance
-from qbipw.stats.variance.sandwich import Sandwich, Sum
+from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
+from qbipw.stats.variance.sandwich import Sandwich
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 
 Kind = Literal["curve", "pair", "domain", "held out"]
@@ -70,7 +69,7 @@ class Checker:
         of_reference = (
             np.inf if is_known else sources.population * weights.sum() / (weights @ weights)
         )
-        return kish_size(sources, self.fitted.per_unit, slice(None)), float(of_reference)
+        return sources.effective_size(self.fitted.per_unit, slice(None)), float(of_reference)
 
     @cached_property
     def _span(self) -> Floats:
@@ -131,8 +130,8 @@ class Checker:
         ours, theirs = (np.nan_to_num(values - target, copy=False) for values in sides)
         difference = float(weights @ ours / own_size)
         ours /= own_size
-        total = Sum(ours, False, float(ours.std()), on_reference=-theirs / own_size)
-        variance = self._sandwich.variance(self._whole, total)
+        total = Linearised(weighted=ours, reference=-theirs / own_size, spread=float(ours.std()))
+        variance = self._sandwich.variance(self._whole, total, is_centred=False)
         return self._judged(difference, variance, variance, target)
 
     def _of_cell(self, term: Term) -> Gap | None:
@@ -146,10 +145,10 @@ class Checker:
         if min(pooled, 1 - pooled) * min(sizes) < _FEWEST_EXPECTED:
             return None
         values = np.full(len(fitted.per_row[rows]), 1 / size)
-        total = Sum(values, False, 0.0, on_reference=-term.reference / size)
+        total = Linearised(weighted=values, reference=-term.reference / size)
         # A cell with no sample unit has no residuals to correct.
         context = DomainContext(term.domain, self.is_corrected and len(values) > 0)
-        variance = self._sandwich.variance(context, total)
+        variance = self._sandwich.variance(context, total, is_centred=False)
         # A source with few units in the cell by chance also understates its variance.
         sample, reference = (
             part * max(pooled / share, 1) if share > pooled / 4 else max(part, pooled / units)

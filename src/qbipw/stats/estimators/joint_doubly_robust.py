@@ -1,57 +1,79 @@
-"""Yang, Kim and Song's doubly robust estimator, whose two models minimise its bias.
+"""The doubly robust estimator of Yang, Kim and Song (2020), whose two models minimise its bias.
 
-Σ_A c (w − 1) (y − m) z = 0,    Σ_A c w m′ z = Σ_B d m′ z.
+The propensity's weights w and the outcome model m, with derivative m′, together solve
+
+    Σ_A c (w − 1) (y − m) z = 0,    Σ_A c w m′ z = Σ_B d m′ z.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from qbipw.arrays import Bools, Floats, add_up, divide
 from qbipw.errors import NoSolutionError
-from qbipw.stats.estimators.weighting import OutcomeModels, kish_size
+from qbipw.stats.estimators.base import Estimator, Fit, MethodWithRegression
 from qbipw.stats.imputation.outcome_model import OutcomeModel, fit_outcome_model
 from qbipw.stats.memo import Memo
 from qbipw.stats.models.model_matrix import solver
 from qbipw.stats.sampling.sources import Domain, Sources, sample_sums
-from qbipw.stats.targets import Breakdown, Outcome, WeightingSpec
+from qbipw.stats.targets import Breakdown, Outcome
 from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
 from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 from qbipw.stats.weighting.gee_and_mle import propensity_equations
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.problem import Problem
 from qbipw.stats.weighting.solving import fit_weights
 
 _ROUNDS, _TOLERANCE = 200, 1e-9
 
 
+class JointlyRobustMethod(MethodWithRegression):
+    """The doubly robust estimator whose two models are fitted together, for each outcome."""
+
+    summary = "doubly robust, with both models fitted together to minimise the bias"
+    is_doubly_robust = True
+    takes_quantile_terms = False
+
+    method: Literal["joint_dr"]
+
+    def build(self, fit: Fit) -> Estimator:
+        return JointlyRobust(fit.sources, fit.outcome_model)
+
+
 @dataclass(frozen=True)
-class _Fit:
+class _JointSolution:
+    """One outcome's model and weights."""
+
     model: OutcomeModel
     weights: Floats
     sources: Sources
 
     @cached_property
     def _cross(self) -> Floats:
+        """Σ c (w − 1) m′ z z′, the block of the Jacobian that joins the two models."""
         return self.model.matrices.sample.gram(self._others * self.model.on_sample[1])
 
     @property
     def _others(self) -> Floats:
+        """c (w − 1): the units outside the sample that each row stands for."""
         return self.sources.case_weights * (self.weights - 1)
 
     @cached_property
     def inverse(self) -> Floats:
-        """Of the Jacobian, which is symmetric. The propensity's coefficients come first."""
+        """The inverse of the equations' Jacobian, with the propensity's coefficients first."""
         model, sources = self.model, self.sources
         sample, reference = model.matrices.sample, model.matrices.reference
-        ours, theirs = (
+        in_sample, in_reference = (
             {"gaussian": 0 * slope, "poisson": slope, "binomial": slope * (1 - 2 * mean)}[
                 model.family
             ]
             for mean, slope in (model.on_sample, model.on_reference)
         )
-        bend = sample.gram(sources.case_weights * self.weights * ours)
-        bend -= reference.gram(sources.design_weights * theirs)
+        bend = sample.gram(sources.case_weights * self.weights * in_sample)
+        bend -= reference.gram(sources.design_weights * in_reference)
         jacobian = np.block(
             [[-sample.gram(self._others * model.residuals), -self._cross], [-self._cross, bend]]
         )
@@ -59,7 +81,9 @@ class _Fit:
         return np.linalg.pinv(jacobian * np.outer(active, active), 1e-13, hermitian=True)
 
     def correction(self, domain: Domain) -> tuple[Correction, Floats]:
-        """For the outcome model's residuals, with the factor from each to its influence."""
+        """The residuals' correction for leverage, and the factor from each residual to its
+        influence.
+        """
         model, counts, clusters = self.model, self.sources.case_weights, self.sources.clusters
         core = np.pad(solver(self._cross, model.active)(np.eye(len(self._cross))), (0, 1))
         rows = ScaledRows(model.matrices.sample, model.on_sample[1], self.weights - 1, counts)
@@ -72,35 +96,40 @@ class _Fit:
         return Correction.of(merged, core, np.ones(count), sums**2), sums
 
 
-def _solve(start: OutcomeModel, sources: Sources) -> _Fit:
-    """Given one model, the other's equations are those of a weighted GEE or GLM."""
+def _solve(start: OutcomeModel, sources: Sources) -> _JointSolution:
+    """Alternates between the two models.
+
+    Given one, the other's equations are a weighted GEE or GLM.
+    """
     model, matrices, counts, solution = start, start.matrices, sources.case_weights, None
     equations = propensity_equations("gee", "logit", "z/pi", counts.sum() / sources.population)
     for _ in range(_ROUNDS):
         scale = max(model.on_sample[1].mean(), 1e-300)
-        ours, theirs = counts * model.on_sample[1], sources.design_weights * model.on_reference[1]
-        problem = Problem(matrices, equations, ours / scale, theirs / scale)
-        solution = fit_weights(problem, WeightingSpec(""), sources.noise, solution)
+        in_sample, in_reference = (
+            counts * model.on_sample[1],
+            sources.design_weights * model.on_reference[1],
+        )
+        problem = Problem(matrices, equations, in_sample / scale, in_reference / scale)
+        solution = fit_weights(problem, Weighting(), sources.noise, solution)
         weights = equations.weight(matrices.sample.dot(solution.coefficients))[0]
         others, before = replace(sources, case_weights=counts * (weights - 1)), model.on_sample[1]
         model = fit_outcome_model(matrices, others, model.active, model.outcome, model.family)
         if np.abs(model.on_sample[1] - before).max() <= _TOLERANCE * max(scale, 1.0):
-            return _Fit(model, weights, sources)
+            return _JointSolution(model, weights, sources)
     raise NoSolutionError(
         f"The joint equations for '{model.outcome.name}' did not converge. Use `method: dr`."
     )
 
 
 @dataclass(frozen=True)
-class JointlyRobust:
-    """(Σ w (y − m̂) + Σ d m̂) / Σ d. Each outcome has weights of its own."""
+class JointlyRobust(Estimator):
+    """The mean (Σ c w (y − m̂) + Σ d m̂) / Σ d. Each outcome has weights of its own."""
 
     sources: Sources
-    models: OutcomeModels
+    models: Callable[[Outcome], OutcomeModel]
     _fits: Memo = field(default_factory=Memo)
-    averages_over_reference = True
 
-    def _fit(self, outcome: Outcome) -> _Fit:
+    def _fit(self, outcome: Outcome) -> _JointSolution:
         return self._fits.once(outcome, lambda: _solve(self.models(outcome), self.sources))
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
@@ -115,11 +144,11 @@ class JointlyRobust:
         return self.sources.reference_sums(breakdown)
 
     def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
-        """The reference's terms; each unit's or cluster's, times √(1 − π); and each row's."""
+        """The expansion through both sets of equations."""
         domain, sources = context.domain, self.sources
         inside = domain.in_reference(np.ones(len(sources.design_weights)))
         if outcome is None:
-            return Linearised((inside, 0.0, 0.0))
+            return Linearised(reference=inside)
         fit, counts, design = (
             self._fit(outcome),
             sources.case_weights,
@@ -142,47 +171,55 @@ class JointlyRobust:
             2,
         )
         mean = (counts * own @ residuals + design @ predicted) / design.sum()
-        theirs = inside * (predicted - mean) + their_slope * reference.dot(second)
-        ours: Floats = (
+        in_reference = inside * (predicted - mean) + their_slope * reference.dot(second)
+        in_sample: Floats = (
             own - (weights - 1) * sample.dot(first)
         ) * residuals - weights * slope * sample.dot(second)
-        by_row, ours = ours, ours * np.sqrt(1 - 1 / weights)
+        by_row, in_sample = in_sample, in_sample * np.sqrt(1 - 1 / weights)
         if sources.clusters is not None:
-            ours = add_up(sources.clusters, counts * ours, sources.cluster_count)
-        terms = Linearised((theirs, ours, by_row))
-        context.memo["weights"] = weights
+            in_sample = add_up(sources.clusters, counts * in_sample, sources.cluster_count)
+        statistic = Linearised(
+            reference=in_reference, direct=by_row, corrected=in_sample, implied_weights=weights
+        )
         if context.is_corrected:
             correction, scale = fit.correction(domain)
-            ours = ours * np.sqrt(correction.factors)
+            in_sample = in_sample * np.sqrt(correction.factors)
             lacking = correction.lacking & (correction.exposure > 0)
-            ours[lacking] = scale[lacking] * outcome.spread
-            terms = Linearised(
-                (theirs, ours, by_row), inflation=1.0 * ~lacking, freedom=correction.freedom
+            in_sample[lacking] = scale[lacking] * outcome.spread
+            statistic = replace(
+                statistic, corrected=in_sample, inflation=1.0 * ~lacking, freedom=correction.freedom
             )
-        return (1 / design.sum()) * terms
+        return (1 / design.sum()) * statistic
 
     def variance(
-        self, terms: Linearised, context: DomainContext, is_total: bool = False
+        self, statistic: Linearised, context: DomainContext, is_total: bool = False
     ) -> Variance:
-        squares = terms[1] ** 2 * (
+        squares = statistic.corrected**2 * (
             self.sources.case_weights if self.sources.clusters is None else 1
         )
         sample = float(squares.sum())
         borrowed = (
             0.0
-            if terms.inflation is None
-            else squares @ (1 - terms.inflation) / max(sample, 1e-300)
+            if statistic.inflation is None
+            else squares @ (1 - statistic.inflation) / max(sample, 1e-300)
         )
-        theirs, influence = self.sources.reference_terms(terms[0]), None
+        in_reference, influence = self.sources.reference_contributions(statistic.reference), None
         if context.keeps_influence:
-            influence = Influence(terms[2], 1 / context.memo["weights"], theirs)
-        reference = self.sources.reference_design.variance(theirs)
-        return Variance(sample, reference, terms.freedom, float(borrowed), influence=influence)
-
-    def effective_size(self, context: DomainContext) -> float:
-        return kish_size(
-            self.sources, context.memo["weights"][context.domain.rows], context.domain.rows
+            influence = Influence(statistic.direct, 1 / _weights_of(statistic), in_reference)
+        reference = self.sources.reference_design.variance(in_reference)
+        return Variance(
+            sample=sample,
+            reference=reference,
+            sample_freedom=statistic.freedom,
+            borrowed=float(borrowed),
+            influence=influence,
         )
 
-    def distribution(self, outcome: Outcome, domain: Domain) -> None:
-        return None
+    def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
+        rows = context.domain.rows
+        return self.sources.effective_size(_weights_of(statistic)[rows], rows)
+
+
+def _weights_of(statistic: Linearised) -> Floats:
+    assert statistic.implied_weights is not None
+    return statistic.implied_weights

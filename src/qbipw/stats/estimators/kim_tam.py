@@ -1,23 +1,52 @@
-"""Linked sources: the sample is known exactly, so the reference is needed only for the rest."""
+"""Kim and Tam's (2021) estimator: the sample's own total, and the survey's estimate for the rest."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
+from pydantic import Field, field_validator
 
 from qbipw.arrays import Floats, divide
+from qbipw.stats.estimators.base import Estimator, Fit, Method
 from qbipw.stats.memo import Memo
-from qbipw.stats.sampling.sources import Domain, Sources
+from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import Breakdown, Outcome
 from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 
 
+class KimTamMethod(Method):
+    """Kim and Tam's estimator, for a linked survey that has the outcomes too."""
+
+    summary = "Kim and Tam's: the sample's own outcomes, and the survey's for the rest"
+    needs_surveyed_outcomes = True
+
+    method: Literal["kim_tam"]
+    linked: bool = Field(True, exclude=True)
+    """It is always linked, so this need not be said."""
+
+    @field_validator("linked")
+    @classmethod
+    def _always_linked(cls, linked: bool) -> bool:
+        if not linked:
+            raise ValueError("`method: kim_tam` is always linked")
+        return linked
+
+    @property
+    def is_linked(self) -> bool:
+        return True
+
+    def build(self, fit: Fit) -> Estimator:
+        return KimTam(fit.sources)
+
+
 @dataclass(frozen=True)
-class KimTam:
-    """The sample's own total, and the survey's outcomes for the rest. Nothing is modelled."""
+class KimTam(Estimator):
+    """The total Σ_A c y + Σ_B d (1 − δ) y, over the population's size. δ marks units in both
+    sources.
+    """
 
     sources: Sources
     _memo: Memo = field(default_factory=Memo)
-    averages_over_reference = True
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
         sums = self.sources.population_sums(breakdown, outcome.surveyed, outcome.values)
@@ -30,24 +59,23 @@ class KimTam:
         breakdown, level = context.domain
         inside = context.domain.in_reference(np.ones(len(self.sources.design_weights)))
         if outcome is None:
-            return Linearised((inside,))
+            return Linearised(reference=inside)
         assert outcome.surveyed is not None
         mean = self._memo.once((outcome, breakdown), lambda: self.means(outcome, breakdown))[level]
         size = self._memo.once(breakdown, lambda: self.sizes(breakdown))[level]
-        return Linearised((inside * (outcome.surveyed - mean) / size,))
+        return Linearised(reference=inside * (outcome.surveyed - mean) / size)
 
     def variance(
-        self, terms: Linearised, context: DomainContext, is_total: bool = False
+        self, statistic: Linearised, context: DomainContext, is_total: bool = False
     ) -> Variance:
-        own = self.sources.reference_terms(terms[0])
+        own = self.sources.reference_contributions(statistic.reference)
         influence = Influence(0.0, 0.0, own) if context.keeps_influence else None
-        return Variance(0.0, self.sources.reference_design.variance(own), influence=influence)
+        return Variance(
+            sample=0.0, reference=self.sources.reference_design.variance(own), influence=influence
+        )
 
-    def effective_size(self, context: DomainContext) -> float:
+    def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
         rest = self.sources.design_weights[context.domain.reference_rows]
         size = rest.sum() + self.sources.case_weights[context.domain.rows].sum()
         # For a share of 0 or 1, only the rest of the population can differ.
         return float(size * rest.sum() / (rest @ rest)) if rest.any() else 0.0
-
-    def distribution(self, outcome: Outcome, domain: Domain) -> None:
-        return None

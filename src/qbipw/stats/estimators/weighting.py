@@ -1,109 +1,115 @@
-"""The estimators that weight: naive, inverse probability or calibration, and doubly robust.
+"""The estimators that weight the sample: IPW and QBIPW, calibration, and doubly robust."""
 
-Each gives domain means and domain sizes. Every statistic is a function of those, so its
-variance is that of a linear combination of them.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from qbipw.arrays import Floats, Ints, divide
+from qbipw.arrays import Floats, divide
+from qbipw.options import AnyCase, Name
+from qbipw.stats.estimators.base import Estimator, Fit, MethodWithModel, MethodWithRegression
+from qbipw.stats.estimators.naive import linearised_hajek
 from qbipw.stats.imputation.outcome_model import OutcomeModel
-from qbipw.stats.sampling.sources import Domain, Sources, sample_sums
+from qbipw.stats.sampling.sources import Domain, sample_sums
 from qbipw.stats.targets import Breakdown, Outcome
-from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
-from qbipw.stats.variance.sandwich import Sandwich, Sum
+from qbipw.stats.variance.linearisation import ZERO, DomainContext, Linearised, Variance
+from qbipw.stats.variance.sandwich import Sandwich
+from qbipw.stats.weighting.calibration import CalibrationWeighting
 from qbipw.stats.weighting.fitted_weights import FittedWeights
+from qbipw.stats.weighting.gee_and_mle import PropensityWeighting
+from qbipw.stats.weighting.options import Weighting
 
-OutcomeModels = Callable[[Outcome], OutcomeModel]
 
+class MethodWithWeights(MethodWithModel):
+    """A method that fits weights. It inherits the options of its `kind_of_weights`."""
 
-class Estimator(Protocol):
+    kind_of_weights: ClassVar[type[Weighting]]
+
+    denominator: Annotated[Literal["hajek", "population"], AnyCase] = "hajek"
+    """What a weighted sum is divided by: the sum of the weights, or the population's size."""
+
+    def weighting(self, model: str, on_no_solution: str) -> Weighting:
+        own = {key: getattr(self, key) for key in self.kind_of_weights.model_fields}
+        defaults = {"model": model, "on_no_solution": own["on_no_solution"] or on_no_solution}
+        return self.kind_of_weights(**own | defaults)
+
     @property
-    def averages_over_reference(self) -> bool: ...
+    def averages_over_reference(self) -> bool:
+        return self.imputes or self.denominator == "population"
 
-    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats: ...
-
-    def sizes(self, breakdown: Breakdown | None) -> Floats: ...
-
-    def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
-        """The outcome's mean in the domain or, for None, the domain's size."""
-
-    def variance(
-        self, terms: Linearised, context: DomainContext, is_total: bool = False
-    ) -> Variance | None:
-        """Of a linear combination of what `linearise` gives. A total involves the size."""
-
-    def effective_size(self, context: DomainContext) -> float:
-        """How many equally weighted sample units would give a mean the same noise."""
-
-    def distribution(self, outcome: Outcome, domain: Domain) -> "tuple[Floats, Estimator] | None":
-        """Weights that give the outcome's CDF, and the estimator of the CDF's values; or None."""
+    def build(self, fit: Fit) -> Estimator:
+        assert fit.weights is not None
+        weighted, is_hajek = Weighted(fit.weights), self.denominator == "hajek"
+        if self.imputes:
+            return Augmented(weighted, fit.outcome_model, is_hajek)
+        return weighted if is_hajek else Augmented(weighted, None, is_hajek)
 
 
-def kish_size(sources: Sources, per_unit: Floats | float, rows: Ints | slice) -> float:
-    counts = sources.case_weights[rows]
-    weights = counts * per_unit
-    squares = weights @ weights if sources.sample_design else (weights * per_unit).sum()
-    return float(weights.sum() ** 2 / squares) if squares > 0 else 0.0
+class CalibrationMethod(CalibrationWeighting, MethodWithWeights):
+    """Calibration weighting, which also serves for a probability sample."""
+
+    summary = "calibration weighting ({distance})"
+    kind_of_weights = CalibrationWeighting
+    takes_probability_samples = True
+
+    method: Literal["calibration"]
 
 
-def _hajek_terms(per_row: Floats, outcome: Outcome | None, domain: Domain) -> Linearised:
-    """For the domain's rows, the values whose weighted sum moves as a Hájek mean or size does."""
-    weights = per_row[domain.rows]
-    if outcome is None:
-        return Linearised((np.ones(len(weights)),))
-    values, size = outcome.values[domain.rows], weights.sum()
-    centred = values - weights @ values / size
-    centred /= size
-    return Linearised((centred,), outcome.spread / abs(size))
+class MethodWithPropensity(PropensityWeighting, MethodWithWeights):
+    """A method whose weights are inverse propensities."""
+
+    kind_of_weights = PropensityWeighting
+
+    @property
+    def description(self) -> str:
+        text = self.summary.format(fit=self.fit.upper(), link=self.link)
+        return text + ", with the sources linked" * self.linked
+
+    def needs_reference_rows(self, outcomes: Mapping[str, str]) -> list[str]:
+        own = ["`fit: mle`"] if self.fit == "mle" else ["`h: z`"] if self.h == "z" else []
+        return own + super().needs_reference_rows(outcomes)
+
+    @model_validator(mode="after")
+    def _h_is_the_gees(self) -> Self:
+        if self.fit == "mle" and "h" in self.model_fields_set:
+            raise ValueError("`h` does not apply to `fit: mle`")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _only_what_applies(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        hidden = {"h": self.fit == "mle", "linked": not self.linked}
+        return {key: value for key, value in handler(self).items() if not hidden.get(key)}
 
 
-@dataclass(frozen=True)
-class Naive:
-    """The sample as it stands. Only a probability sample has a variance."""
+class IpwMethod(MethodWithPropensity):
+    """Inverse probability weighting. With a model that has quantiles, it is QBIPW."""
 
-    sources: Sources
-    averages_over_reference = False
+    summary = "inverse probability weighting ({fit}, {link})"
 
-    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
-        sums = sample_sums(breakdown, self.sources.case_weights, outcome.values)
-        return divide(sums, self.sizes(breakdown))
+    method: Literal["ipw"]
 
-    def sizes(self, breakdown: Breakdown | None) -> Floats:
-        return sample_sums(breakdown, self.sources.case_weights)
 
-    def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
-        return _hajek_terms(self.sources.case_weights, outcome, context.domain)
+class DoublyRobustMethod(MethodWithPropensity, MethodWithRegression):
+    """Inverse probability weighting of an outcome model's residuals."""
 
-    def variance(
-        self, terms: Linearised, context: DomainContext, is_total: bool = False
-    ) -> Variance | None:
-        sources, domain = self.sources, context.domain
-        if sources.sample_design is None:
-            return None
-        values = domain.widened(terms[0])
-        return Variance(
-            sources.sample_design.variance(sources.case_weights * values),
-            0.0,
-            context.memo.once("freedom", lambda: sources.sample_freedom(domain)),
-            influence=Influence(values, 0.0, 0.0) if context.keeps_influence else None,
-        )
+    summary = "doubly robust: weighting together with an outcome model ({fit}, {link})"
+    is_doubly_robust = True
 
-    def effective_size(self, context: DomainContext) -> float:
-        return kish_size(self.sources, 1.0, context.domain.rows)
+    method: Literal["dr"]
+    outcome_model: Name | None = None
+    """The terms of the outcome model, if they are not those of `model`."""
 
-    def distribution(self, outcome: Outcome, domain: Domain) -> tuple[Floats, Estimator]:
-        return domain.in_sample(self.sources.case_weights), self
+    @property
+    def named_models(self) -> tuple[str | None, ...]:
+        return (self.model, self.outcome_model) if self.outcome_model else (self.model,)
 
 
 @dataclass(frozen=True)
-class Weighted:
-    """Σ w y / Σ w."""
+class Weighted(Estimator):
+    """The Hájek mean Σ c w y / Σ c w."""
 
     weights: FittedWeights
     averages_over_reference = False
@@ -120,33 +126,32 @@ class Weighted:
         return sample_sums(breakdown, self.weights.per_row)
 
     def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
-        return _hajek_terms(self.weights.per_row, outcome, context.domain)
+        return linearised_hajek(self.weights.per_row, outcome, context.domain)
 
     def variance(
-        self, terms: Linearised, context: DomainContext, is_total: bool = False
+        self, statistic: Linearised, context: DomainContext, is_total: bool = False
     ) -> Variance:
-        return self.sandwich.variance(context, Sum(terms[0], not is_total, terms.spread))
+        return self.sandwich.variance(context, statistic, is_centred=not is_total)
 
-    def effective_size(self, context: DomainContext) -> float:
+    def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
         rows = context.domain.rows
-        return kish_size(self.weights.sources, self.weights.per_unit[rows], rows)
+        return self.weights.sources.effective_size(self.weights.per_unit[rows], rows)
 
     def distribution(self, outcome: Outcome, domain: Domain) -> tuple[Floats, Estimator]:
         return domain.in_sample(self.weights.per_row), self
 
 
 @dataclass(frozen=True)
-class Augmented:
-    """Σ w (y − m̂) / N̂ + Σ d m̂ / Σ d: doubly robust.
+class Augmented(Estimator):
+    """The doubly robust mean Σ c w (y − m̂) / N̂ + Σ d m̂ / Σ d, with predictions m̂.
 
-    N̂ is Σ w, or with `hajek` false Σ d. Without outcome models m̂ is zero, which leaves
-    the weighted sum over the population's size.
+    N̂ is Σ c w, or Σ d if `hajek` is false. Without outcome models m̂ is zero, which leaves IPW
+    with `denominator: population`.
     """
 
     weighted: Weighted
-    models: OutcomeModels | None
+    models: Callable[[Outcome], OutcomeModel] | None
     hajek: bool
-    averages_over_reference = True
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
         weights, sizes = self.weighted.weights, self.sizes(breakdown)
@@ -164,20 +169,21 @@ class Augmented:
         return self.weighted.weights.sources.population_sums(breakdown)
 
     def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
-        """Values for the weights, what passes through the outcome model, and the reference's."""
+        """The residuals go with the weights, the predictions with the reference's design weights,
+        and the effect of estimating the outcome model directly with the sample's rows.
+        """
         domain, weights = context.domain, self.weighted.weights
         own = weights.per_row[domain.rows]
         inside = domain.in_reference(np.ones(len(weights.sources.design_weights)))
         if outcome is None:
-            return Linearised((np.zeros(len(own)), 0.0, inside))
+            return Linearised(weighted=np.zeros(len(own)), reference=inside)
         design_weights = inside * weights.sources.design_weights
         linked = weights.sources.linked
         counted = linked.counted[domain.rows] if linked else np.zeros(1)
         population = design_weights.sum() + counted.sum()
         denominator = own.sum() if self.hajek else population
         residuals, inflation = outcome.values[domain.rows], None
-        through_model: Floats | float = 0.0
-        reference: Floats | float = 0.0
+        through_model = reference = ZERO
         if self.models is not None:
             model = self.models(outcome)
             residuals, predicted = model.residuals[domain.rows], model.on_reference[0]
@@ -195,23 +201,28 @@ class Augmented:
         values = (residuals - correction * self.hajek) / denominator
         reference = inside * (reference - (not self.hajek) * correction / population)
         spread = outcome.spread / abs(denominator)
-        return Linearised((values, through_model, reference), spread, inflation=inflation)
+        return Linearised(
+            weighted=values,
+            direct=through_model,
+            reference=reference,
+            spread=spread,
+            inflation=inflation,
+        )
 
     def _absorbs(self, model: OutcomeModel) -> bool:
-        """Weights that balance all of a model's terms take its share of the noise already."""
+        """Whether the weights balance all of the model's terms, so that their leverage includes
+        its.
+        """
         problem = self.weighted.weights.problem
         return problem.equations.calibrates and {*model.matrices.names} <= {*problem.matrices.names}
 
     def variance(
-        self, terms: Linearised, context: DomainContext, is_total: bool = False
+        self, statistic: Linearised, context: DomainContext, is_total: bool = False
     ) -> Variance:
-        total = Sum(terms[0], self.hajek, terms.spread, None, terms[2])
-        if self.models is not None:
-            total = replace(total, on_sample=terms[1], inflation=terms.inflation)
-        return self.weighted.sandwich.variance(context, total)
+        return self.weighted.sandwich.variance(context, statistic, is_centred=self.hajek)
 
-    def effective_size(self, context: DomainContext) -> float:
-        return self.weighted.effective_size(context)
+    def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
+        return self.weighted.effective_size(statistic, context)
 
     def distribution(self, outcome: Outcome, domain: Domain) -> tuple[Floats, Estimator] | None:
         return None if self.models else self.weighted.distribution(outcome, domain)

@@ -6,14 +6,14 @@ from qbipw.arrays import Floats
 from qbipw.stats.diagnostics.balance_checks import Checker, Term
 from qbipw.stats.models.terms import Terms
 from qbipw.stats.weighting.fitted_weights import FittedWeights
-from qbipw.stats.weighting.solving import Choice
+from qbipw.stats.weighting.solving import HingeChoice
 
 # The chance of adding hinges to a formula that needs none.
 LEVEL = 0.01
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
-def choose(plain: FittedWeights, terms: Terms, design_weights: Floats) -> Choice:
+def choose_hinges(plain: FittedWeights, terms: Terms, design_weights: Floats) -> HingeChoice:
     """A variable gets its hinges if the weights of the formula alone miss one of them.
 
     Three are tried, those nearest the quartiles, since neighbouring hinges say much the same.
@@ -31,4 +31,4 @@ def choose(plain: FittedWeights, terms: Terms, design_weights: Floats) -> Choice
         gaps = [checker.gap(hinge) for hinge in hinges if not checker.is_in_model(hinge)]
         least = min((gap.p_value * len(gaps) for gap in gaps if gap), default=1.0)
         found[variable.name] = min(least * len(terms.quantiles), 1.0)
-    return Choice(tuple(name for name, p in found.items() if p < LEVEL), found)
+    return HingeChoice(tuple(name for name, p in found.items() if p < LEVEL), found)

@@ -97,6 +97,11 @@ class Sources:
     def population(self) -> float:
         return float(self.population_sums(None)[0])
 
+    @property
+    def sampled_share(self) -> float:
+        """n / N."""
+        return float(self.case_weights.sum() / self.population)
+
     @cached_property
     def noise(self) -> float:
         """1/n for the sample plus 1/n for the reference, with Kish's n for a survey."""
@@ -119,8 +124,15 @@ class Sources:
     def cluster_count(self) -> int:
         return 0 if self.clusters is None else int(self.clusters.max()) + 1
 
-    def on(self, subset: OutcomeRows) -> "Sources":
-        return replace(self, case_weights=self.case_weights * subset.rows)
+    def on(self, subset: OutcomeRows | None) -> "Sources":
+        """With a weight of zero for the sample's rows outside the subset."""
+        return replace(self, case_weights=self.case_weights * subset.rows) if subset else self
+
+    def effective_size(self, per_unit: Floats | float, rows: Ints | slice) -> float:
+        """Kish's (Σ w)² / Σ w² for these sample rows, whose units have the weights `per_unit`."""
+        weights = self.case_weights[rows] * per_unit
+        squares = weights @ weights if self.sample_design else (weights * per_unit).sum()
+        return float(weights.sum() ** 2 / squares) if squares > 0 else 0.0
 
     def reference_sums(self, breakdown: Breakdown | None, values: Floats | None = None) -> Floats:
         products = self.design_weights if values is None else self.design_weights * values
@@ -141,14 +153,14 @@ class Sources:
             sums + sample_sums(breakdown, self.linked.counted, of_sample) if self.linked else sums
         )
 
-    def reference_terms(self, values: Floats) -> Floats:
+    def reference_contributions(self, values: Floats) -> Floats:
         """What each row adds to the error of Σ d × values."""
         if self.size_is_known:
             values = values - np.average(values, weights=self.design_weights)
         return self.design_weights * values
 
     def reference_variance(self, values: Floats) -> float:
-        return self.reference_design.variance(self.reference_terms(values))
+        return self.reference_design.variance(self.reference_contributions(values))
 
     def reference_freedom(self, domain: Domain) -> float:
         if isinstance(self.reference_design, NoSamplingError):

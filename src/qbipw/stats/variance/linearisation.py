@@ -1,6 +1,11 @@
-"""What the estimators' variances are made of."""
+"""A statistic's first-order (Taylor) expansion, and the variance that follows from it.
+
+Notation, as in docs/methods.md: c are the sample's case weights, w its fitted weights, and d the
+reference's design weights.
+"""
 
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -8,45 +13,65 @@ from qbipw.arrays import Floats
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain
 
+# Stands for an array of zeros of any length.
+ZERO = cast(Floats, np.float64(0))
+_ARRAYS = ("weighted", "direct", "reference", "residuals", "donated", "corrected")
+
 
 @dataclass(frozen=True)
 class DomainContext:
-    """The domain whose variances are being worked out, and what they share."""
+    """The domain whose variances are being computed, how, and the work that they share."""
 
     domain: Domain
-    is_corrected: bool
+    is_corrected: bool  # for leverage and few degrees of freedom; else `variance: plain`
     memo: Memo = field(default_factory=Memo)
-    keeps_influence: bool = False
+    keeps_influence: bool = False  # each row's contribution, which a change between periods needs
 
 
 @dataclass(frozen=True)
 class Linearised:
-    """A statistic's first-order terms. Each estimator says what its arrays are."""
+    """To first order, a statistic's error is that of Σ c w × weighted + Σ c × direct + Σ d ×
+    reference.
 
-    arrays: tuple[Floats | float, ...]
-    spread: float = 0.0  # the outcomes' standard deviation in the whole sample, scaled alike
-    donor_noise: float = 0.0
-    bias: float = 0.0
-    # Of an outcome model's residuals. A sum keeps those of its first term.
-    inflation: Floats | None = None
-    freedom: float = np.inf
+    A ratio or a total is a linear combination of means and sizes, so these can be added and scaled.
+    Each estimator fills the arrays that it needs.
+    """
 
-    def __getitem__(self, number: int) -> Floats:
-        return np.asarray(self.arrays[number])
+    weighted: Floats = ZERO  # for the domain's sample rows only
+    direct: Floats = ZERO  # for all sample rows: what passes through an outcome model
+    reference: Floats = ZERO  # for all reference rows
+    residuals: Floats = ZERO  # for all sample rows, under imputation: the outcome model's
+    donated: Floats = ZERO  # for all sample rows, under nearest neighbours: the outcome itself
+    corrected: Floats = ZERO  # under joint_dr: `direct` by unit or cluster, ready to be squared
+    # The outcome's standard deviation, scaled like `weighted`. A unit that has no residual, and
+    # too few others to borrow one from, is given this much noise.
+    spread: float = 0.0
+    donor_noise: float = 0.0  # what imputed values' own noise adds to the reference's variance
+    bias: float = 0.0  # from matching units that are not alike, or from smoothing
+    # The rest describe the fit behind a statistic's numerator, and a sum takes its first term's.
+    inflation: Floats | None = None  # 1 / (1 − leverage) of an outcome model's residuals
+    implied_weights: Floats | None = None  # what an imputation amounts to, for each sample row
+    freedom: float = np.inf  # of the sample's part of the variance
 
     def __rmul__(self, factor: float) -> "Linearised":
+        scaled = {name: factor * v for name in _ARRAYS if (v := getattr(self, name)) is not ZERO}
         return replace(
             self,
-            arrays=tuple(factor * array for array in self.arrays),
+            **scaled,
             spread=abs(factor) * self.spread,
             donor_noise=factor**2 * self.donor_noise,
             bias=factor * self.bias,
         )
 
     def __add__(self, other: "Linearised") -> "Linearised":
+        sums = {
+            name: getattr(self, name) + v
+            for name in _ARRAYS
+            if (v := getattr(other, name)) is not ZERO
+        }
         return replace(
             self,
-            arrays=tuple(a + b for a, b in zip(self.arrays, other.arrays, strict=True)),
+            **sums,
             spread=self.spread + other.spread,
             donor_noise=self.donor_noise + other.donor_noise,
             bias=self.bias + other.bias,
@@ -55,21 +80,22 @@ class Linearised:
 
 @dataclass(frozen=True)
 class Influence:
-    """What each row adds to an estimate's error."""
+    """What each row of the two sources contributes to an estimate's error."""
 
-    sample: Floats | float  # for each of a row's units
-    sampled: Floats | float  # their chance of being in a non-probability sample
-    reference: Floats | float
+    sample: Floats | float  # for each of the units that a row stands for
+    propensity: Floats | float  # their chance of being in a non-probability sample
+    reference: Floats | float  # with the design weight multiplied in
 
 
 @dataclass(frozen=True)
 class Variance:
+    """An estimate's variance, in its parts, with what is known of its own reliability."""
+
     sample: float
     reference: float
-    sample_freedom: float = np.inf
-    # The share of the sample's part that is borrowed, for units that have no residual.
-    borrowed: float = 0.0
-    bias: float = 0.0  # from matching units that are not alike, or from smoothing
+    sample_freedom: float = np.inf  # the degrees of freedom of the sample's part
+    borrowed: float = 0.0  # the share of that part that is borrowed for units without a residual
+    bias: float = 0.0  # as in `Linearised`; it is no part of the total
     choice: float = 0.0  # the allowance for having chosen the model
     influence: Influence | None = None  # if the context keeps it
 
@@ -78,9 +104,9 @@ class Variance:
         return self.sample + self.reference + self.choice
 
     def freedom(self, of_reference: float) -> float:
-        """Welch's rule."""
+        """The total's degrees of freedom by Welch's rule, given those of the reference's part."""
         parts = (self.sample, self.sample_freedom), (self.reference, of_reference)
         if not self.total > 0:
             return max(min(self.sample_freedom, of_reference), 1.0)
-        doubt = sum((part / self.total) ** 2 / max(freedom, 1.0) for part, freedom in parts)
-        return 1 / doubt if doubt > 1e-12 else np.inf
+        inverse = sum((part / self.total) ** 2 / max(freedom, 1.0) for part, freedom in parts)
+        return 1 / inverse if inverse > 1e-12 else np.inf

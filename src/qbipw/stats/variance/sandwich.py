@@ -1,8 +1,18 @@
-"""The variance of a sum that uses estimated weights."""
+"""The sandwich variance of a weighted sum whose weights were estimated.
+
+The weights w(z′η) solve Σ_A c α z = Σ_B d β z, over the sample A and the reference B. For a sum
+Σ_A c w r, let J be the Jacobian of those equations and b = −J⁻¹ Σ_A c w′ r z. Then
+
+    V = Σ_A c (1 − π) (w r − α z′b)²  +  V_B(Σ_B d β z′b),
+
+where π = 1/w and V_B is the reference's design variance. See "Analytic variance" in
+docs/methods.md, which also lists the changes for trimming, clusters and probability samples.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +20,22 @@ from qbipw.arrays import Floats, Ints, add_up, compress
 from qbipw.stats.models.model_matrix import ModelMatrix, solver
 from qbipw.stats.sampling.design_variance import NoSamplingError
 from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
-from qbipw.stats.variance.linearisation import DomainContext, Influence, Variance
+from qbipw.stats.variance.linearisation import ZERO, DomainContext, Influence, Linearised, Variance
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 from qbipw.stats.weighting.solving import Solution, formula_solution
 
 
 @dataclass(frozen=True, eq=False)
-class _Slopes:
-    """How the equations respond at one solution."""
+class _Derivatives:
+    """The estimating equations and their derivatives at one solution."""
 
-    solve: Callable[[Floats], Floats]  # by the Jacobian
-    sensitivity: Floats  # −ω' for each sample row
+    solve: Callable[[Floats], Floats]  # multiplies by J⁻¹
+    weight_slope: Floats  # −w′, for each sample row
     alpha: Floats
     beta: Floats | float
 
     @classmethod
-    def at(cls, weights: FittedWeights) -> "_Slopes":
+    def at(cls, weights: FittedWeights) -> "_Derivatives":
         problem, solution = weights.problem, weights.solution
         equations, matrices, coefficients = (
             problem.equations,
@@ -37,207 +47,226 @@ class _Slopes:
         if weights.sources.sample_design is not None:
             # Deville and Särndal regress with the design weights, whatever the distance.
             slope = -np.ones(len(slope))
-        sensitivity = -matrices.sample.expand(slope)
-        if equations.reference is None:
-            return cls(
-                solver(system.jacobian([slope]), solution.active),
-                sensitivity,
-                weights.untrimmed,
-                1.0,
-            )
-        alpha = np.broadcast_to(1.0, len(sensitivity))
+        weight_slope = -matrices.sample.expand(slope)
+        if equations.reference is None:  # α is the weight itself, and β is 1
+            solve = solver(system.jacobian([slope]), solution.active)
+            return cls(solve, weight_slope, weights.untrimmed, 1.0)
+        alpha = np.broadcast_to(1.0, len(weight_slope))
         if equations.sample:
             alpha = equations.sample(matrices.sample.dot(coefficients))[0]
         beta = equations.reference(matrices.reference.dot(coefficients))[0]
         jacobian = system.jacobian(system.evaluate(coefficients)[1])
-        return cls(solver(jacobian, solution.active), sensitivity, alpha, beta)
+        return cls(solver(jacobian, solution.active), weight_slope, alpha, beta)
 
 
-@dataclass(frozen=True)
-class Sum:
-    """Σ c w × values + Σ c × on_sample + Σ d × on_reference. `values` are for the domain's rows."""
+class _DomainClusters(NamedTuple):
+    used: Ints  # the clusters that have a row in the domain
+    of_row: Ints  # for each of the domain's rows, its cluster's place in `used`
 
-    values: Floats
-    is_centred: bool  # on their weighted mean, which costs the residuals some of their noise
-    spread: float  # of the values, for a unit that has no other to borrow a variance from
-    on_sample: Floats | None = None
-    on_reference: Floats | float = 0.0
-    inflation: Floats | None = None  # for the domain's rows, if they are residuals of another fit
+
+class _Leverage(NamedTuple):
+    correction: Correction
+    residual_to_influence: Floats  # for each of the domain's units or clusters
 
 
 @dataclass(frozen=True, eq=False)
 class Sandwich:
+    """Gives the variance of any linearised statistic under one set of fitted weights."""
+
     weights: FittedWeights
 
+    def variance(self, context: DomainContext, statistic: Linearised, is_centred: bool) -> Variance:
+        """`is_centred` says that `statistic.weighted` are deviations from their own weighted mean,
+        as a Hájek mean's are, which leaves the residuals less of their noise.
+        """
+        each = (self._variance(context, statistic, is_centred, at) for at in self._derivatives)
+        return max(each, key=lambda variance: variance.total)
+
     @cached_property
-    def _ends(self) -> list[_Slopes]:
-        """Where to take the slopes of an estimate in the equations' targets.
+    def _derivatives(self) -> list[_Derivatives]:
+        """Those at the fit and, if it is a relaxed calibration, also those without quantile terms.
 
-        In a relaxed fit some weights rest on their limit and no longer respond, so the local
-        slopes miss what happened on the way from the true totals, which can be met. The
-        error follows a mixture of the slopes at both ends, and since variance is convex in
-        them, the larger of the two variances bounds it. The fit without quantile terms
-        stands in for the end at which no weight rests on its limit.
-
-        A relaxed likelihood is shrunk enough that no weight gets there.
+        In a relaxed fit some weights rest on their limit and no longer respond to the targets, so
+        b misses what happened on the way from the true totals, which can be met. The error follows
+        a mixture of the b at both ends of that way. Variance is convex in b, so the larger of the
+        two variances bounds it. The fit without quantile terms stands in for the end at which no
+        weight rests on its limit. A relaxed likelihood is shrunk enough that none gets there.
         """
         weights = self.weights
         if weights.solution.status != "relaxed" or not weights.problem.equations.calibrates:
-            return [_Slopes.at(weights)]
+            return [_Derivatives.at(weights)]
         active = weights.solution.active
         exact = Solution(formula_solution(weights.problem, active), active, 0.0, "solved")
-        return [_Slopes.at(weights), _Slopes.at(replace(weights, solution=exact))]
+        return [_Derivatives.at(weights), _Derivatives.at(replace(weights, solution=exact))]
 
     @cached_property
     def _unsampled(self) -> Floats:
-        """1 − π. Linear calibration can give weights that are no inverse probability."""
+        """1 − π for each row.
+
+        Linear calibration can give weights that are no inverse probability.
+        """
         weights = self.weights.untrimmed
         return np.where(weights > 0, 1 - 1 / np.maximum(weights, 1), 1)
 
     @cached_property
-    def _moments(self) -> Floats:
-        """Σ c (1 − π) α² z z′, from which the units outside a domain add to its variance."""
-        scale = self.weights.sources.case_weights * self._unsampled * self._ends[0].alpha ** 2
+    def _second_moments(self) -> Floats:
+        """Σ c (1 − π) α² z z′. With it, the units outside a domain need no pass of their own."""
+        scale = (
+            self.weights.sources.case_weights * self._unsampled * self._derivatives[0].alpha ** 2
+        )
         return self.weights.problem.matrices.sample.gram(scale)
 
-    def _matrix(self, context: DomainContext) -> ModelMatrix:
+    def _domain_matrix(self, context: DomainContext) -> ModelMatrix:
         whole = self.weights.problem.matrices.sample
         return context.memo.once(self, lambda: whole.part(context.domain.rows))
 
-    def variance(self, context: DomainContext, of: Sum) -> Variance:
-        return max((self._variance(context, of, end) for end in self._ends), key=lambda v: v.total)
-
-    def _variance(self, context: DomainContext, of: Sum, end: _Slopes) -> Variance:
-        weights, domain, here = self.weights, context.domain, self._ends[0]
+    def _variance(
+        self, context: DomainContext, statistic: Linearised, is_centred: bool, at: _Derivatives
+    ) -> Variance:
+        """The module's formula, with b taken `at` one solution, and α and β at the fit."""
+        weights, domain, fit = self.weights, context.domain, self._derivatives[0]
         sources, matrices = weights.sources, weights.problem.matrices
-        # Most sums touch only the domain's rows, so that a domain costs no pass over the sample.
+        # Usually only the domain's own rows need be touched.
         is_local = (
-            of.on_sample is None
+            statistic.direct is ZERO
             and not context.keeps_influence
             and weights.trimmed is None
             and sources.clusters is None
             and sources.sample_design is None
         )
         rows = domain.rows if is_local else slice(None)
-        matrix = self._matrix(context) if is_local else matrices.sample
-        values = of.values if is_local else domain.widened(of.values)
-        counts, direct = sources.case_weights[rows], weights.per_unit[rows] * values
-        if of.on_sample is not None:
-            direct += of.on_sample
+        matrix = self._domain_matrix(context) if is_local else matrices.sample
+        values = statistic.weighted if is_local else domain.widened(statistic.weighted)
+        counts, influence = sources.case_weights[rows], weights.per_unit[rows] * values
+        if statistic.direct is not ZERO:
+            influence += statistic.direct
         if (trimmed := weights.trimmed) is not None:
+            # A capped weight does not respond to η, and the others are rescaled to keep the sum.
             free = counts * weights.untrimmed * ~trimmed.capped
             centre = free @ values / free.sum() if free.any() else 0.0
-            direct += centre * (weights.untrimmed - trimmed.weights)
+            influence += centre * (weights.untrimmed - trimmed.weights)
             values = centre + trimmed.factor * ~trimmed.capped * (values - centre)
-        slopes = end.solve(matrix.totals(counts * end.sensitivity[rows] * values))
-        explained = matrix.dot(slopes)
-        explained *= here.alpha[rows]
-        direct -= explained
-        outside = 0.0
+
+        b = at.solve(matrix.totals(counts * at.weight_slope[rows] * values))
+        explained = matrix.dot(b)
+        explained *= fit.alpha[rows]
+        influence -= explained
+        outside = 0.0  # the rows outside the domain have r = 0, and add c (1 − π) (α z′b)² each
         if not isinstance(rows, slice):
             inside = (counts * self._unsampled[rows]) @ explained**2
-            outside = max(float(slopes @ self._moments @ slopes - inside), 0.0)
+            outside = max(float(b @ self._second_moments @ b - inside), 0.0)
         del explained
-        own = direct.copy() if context.keeps_influence else None
-        variance = self._of_sample(context, of, end, direct, rows)
-        reference = 0.0
-        theirs: Floats | float = 0.0
+        kept = influence.copy() if context.keeps_influence else None
+        variance = self._sample_part(context, statistic, is_centred, at, influence, rows)
+
+        reference, contributions = 0.0, ZERO
         if not isinstance(sources.reference_design, NoSamplingError):
-            theirs = sources.reference_terms(
-                here.beta * matrices.reference.dot(slopes) + of.on_reference
+            contributions = sources.reference_contributions(
+                fit.beta * matrices.reference.dot(b) + statistic.reference
             )
-            reference = sources.reference_design.variance(theirs)
-        influence = None if own is None else Influence(own, 1 - self._unsampled, theirs)
+            reference = sources.reference_design.variance(contributions)
         return replace(
-            variance, sample=variance.sample + outside, reference=reference, influence=influence
+            variance,
+            sample=variance.sample + outside,
+            reference=reference,
+            influence=None if kept is None else Influence(kept, 1 - self._unsampled, contributions),
         )
 
-    def _of_sample(
-        self, context: DomainContext, of: Sum, end: _Slopes, influence: Floats, rows: Ints | slice
+    def _sample_part(
+        self,
+        context: DomainContext,
+        statistic: Linearised,
+        is_centred: bool,
+        at: _Derivatives,
+        influence: Floats,
+        rows: Ints | slice,
     ) -> Variance:
-        """`influence` is what each unit in `rows` adds to the estimate; it is overwritten."""
-        sources = self.weights.sources
+        """Σ c (1 − π) influence² over the sample's `rows`, with the correction for leverage.
+
+        `influence` is w r − α z′b for each of those rows, and is overwritten. A clustered sample
+        sums within clusters before squaring, and a probability sample uses its design's variance.
+        """
+        sources, inflation = self.weights.sources, statistic.inflation
         counts = sources.case_weights[rows]
         inside = context.domain.rows if isinstance(rows, slice) else slice(None)
-        if context.is_corrected and of.inflation is not None:
-            influence[inside] *= np.sqrt(of.inflation)
+        if context.is_corrected and inflation is not None:
+            influence[inside] *= np.sqrt(inflation)
         if sources.clusters is not None:
-            influence = add_up(
-                sources.clusters,
-                counts * np.sqrt(self._unsampled) * influence,
-                sources.cluster_count,
-            )
-            counts, inside = np.ones(len(influence)), self._clusters(context)[0]
+            by_row = counts * np.sqrt(self._unsampled) * influence
+            influence = add_up(sources.clusters, by_row, sources.cluster_count)
+            counts, inside = np.ones(len(influence)), self._clusters(context).used
+
         freedom, borrowed = np.inf, 0.0
         if context.is_corrected:
             correction, scale = context.memo.once(
-                (end, of.is_centred), lambda: self._correction(context, end, of.is_centred)
+                (at, is_centred), lambda: self._leverage(context, at, is_centred)
             )
             influence[inside] *= np.sqrt(correction.factors)
             lacking, freedom = correction.lacking, correction.freedom
-            if of.inflation is not None and sources.clusters is None:
-                lacking = lacking | ((of.inflation == 0) & (correction.counts > 0))
-            if lacking.any():
-                squares = np.divide(
+            if inflation is not None and sources.clusters is None:
+                lacking = lacking | ((inflation == 0) & (correction.counts > 0))
+            if lacking.any():  # these units have no residual, and borrow a variance from the others
+                residuals = np.divide(
                     influence[inside], scale, out=np.zeros(len(scale)), where=scale != 0
                 )
-                borrowed = correction.borrowed(squares**2, of.spread**2, lacking)
+                borrowed = correction.borrowed(residuals**2, statistic.spread**2, lacking)
+
         if sources.sample_design is not None:
             own = sources.sample_design.variance(counts * influence)
-            freedom = (
-                min(freedom, sources.sample_freedom(context.domain))
-                if context.is_corrected
-                else freedom
-            )
+            if context.is_corrected:
+                freedom = min(freedom, sources.sample_freedom(context.domain))
         else:
             np.square(influence, out=influence)
             if sources.clusters is None:
                 influence *= self._unsampled[rows]
             own = float(counts @ influence)
-        return Variance(own + borrowed, 0.0, freedom, borrowed and borrowed / (own + borrowed))
-
-    def _clusters(self, context: DomainContext) -> tuple[Ints, Ints]:
-        """Those that the domain has, and each of its rows' place among them."""
-        clusters = self.weights.sources.clusters
-        assert clusters is not None
-        return context.memo.once(
-            "clusters",
-            lambda: compress(clusters[context.domain.rows], self.weights.sources.cluster_count),
+        return Variance(
+            sample=own + borrowed,
+            reference=0.0,
+            sample_freedom=freedom,
+            borrowed=borrowed and borrowed / (own + borrowed),
         )
 
-    def _correction(
-        self, context: DomainContext, end: _Slopes, is_centred: bool
-    ) -> tuple[Correction, Floats]:
-        """With the factor that turns each residual into its influence."""
-        weights, rows, matrix = self.weights, context.domain.rows, self._matrix(context)
+    def _clusters(self, context: DomainContext) -> _DomainClusters:
+        sources = self.weights.sources
+        assert sources.clusters is not None
+        own = sources.clusters[context.domain.rows]
+        return context.memo.once(
+            "clusters", lambda: _DomainClusters(*compress(own, sources.cluster_count))
+        )
+
+    def _leverage(self, context: DomainContext, at: _Derivatives, is_centred: bool) -> _Leverage:
+        """The correction for a domain whose residuals are R ε, for noise ε of equal variance.
+
+        R = (I − diag(α/w) Z J⁻¹ Z′ diag(−w′)) (I − P), where each row of P is w / Σ w if the
+        statistic is centred, and zero if not. See "Corrected variance" in docs/methods.md.
+        """
+        weights, rows, matrix = self.weights, context.domain.rows, self._domain_matrix(context)
         sources, scale = weights.sources, weights.per_unit[rows]
         counts, right, unsampled = (
             sources.case_weights[rows],
-            end.sensitivity[rows],
+            at.weight_slope[rows],
             self._unsampled[rows],
         )
         left: Floats | float = 1.0
         if weights.trimmed is not None:
             right = right * weights.trimmed.factor * ~weights.trimmed.capped[rows]
         if weights.trimmed is not None or not weights.problem.equations.calibrates:
-            left = self._ends[0].alpha[rows] / np.where(scale == 0, np.inf, scale)
-        if sources.sample_design is not None:  # a row is one unit, whatever its design weight
+            left = self._derivatives[0].alpha[rows] / np.where(scale == 0, np.inf, scale)
+        if (design := sources.sample_design) is not None:  # a row is one unit, whatever its weight
             right, scale, counts = right * counts, scale * counts, 1.0 * (counts > 0)
-            unsampled = np.broadcast_to(
-                sources.sample_design.square_coefficients, len(sources.case_weights)
-            )[rows]
+            unsampled = np.broadcast_to(design.square_coefficients, len(sources.case_weights))[rows]
+
         core = np.zeros((matrix.columns + 1,) * 2)
-        core[:-1, :-1] = end.solve(np.eye(matrix.columns))
+        core[:-1, :-1] = at.solve(np.eye(matrix.columns))
         if is_centred and (total := counts @ scale):
-            core[:, -1] = np.append(-end.solve(matrix.totals(counts * right)), 1) / total
+            core[:, -1] = np.append(-at.solve(matrix.totals(counts * right)), 1) / total
         columns = ScaledRows(matrix, left, right, scale)
         if sources.clusters is None:
             correction = Correction.of(columns, core, counts, unsampled * scale**2)
-            return correction, weights.per_unit[rows]
-        used, clusters = self._clusters(context)
+            return _Leverage(correction, weights.per_unit[rows])
+        used, of_row = self._clusters(context)
         scale = counts * np.sqrt(unsampled) * scale
-        sums = add_up(clusters, scale, len(used))
-        merged = columns.by_cluster(clusters, len(used), counts, scale)
-        return Correction.of(
-            merged, core, 1.0 * (add_up(clusters, counts, len(used)) > 0), sums**2
-        ), sums
+        sums, is_filled = add_up(of_row, scale, len(used)), add_up(of_row, counts, len(used)) > 0
+        merged = columns.by_cluster(of_row, len(used), counts, scale)
+        return _Leverage(Correction.of(merged, core, 1.0 * is_filled, sums**2), sums)

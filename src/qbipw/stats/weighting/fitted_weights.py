@@ -8,7 +8,7 @@ import numpy as np
 from qbipw.arrays import Floats
 from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.sampling.sources import Sources
-from qbipw.stats.targets import WeightingSpec
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.problem import Problem
 from qbipw.stats.weighting.solving import Solution
 from qbipw.stats.weighting.trimming import Trimmed, trim
@@ -18,7 +18,7 @@ from qbipw.stats.weighting.trimming import Trimmed, trim
 class FittedWeights:
     problem: Problem
     solution: Solution
-    spec: WeightingSpec
+    spec: Weighting
     sources: Sources
 
     @cached_property
@@ -31,7 +31,9 @@ class FittedWeights:
 
     @cached_property
     def trimmed(self) -> Trimmed | None:
-        cap, order = self.spec.max_weight, self.spec.max_weight_quantile
+        if self.spec.trim is None:
+            return None
+        cap, order = self.spec.trim.max_weight, self.spec.trim.quantile
         case_weights = self.sources.case_weights
         if order is not None:
             cap = float(

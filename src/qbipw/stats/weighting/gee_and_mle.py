@@ -1,35 +1,48 @@
-"""Estimating equations for weights. Every method has the form
+"""Inverse probability weights, with the propensity π fitted by a GEE or by pseudo-likelihood (MLE).
 
-    Σ_sample c α(z'η) z  =  Σ_reference d β(z'η) z,
+In the form of `equations`, with π′ the derivative in the linear predictor:
 
-with case weights c and design weights d, and gives the weight ω(z'η).
+    method           α                   β
+    GEE, h = z/π     1/π                 1
+    GEE, h = z       1                   π
+    MLE              π′ / (π (1 − π))    π′ / (1 − π)
+
+These are the estimating equations of Chen, Li and Wu (2020). The weight is 1/π.
 """
 
-from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 
-from qbipw.arrays import Curve, Floats
+from qbipw.arrays import Floats
+from qbipw.options import AnyCase
 from qbipw.stats.models.link_functions import LINKS, logistic, odds_against
+from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.weighting.equations import Equations
+from qbipw.stats.weighting.options import Weighting
 
 
-@dataclass(frozen=True)
-class Equations:
-    weight: Curve  # ω
-    sample: Curve | None  # α; None for the constant 1
-    reference: Curve | None  # β; None for the constant 1
-    intercept: float  # solves the model that has no other term
-    weight_range: tuple[float, float] = (1.0, np.inf)
-    is_linear: bool = False
+class PropensityWeighting(Weighting):
+    """The options of inverse probability weights."""
+
+    fit: Annotated[Literal["gee", "mle"], AnyCase] = "gee"
+    """How the propensity is fitted."""
+    link: Annotated[Literal["logit", "probit", "cloglog"], AnyCase] = "logit"
+    h: Annotated[Literal["z/pi", "z"], AnyCase] = "z/pi"
+    """The GEE's estimating function. With z/pi the weights reproduce the reference's totals."""
+    linked: bool = False
+    """Takes the sample as a known part of the population, and the reference for the rest."""
 
     @property
-    def calibrates(self) -> bool:
-        """Whether the weights reproduce the reference's totals."""
-        return self.reference is None
+    def is_linked(self) -> bool:
+        return self.linked
+
+    def equations(self, sources: Sources) -> Equations:
+        return propensity_equations(self.fit, self.link, self.h, sources.sampled_share)
 
 
 def propensity_equations(fit: str, link: str, h: str, sampled_share: float) -> Equations:
-    """Pseudo-likelihood (`mle`), or a GEE with h = z/π or h = z."""
+    """A row of the module's table. `sampled_share` is n/N, which gives the starting value."""
     rates = LINKS[link].rates
     intercept = LINKS[link].predictor(min(sampled_share, 1 - 1e-6))
 
@@ -59,30 +72,3 @@ def propensity_equations(fit: str, link: str, h: str, sampled_share: float) -> E
     if fit == "gee":
         return Equations(inverse, None, propensity, intercept)
     return Equations(inverse, log_odds_slope, hazard, intercept)
-
-
-def calibration_equations(
-    distance: str, bounds: tuple[float, float] | None, base: float
-) -> Equations:
-    """Deville and Särndal's distances. The weight is `base` times their factor g."""
-
-    def linear(predictor: Floats) -> tuple[Floats, Floats]:
-        return base * (1 - predictor), np.full(len(predictor), -base)
-
-    def raking(predictor: Floats) -> tuple[Floats, Floats]:
-        weight = base * odds_against(predictor)
-        return weight, -weight
-
-    if distance == "linear":
-        return Equations(linear, linear, None, 0.0, (-np.inf, np.inf), is_linear=True)
-    if distance == "raking":
-        return Equations(raking, raking, None, 0.0, (0.0, np.inf))
-    assert bounds is not None
-    low, high = bounds
-    shift, steepness = np.log((1 - low) / (high - 1)), (high - low) / ((1 - low) * (high - 1))
-
-    def bounded(predictor: Floats) -> tuple[Floats, Floats]:
-        share, slope = logistic(shift - steepness * predictor)
-        return base * (low + (high - low) * share), -base * (high - low) * steepness * slope
-
-    return Equations(bounded, bounded, None, 0.0, (base * low, base * high))

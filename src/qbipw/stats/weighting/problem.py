@@ -11,7 +11,7 @@ from qbipw.errors import listing
 from qbipw.stats.models.model_matrix import ModelMatrix, has_full_rank, independent_columns
 from qbipw.stats.models.newton import Part, System
 from qbipw.stats.models.terms import Matrices
-from qbipw.stats.weighting.gee_and_mle import Equations
+from qbipw.stats.weighting.equations import Equations
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from qbipw.arrays import Bools, Floats
 from qbipw.errors import NoSolutionError, listing
 from qbipw.stats.models.newton import Root, find_root
-from qbipw.stats.targets import WeightingSpec
 from qbipw.stats.weighting.automatic_penalty import choose_penalty
+from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.problem import Problem
 
 # The ridge that relaxes a calibrating fit, as a share of the population. Terms that can be
@@ -18,7 +18,7 @@ RELAXATION = 1e-4
 
 
 @dataclass(frozen=True)
-class Choice:
+class HingeChoice:
     variables: tuple[str, ...]  # those that get their quantile terms
     p_values: dict[str, float]  # for each candidate, allowing for the number of tests
 
@@ -30,7 +30,7 @@ class Solution:
     penalty: float
     status: Literal["solved", "relaxed"]
     cause: str = ""  # why the exact equations have no solution
-    choice: Choice | None = None  # with `basis: auto`
+    choice: HingeChoice | None = None  # with `basis: auto`
 
 
 def screen(problem: Problem) -> tuple[Bools, str]:
@@ -58,7 +58,7 @@ def screen(problem: Problem) -> tuple[Bools, str]:
 
 
 def fit_weights(
-    problem: Problem, spec: WeightingSpec, noise: float, near: Solution | None = None
+    problem: Problem, spec: Weighting, noise: float, near: Solution | None = None
 ) -> Solution:
     """`near` is a solution on similar data, and only saves iterations. See `choose_penalty`."""
     matrices = problem.matrices
@@ -86,7 +86,7 @@ def fit_weights(
 
     root, penalty = _relax(problem, active, noise, start)
     cause = cause or _conflict(problem, root.coefficients * matrices.is_quantile)
-    if not spec.relax:
+    if spec.on_no_solution == "error":
         raise NoSolutionError(
             f"The equations have no solution: {cause}. Use fewer quantiles, or set "
             "`on_no_solution: relax` to keep the totals exact and relax the quantile terms."

@@ -1,0 +1,197 @@
+"""The path from a study's data to an estimator: pick the rows, link, choose the terms, and fit.
+
+The main fit, each bootstrap replicate, each simulation replicate and the Python interface all take
+this path.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from qbipw.errors import NoSolutionError
+from qbipw.stats.estimators.base import Estimator, Fit
+from qbipw.stats.memo import Memo
+from qbipw.stats.model_choice.automatic_basis import choose_hinges
+from qbipw.stats.models.terms import CutPoints, Matrices, Terms
+from qbipw.stats.sampling.linked_sources import linked_sources, redrawn
+from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.study import EstimatorSpec, Study
+from qbipw.stats.targets import OutcomeRows
+from qbipw.stats.weighting.fitted_weights import FittedWeights
+from qbipw.stats.weighting.options import Weighting
+from qbipw.stats.weighting.problem import Problem
+from qbipw.stats.weighting.solving import HingeChoice, Solution, fit_weights
+
+# Under `basis: auto`, the variables that get their quantile terms. None stands for a model's own.
+Hinges = tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Fits a study's estimators under one set of weights: the observed ones, or a replicate's.
+
+    `solutions` and `cut_points` are earlier results for the observed weights. The main fit takes
+    them as they are, and a replicate starts from the solutions.
+    """
+
+    study: Study
+    solutions: Mapping[Weighting, Solution] = field(default_factory=dict)
+    cut_points: Mapping[str, CutPoints] = field(default_factory=dict)  # by model
+    replicate: Sources | None = None
+    # Every step is done once, so that estimators and outcomes share their fits.
+    _done: Memo = field(default_factory=Memo)
+
+    def estimator(
+        self, spec: EstimatorSpec, subset: OutcomeRows | None = None, hinges: Hinges = None
+    ) -> Estimator:
+        """The estimator on all rows, or on those that have an outcome."""
+        try:
+            return spec.method.build(self.fit(spec, subset, hinges))
+        except NoSolutionError as error:
+            if subset is None:
+                raise
+            raise NoSolutionError(f"On the rows that have {subset.name}: {error}") from None
+
+    def fit(
+        self, spec: EstimatorSpec, subset: OutcomeRows | None = None, hinges: Hinges = None
+    ) -> Fit:
+        """Takes the four steps for an estimator. `hinges` overrules the choice of terms."""
+        weighting, weights, model = spec.weighting, None, spec.outcome_model
+        if weighting:
+            hinges = self._chosen(weighting, subset) if hinges is None else hinges
+            weights = self.weights(weighting, subset, hinges)
+            sources = weights.sources
+            hinges = hinges if model == weighting.model else None
+        else:
+            sources = self.linked(subset, True) if spec.method.is_linked else self.rows(subset)
+        return Fit(
+            sources=sources,
+            observed=self._observed(subset),
+            weights=weights,
+            outcome_model_name=model,
+            outcome_terms=self.terms(model, hinges) if model else None,
+            outcome_matrices=lambda: self.matrices(model or "", hinges),
+            families=spec.families,
+            shared=self._done.once(("outcome models", id(sources), model, hinges), Memo),
+            shared_by_replicates=self.study.memo.once(("searches", subset, model), Memo),
+        )
+
+    def status(self, spec: EstimatorSpec, subset: OutcomeRows | None = None) -> str:
+        """`solved`, or `relaxed` if no weights met all of the quantile terms."""
+        return self.weights(spec.weighting, subset).solution.status if spec.weighting else "solved"
+
+    # 1. Pick the rows.
+
+    def rows(self, subset: OutcomeRows | None = None) -> Sources:
+        """The sources, in which a sample row that lacks the outcome has a weight of zero."""
+        if (replicate := self.replicate) is None:
+            return self._observed(subset)
+        return self._done.once(("rows", subset), lambda: replicate.on(subset))
+
+    def _observed(self, subset: OutcomeRows | None) -> Sources:
+        return self.study.memo.once(("rows", subset), lambda: self.study.sources.on(subset))
+
+    # 2. Link, if the estimator does.
+
+    def linked(self, subset: OutcomeRows | None = None, keeps_fixed_size: bool = False) -> Sources:
+        """The sources with the sample as a known part of the population.
+
+        With `keeps_fixed_size`, a design whose weights have a fixed sum counts as knowing N.
+        """
+
+        def link() -> Sources:
+            observed = self._observed(subset)
+            is_known = observed.size_is_known or (keeps_fixed_size and observed.size_is_fixed)
+            return linked_sources(self.rows(subset), observed.case_weights, is_known)
+
+        return self._done.once(("linked", subset, keeps_fixed_size), link)
+
+    # 3. Choose the terms.
+
+    def choice(
+        self, weighting: Weighting | None, subset: OutcomeRows | None = None
+    ) -> HingeChoice | None:
+        """What `basis: auto` chooses for these weights, or None. A replicate chooses again."""
+        if weighting is None or not (terms := self.terms(weighting.model_name)).is_auto:
+            return None
+        if self.replicate is None and subset is None and weighting in self.solutions:
+            return self.solutions[weighting].choice
+
+        def test() -> HingeChoice:
+            without_hinges = self.weights(weighting, subset, ())
+            return choose_hinges(without_hinges, terms, self.rows().design_weights)
+
+        return self._done.once(("choice", weighting, subset), test)
+
+    def _chosen(self, weighting: Weighting, subset: OutcomeRows | None) -> Hinges:
+        choice = self.choice(weighting, subset)
+        return None if choice is None else choice.variables
+
+    def terms(self, model: str, hinges: Hinges = None) -> Terms:
+        whole = self.study.terms[model]
+        if hinges is None:
+            return whole
+        return self.study.memo.once(("terms", model, hinges), lambda: whole.with_only(hinges))
+
+    def matrices(self, model: str, hinges: Hinges = None) -> Matrices:
+        """The model matrices.
+
+        Their cut points are the whole reference's quantiles, even if linked.
+        """
+
+        def build() -> Matrices:
+            terms, known = self.terms(model, hinges), hinges is None and self.cut_points.get(model)
+            return terms.matrices(known or terms.cut_points(self.rows().design_weights))
+
+        return self._done.once(("matrices", model, hinges), build)
+
+    # 4. Fit.
+
+    def weights(
+        self, weighting: Weighting, subset: OutcomeRows | None = None, hinges: Hinges = None
+    ) -> FittedWeights:
+        hinges = self._chosen(weighting, subset) if hinges is None else hinges
+
+        def solve() -> FittedWeights:
+            sources = self._sources_for(weighting, subset, hinges)
+            problem = self.problem(weighting, sources, hinges)
+            solution = self._earlier_solution(weighting, subset, hinges)
+            if solution is None or self.replicate is not None:
+                solution = fit_weights(problem, weighting, self._observed(subset).noise, solution)
+            return FittedWeights(problem, solution, weighting, sources)
+
+        return self._done.once(("weights", weighting, subset, hinges), solve)
+
+    def problem(self, weighting: Weighting, sources: Sources, hinges: Hinges = None) -> Problem:
+        """The equations of these weights, on these sources."""
+        matrices, equations = (
+            self.matrices(weighting.model_name, hinges),
+            weighting.equations(sources),
+        )
+        if linked := sources.linked:
+            counted = linked.counted - linked.own + linked.expanding
+            return Problem(matrices, equations, linked.expanding, sources.design_weights, counted)
+        return Problem(matrices, equations, sources.case_weights, sources.design_weights)
+
+    def _sources_for(
+        self, weighting: Weighting, subset: OutcomeRows | None, hinges: Hinges
+    ) -> Sources:
+        """In a replicate, a linked sample is drawn only now, since that takes the main weights."""
+        if not weighting.is_linked:
+            return self.rows(subset)
+        if self.replicate is None:
+            return self.linked(subset)
+        main_weights = self.study.memo.once(
+            ("main weights", weighting, subset, hinges),
+            lambda: Analysis(self.study).weights(weighting, subset, hinges).untrimmed,
+        )
+        return redrawn(self.linked(subset), main_weights, self.study.resampler)
+
+    def _earlier_solution(
+        self, weighting: Weighting, subset: OutcomeRows | None, hinges: Hinges
+    ) -> Solution | None:
+        """The one that was given, if it has these terms. On other rows it is only a start."""
+        solution = self.solutions.get(weighting)
+        if solution is None or (subset is not None and self.replicate is None):
+            return None
+        own = None if solution.choice is None else solution.choice.variables
+        return solution if own == hinges else None

@@ -1,0 +1,218 @@
+"""What every estimator has: options in the config, and a way to compute with them.
+
+A `Method` holds an estimator's options, and builds an `Estimator` from a `Fit`. An estimator gives
+the domains' means and sizes. Every statistic is a function of those, so it is linearised as a
+linear combination of them.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field
+
+from qbipw.arrays import Floats
+from qbipw.errors import suggestion
+from qbipw.options import AnyCase, Name, Section
+from qbipw.stats.imputation.outcome_model import OutcomeModel, estimable_columns, fit_outcome_model
+from qbipw.stats.memo import Memo
+from qbipw.stats.models.terms import Matrices, Terms
+from qbipw.stats.sampling.sources import Domain, Sources
+from qbipw.stats.targets import FAMILIES, Breakdown, Family, Outcome
+from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
+from qbipw.stats.weighting.fitted_weights import FittedWeights
+from qbipw.stats.weighting.options import Weighting
+
+ALL_OUTCOMES = "*"
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The data that an estimator is built from: its rows, its terms and its fitted weights."""
+
+    sources: Sources  # linked if the estimator is, and under a replicate's weights in a replicate
+    observed: Sources  # the same rows as they were observed
+    weights: FittedWeights | None
+    outcome_model_name: str | None
+    outcome_terms: Terms | None
+    outcome_matrices: Callable[[], Matrices]
+    families: Mapping[str, Family]  # by outcome
+    # Work that is shared by all estimators with these sources and terms.
+    shared: Memo
+    # Work on these rows that no change of weights affects, so that all replicates share it.
+    shared_by_replicates: Memo
+
+    @property
+    def is_replicate(self) -> bool:
+        return self.sources.draw is not None
+
+    def outcome_model(self, outcome: Outcome, family: Family | None = None) -> OutcomeModel:
+        """The outcome's GLM on the sample, in the estimator's own family unless one is given."""
+        family, matrices, sources = (
+            family or self.families[outcome.name],
+            self.outcome_matrices(),
+            self.sources,
+        )
+        active = self.shared.once(
+            "estimable",
+            lambda: estimable_columns(matrices, sources.case_weights, sources.design_weights),
+        )
+        return self.shared.once(
+            (outcome, family), lambda: fit_outcome_model(matrices, sources, active, outcome, family)
+        )
+
+
+class Estimator:
+    """Computes the means of outcomes, and their errors. Without a breakdown there is one domain."""
+
+    # Whether its means are averages over the reference's rows, rather than the sample's.
+    averages_over_reference: ClassVar[bool] = True
+
+    @property
+    def grosses_up(self) -> bool:
+        """Whether its sizes are the population's, so that it can give totals."""
+        return True
+
+    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
+        """The outcome's mean in each domain."""
+        raise NotImplementedError
+
+    def sizes(self, breakdown: Breakdown | None) -> Floats:
+        """The number of population units in each domain."""
+        raise NotImplementedError
+
+    def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
+        """The first-order expansion of the outcome's mean in a domain or, for None, of its size."""
+        raise NotImplementedError
+
+    def variance(
+        self, statistic: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance | None:
+        """The variance of a linear combination of what `linearise` gives; None if it has none."""
+        raise NotImplementedError
+
+    def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
+        """How many equally weighted sample units would give the statistic the same noise."""
+        raise NotImplementedError
+
+    def distribution(self, outcome: Outcome, domain: Domain) -> "tuple[Floats, Estimator] | None":
+        """The weights of the sample's rows in the outcome's CDF, and the estimator of that CDF.
+
+        None if the estimator gives no quantiles.
+        """
+        return None
+
+
+class Method(Section):
+    """An estimator's options. Each subclass is one value of `method`, and adds its own fields."""
+
+    # What the report says of it. Options may be named in braces.
+    summary: ClassVar[str]
+    has_model: ClassVar[bool] = False
+    imputes: ClassVar[bool] = False  # it averages predictions over the reference
+    is_doubly_robust: ClassVar[bool] = False
+    takes_quantile_terms: ClassVar[bool] = True
+    takes_probability_samples: ClassVar[bool] = False
+    needs_surveyed_outcomes: ClassVar[bool] = False  # the reference must have the outcomes too
+
+    method: str
+
+    def build(self, fit: Fit) -> Estimator:
+        raise NotImplementedError
+
+    def weighting(self, model: str, on_no_solution: str) -> Weighting | None:
+        """The options of its weights with the config's defaults filled in, if it has weights."""
+        return None
+
+    def outcome_problems(self, outcomes: Mapping[str, str]) -> list[str]:
+        """What keeps it from estimating outcomes of these types."""
+        return []
+
+    def needs_reference_rows(self, outcomes: Mapping[str, str]) -> list[str]:
+        """Those of its settings for which published figures are not enough."""
+        return []
+
+    @property
+    def description(self) -> str:
+        return self.summary.format_map(dict(self))
+
+    @property
+    def named_models(self) -> tuple[str | None, ...]:
+        """Its `model`, and its outcome model if that may differ. None stands for the only one."""
+        return ()
+
+    @property
+    def has_weights(self) -> bool:
+        return isinstance(self, Weighting)
+
+    @property
+    def exports_weights(self) -> bool:
+        """A doubly robust estimate needs its outcome model too, so its weights would mislead."""
+        return self.has_weights and not self.imputes
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether it uses the units that are in both sources."""
+        return False
+
+    @property
+    def uses_reference(self) -> bool:
+        return self.has_model or self.needs_surveyed_outcomes
+
+    @property
+    def averages_over_reference(self) -> bool:
+        """If so, the reference needs the variables of the domains."""
+        return self.imputes or self.needs_surveyed_outcomes
+
+    def family_for(self, outcome: str, kind: str) -> Family:
+        return FAMILIES[kind][0]
+
+
+class MethodWithModel(Method):
+    """A method that adjusts for the terms of a model."""
+
+    has_model = True
+
+    model: Name | None = None
+    """May be left out if there is only one."""
+
+    @property
+    def named_models(self) -> tuple[str | None, ...]:
+        return (self.model,)
+
+
+def _for_all_outcomes(value: Any) -> Any:
+    return {ALL_OUTCOMES: value} if isinstance(value, str) else value
+
+
+class MethodWithRegression(MethodWithModel):
+    """A method that fits a GLM to each outcome."""
+
+    imputes = True
+
+    family: Annotated[
+        dict[Name, Annotated[Literal["gaussian", "binomial", "poisson"], AnyCase]],
+        BeforeValidator(_for_all_outcomes),
+    ] = Field(default_factory=dict)
+    """One for all outcomes, or one for each. Otherwise it follows from the outcome's type."""
+
+    def family_for(self, outcome: str, kind: str) -> Family:
+        return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or FAMILIES[kind][0]
+
+    def outcome_problems(self, outcomes: Mapping[str, str]) -> list[str]:
+        unknown = [
+            f"`family` names '{name}', which is no outcome. {suggestion(name, outcomes)}"
+            for name in self.family
+            if name not in (ALL_OUTCOMES, *outcomes)
+        ]
+        return unknown + [
+            f"`family: {family}` does not apply to the {kind} outcome '{name}'. Give one for "
+            "each outcome, as in `family: {y: gaussian}`"
+            for name, kind in outcomes.items()
+            if (family := self.family_for(name, kind)) not in FAMILIES[kind]
+        ]
+
+    def needs_reference_rows(self, outcomes: Mapping[str, str]) -> list[str]:
+        """Only a linear model's mean prediction follows from the means of its terms."""
+        is_linear = {self.family_for(*outcome) for outcome in outcomes.items()} == {"gaussian"}
+        return [] if is_linear else ["any outcome model but `family: gaussian`"]

@@ -1,0 +1,60 @@
+"""The options that all kinds of weights have."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from qbipw.options import AnyCase, Name, Order, Section
+from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.weighting.equations import Equations
+
+OnNoSolution = Annotated[Literal["relax", "error"], AnyCase]
+
+
+class Trim(Section):
+    max_weight: float | None = Field(None, gt=0)
+    quantile: Order | None = None
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if len(self.given("max_weight", "quantile")) != 1:
+            raise ValueError("give either `max_weight` or `quantile`")
+        return self
+
+
+def _penalty(value: Any) -> Any:
+    if value == "auto":
+        return value
+    try:
+        if 0 <= float(value) < float("inf"):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("must be `auto`, or a number that is not negative")
+
+
+class Weighting(Section):
+    """All that a set of weights depends on, beside the data. Equal ones share one fit."""
+
+    model: Name | None = None
+    """The terms to balance. It may be left out if there is only one model."""
+    penalty: Annotated[float | Literal["auto"], BeforeValidator(_penalty), AnyCase] = 0.0
+    """A ridge on the quantile terms."""
+    on_no_solution: OnNoSolution | None = None
+    """Whether to relax the quantile terms or to stop, if no weights meet them."""
+    trim: Trim | None = None
+    """Caps the weights."""
+
+    @property
+    def model_name(self) -> str:
+        """The model, once the config's default has been filled in."""
+        assert self.model is not None
+        return self.model
+
+    @property
+    def is_linked(self) -> bool:
+        return False
+
+    def equations(self, sources: Sources) -> Equations:
+        """The estimating equations that the weights solve."""
+        raise NotImplementedError
