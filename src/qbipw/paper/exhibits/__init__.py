@@ -1,1 +1,1 @@
-"""The paper's tables and figures."""
+"""Makes the paper's tables and figures."""

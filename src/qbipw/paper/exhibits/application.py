@@ -1,4 +1,4 @@
-"""The exhibits of the paper's Section 6: Tables 6.1 and 6.2, and Figures 2 and 3."""
+"""Makes the exhibits of the paper's Section 6: Tables 6.1 and 6.2, and Figures 2 and 3."""
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from qbipw.report.formatting import fixed, significant
 from qbipw.stats.quantiles import SortedVariable
 
 _DECILES = np.arange(1, 10) / 10
+# The headings under which Table 6.2 groups the estimators, in order.
 _BLOCKS = {
     "naive": "Naive",
     "other": "Imputation, doubly robust and calibration",
@@ -24,7 +25,11 @@ _BLOCKS = {
 
 
 def _groups(data: Harmonised, shown: Application) -> dict[str, tuple[pd.DataFrame, np.ndarray]]:
-    """The reference's target population, the sample, and its units with a positive outcome."""
+    """The rows and weights of the three groups that the exhibits compare, by label.
+
+    They are the reference's target population, the sample, and the sample's units with a positive
+    outcome.
+    """
     sample, reference = data.sample, data.reference
     assert reference is not None
     positive = sample.weights * (sample.values(shown.outcome) > 0)
@@ -36,6 +41,7 @@ def _groups(data: Harmonised, shown: Application) -> dict[str, tuple[pd.DataFram
 
 
 def deciles_table(data: Harmonised, shown: Application) -> tuple[Table, pd.DataFrame]:
+    """Table 6.1: the deciles of the size variable in each group, formatted and as numbers."""
     columns = {
         label: SortedVariable.of(frame[shown.size].to_numpy()).quantiles(weights, _DECILES)
         for label, (frame, weights) in _groups(data, shown).items()
@@ -50,6 +56,11 @@ def deciles_table(data: Harmonised, shown: Application) -> tuple[Table, pd.DataF
 def estimates_table(
     estimates: pd.DataFrame, shown: Application, methods: dict[str, list[str]], confidence: float
 ) -> tuple[Table, pd.DataFrame]:
+    """Table 6.2: each estimator's mean of the outcome in per cent, formatted and as numbers.
+
+    Standard errors and intervals are the bootstrap's if there is one, and otherwise analytic.
+    `methods` gives each estimator's method and fit, which decide its heading.
+    """
     rows = estimates.query("statistic == 'mean' and domain.isna()")
     rows = rows[rows["outcome"] == shown.outcome]
     suffix = "_bootstrap" if rows["se_bootstrap"].notna().any() else ""
@@ -84,6 +95,7 @@ def estimates_table(
 
 
 def _levels(frame: pd.DataFrame, name: str) -> pd.Categorical:
+    """A variable as levels; a numeric one gets a level for each value."""
     values = frame[name]
     return (
         values.array
@@ -92,8 +104,11 @@ def _levels(frame: pd.DataFrame, name: str) -> pd.Categorical:
     )
 
 
-def _stacked(widths: list[int]) -> tuple[Figure, list[Axes]]:
-    """Variables with many levels get a row of their own; the others share the last."""
+def _stacked_panels(widths: list[int]) -> tuple[Figure, list[Axes]]:
+    """A figure with a panel for each variable, where `widths` are their numbers of levels.
+
+    Variables with many levels get a row of their own; the others share the last.
+    """
     narrow = [i for i, width in enumerate(widths) if width <= 10]
     rows = [[i] for i in range(len(widths)) if i not in narrow] + [narrow] * bool(narrow)
     figure = Figure(figsize=(9, 0.6 + 2.2 * len(rows)), layout="constrained")
@@ -105,7 +120,7 @@ def _stacked(widths: list[int]) -> tuple[Figure, list[Axes]]:
     return figure, [axes[i] for i in range(len(widths))]
 
 
-def _finish(axis: Axes, name: str, levels: pd.Index, label: str) -> None:
+def _label_panel(axis: Axes, name: str, levels: pd.Index, label: str) -> None:
     names = [short(level, 12) for level in levels]
     axis.set_xticks(range(len(names)), names)
     if len(names) > 4 and max(map(len, names)) > 4:
@@ -115,7 +130,7 @@ def _finish(axis: Axes, name: str, levels: pd.Index, label: str) -> None:
 
 
 def composition_figure(data: Harmonised, shown: Application) -> Figure:
-    """Figure 2."""
+    """Figure 2: the distribution of each `by` variable, in the whole survey and in each group."""
     assert data.whole_survey is not None
     whole = data.whole_survey, data.whole_survey[WEIGHT].to_numpy()
     groups = {f"{shown.reference_label} (all units)": whole, **_groups(data, shown)}
@@ -131,22 +146,26 @@ def composition_figure(data: Harmonised, shown: Application) -> Figure:
         ).pipe(_in_order, _levels(data.sample.frame, name).categories)
         for name in shown.by
     ]
-    figure, axes = _stacked([len(table) for table in tables])
+    figure, axes = _stacked_panels([len(table) for table in tables])
     for axis, name, table in zip(axes, shown.by, tables, strict=True):
         for i, (label, colour) in enumerate(zip(table, (GREY, INK, *PALETTE), strict=False)):
             places = np.arange(len(table)) + 0.2 * (i - 1.5)
             axis.bar(places, table[label], 0.2, color=colour, label=legend_label(label))
-        _finish(axis, name, table.index, "% of units")
+        _label_panel(axis, name, table.index, "% of units")
     add_legend(figure, axes[0])
     return figure
 
 
 def _in_order(table: pd.DataFrame, first: pd.Index) -> pd.DataFrame:
+    """The table with the rows `first` at the top, and 0 where a group lacks a level."""
     return table.reindex([*first, *table.index.difference(first)]).fillna(0)
 
 
 def outcome_figure(data: Harmonised, shown: Application) -> Figure:
-    """Figure 3."""
+    """Figure 3: the sample's mean outcome by each `by` variable, and by decile band of size.
+
+    The deciles are the reference's, and a dashed line marks the sample's overall mean.
+    """
     sample, reference = data.sample, data.reference
     assert reference is not None
     cuts = np.unique(
@@ -157,12 +176,12 @@ def outcome_figure(data: Harmonised, shown: Application) -> Figure:
     factors = {name: _levels(sample.frame, name) for name in shown.by}
     factors[f"{shown.size}, by the deciles of {shown.reference_label}"] = bands
     sums = pd.DataFrame({"y": sample.weights * sample.values(shown.outcome), "n": sample.weights})
-    figure, axes = _stacked([len(levels.categories) for levels in factors.values()])
+    figure, axes = _stacked_panels([len(levels.categories) for levels in factors.values()])
     for axis, (name, levels) in zip(axes, factors.items(), strict=True):
         table = sums.groupby(levels, observed=False).sum()
         axis.bar(range(len(table)), 100 * table["y"] / table["n"], color=BLUE)
         axis.axhline(
             100 * sums["y"].sum() / sums["n"].sum(), color=INK, linestyle="--", linewidth=1
         )
-        _finish(axis, name, table.index, f"{short(shown.outcome, 20)}, %")
+        _label_panel(axis, name, table.index, f"{short(shown.outcome, 20)}, %")
     return figure

@@ -1,4 +1,4 @@
-"""The simulation's figures."""
+"""Draws the simulation's figures: the paper's Figure 1, and violin plots of the errors."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ _REACH = 5
 
 
 def example_figure(examples: list[Example]) -> Figure:
-    """Figure 1."""
+    """Figure 1: the data of Remark 2 and each model's fitted values, with a panel for each fit."""
     figure, axes = panels(sum(len(example.fits) for example in examples), 3, 2.7)
     cases = ((example, *fit) for example in examples for fit in example.fits.items())
     for axis, (example, title, predicted) in zip(axes, cases, strict=True):
@@ -26,6 +26,11 @@ def example_figure(examples: list[Example]) -> Figure:
 
 
 def violins(estimates: pd.DataFrame, details: pd.DataFrame) -> Figure:
+    """Violin plots of each estimator's errors, with a panel for each selection model and outcome.
+
+    A tick marks the median, and "+n" counts the replicates beyond the plotted range. `estimates`
+    holds the replicates' estimates, and `details` is their summary.
+    """
     cells = details.drop_duplicates(["pm", "outcome"])
     names = list(details["estimator"].unique())
     figure, axes = panels(len(cells), 4, 1.2 + 0.24 * len(names), width=11, share_y=True)

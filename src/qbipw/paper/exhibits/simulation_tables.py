@@ -1,4 +1,8 @@
-"""The simulation's tables, and their comparison with the published ones."""
+"""Makes the simulation's tables, and compares them with those published in the paper.
+
+`details` is the result of `summary.summarise`, with a row for each estimator and scenario. PM and
+OM are the paper's numbered selection and outcome models.
+"""
 
 import numpy as np
 import pandas as pd
@@ -9,15 +13,16 @@ from qbipw.config.sections.simulation import Simulation
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, fixed
 
+# A table formatted for display, and the data behind it.
 Exhibit = tuple[Table, pd.DataFrame]
 _MEASURES = ["bias", "se", "rmse", "coverage", "length"]
 _PUBLISHED_REPLICATES = 500
-_TOLERANCE = 4  # Monte Carlo standard errors of a difference
-_SE_RATIO = 0.25
+_TOLERANCE = 4  # the difference allowed in bias and coverage, in its Monte Carlo standard errors
+_RELATIVE_TOLERANCE = 0.25  # the relative difference allowed in SE, RMSE and interval length
 
 
 def models_table(config: Simulation) -> Exhibit:
-    """Table 5.1."""
+    """Table 5.1: the formulas of the auxiliaries, the outcomes and the selection models."""
     drawn = config.population.variables
     numbers = {scenario.outcome: scenario.om for scenario in config.scenarios}
     rows = [("Auxiliary", name, text) for name, text in drawn.items() if name not in numbers]
@@ -48,6 +53,10 @@ def models_table(config: Simulation) -> Exhibit:
 def _by_scenario(
     details: pd.DataFrame, caption: str, columns: dict[str, str], note: str
 ) -> Exhibit:
+    """A table with a row for each estimator, and a group of columns for each scenario.
+
+    `columns` maps the measures to show to their headings.
+    """
     # A scenario's name may serve one outcome of each type, as in the paper, or several.
     repeats = details.duplicated(["type", "estimator", "scenario"]).any()
     blocks = details["outcome"] if repeats else details["type"].str.capitalize() + " outcomes"
@@ -69,7 +78,7 @@ def _by_scenario(
 
 
 def error_table(details: pd.DataFrame) -> Exhibit:
-    """Table 5.2."""
+    """Table 5.2: each estimator's bias, standard error and RMSE, by scenario."""
     columns = {"bias": "B", "se": "SE", "rmse": "RMSE"}
     note = f"{details['replicates'].max():,} replicates. Relaxed fits are included."
     if details["failed"].any():
@@ -80,7 +89,7 @@ def error_table(details: pd.DataFrame) -> Exhibit:
 
 
 def coverage_table(details: pd.DataFrame, confidence: float) -> Exhibit:
-    """Table 5.3."""
+    """Table 5.3: the coverage and mean length of the confidence intervals, by scenario."""
     caption = (
         f"Table 5.3. Coverage of {confidence * 100:g}% intervals, and their mean length times 100"
     )
@@ -91,7 +100,7 @@ def coverage_table(details: pd.DataFrame, confidence: float) -> Exhibit:
 
 
 def balance_table(balance: pd.DataFrame) -> Exhibit:
-    """Table B.1."""
+    """Table B.1: how far each weighting is from the survey's size, quantiles and totals."""
     models, measures = list(balance["pm"].unique()), ["size", "quantiles", "totals"]
     table = Table(
         "Table B.1. Distance from the survey's population size, quantiles and totals",
@@ -109,6 +118,7 @@ def balance_table(balance: pd.DataFrame) -> Exhibit:
 
 
 def solutions_table(details: pd.DataFrame) -> Exhibit:
+    """A table of how often the equations had no solution, with coverage when solved and relaxed."""
     columns = ["no_solution", "failed", "coverage_solved", "coverage_relaxed"]
     table = Table(
         "Replicates whose equations have no solution, in per cent",
@@ -125,7 +135,7 @@ def solutions_table(details: pd.DataFrame) -> Exhibit:
 
 
 def mark_ours(exhibit: Exhibit, config: Simulation) -> Exhibit:
-    """The estimators that the paper does not have."""
+    """Marks as "(ours)" the estimators that the paper does not have. The table changes in place."""
     table, frame = exhibit
     if "estimator" not in frame:
         return exhibit
@@ -137,7 +147,10 @@ def mark_ours(exhibit: Exhibit, config: Simulation) -> Exhibit:
 
 
 def published_figures() -> pd.DataFrame:
-    """The paper's Tables 5.2 and 5.3. They are shown, and used for nothing else."""
+    """The figures of the paper's Tables 5.2 and 5.3, by its row name, OM and PM.
+
+    They are shown beside ours, and used for nothing else.
+    """
     cells = yaml.safe_load((assets.TEMPLATES / "published.yaml").read_text(encoding="utf-8"))
     rows = [
         (name, om, pm, *values, *[np.nan] * (len(_MEASURES) - len(values)))
@@ -149,20 +162,24 @@ def published_figures() -> pd.DataFrame:
 
 
 def compare(details: pd.DataFrame, rows: dict[str, str]) -> pd.DataFrame:
+    """Our results joined to the published ones, with a column `<measure>_agrees` for each measure.
+
+    `rows` gives the paper's row for each of our estimators.
+    """
     both = details.assign(row=details["estimator"].map(rows).astype("str")).merge(
         published_figures()
     )
     # The paper prints a continuous outcome's SE and RMSE to one decimal, all else to two.
     rounding = np.where(both["type"] == "continuous", 0.05, 0.005)
-    spread = np.sqrt(1 / both["replicates"] + 1 / _PUBLISHED_REPLICATES)
+    mc_factor = np.sqrt(1 / both["replicates"] + 1 / _PUBLISHED_REPLICATES)
     se = both["se_published"]
     share = (both["coverage"] + both["coverage_published"]) / 200
     allowed = {
-        "bias": _TOLERANCE * spread * (se + rounding) + 0.005,
-        "se": _SE_RATIO * se + (1 + _SE_RATIO) * rounding,
-        "rmse": _SE_RATIO * both["rmse_published"] + (1 + _SE_RATIO) * rounding,
-        "coverage": 100 * _TOLERANCE * spread * np.sqrt(share * (1 - share)),
-        "length": _SE_RATIO * both["length_published"],
+        "bias": _TOLERANCE * mc_factor * (se + rounding) + 0.005,
+        "se": _RELATIVE_TOLERANCE * se + (1 + _RELATIVE_TOLERANCE) * rounding,
+        "rmse": _RELATIVE_TOLERANCE * both["rmse_published"] + (1 + _RELATIVE_TOLERANCE) * rounding,
+        "coverage": 100 * _TOLERANCE * mc_factor * np.sqrt(share * (1 - share)),
+        "length": _RELATIVE_TOLERANCE * both["length_published"],
     }
     for measure, limit in allowed.items():
         gap = (both[measure] - both[f"{measure}_published"]).abs()
@@ -173,6 +190,7 @@ def compare(details: pd.DataFrame, rows: dict[str, str]) -> pd.DataFrame:
 
 
 def comparison_table(both: pd.DataFrame) -> Exhibit:
+    """A table of our figures beside the published ones, from the result of `compare`."""
     table = Table(
         "Our figures, with their Monte Carlo errors, beside the published ones",
         ["Estimator", "Scenario", *["Ours", "Paper"] * len(_MEASURES), "Agrees"],
@@ -182,7 +200,7 @@ def comparison_table(both: pd.DataFrame) -> Exhibit:
             ("", 1),
         ],
         note=f"Bias and coverage agree within {_TOLERANCE} Monte Carlo errors of the difference; "
-        f"SE, RMSE and length within {_SE_RATIO:.0%}, allowing for the paper's rounding. * marks a "
+        f"SE, RMSE and length within {_RELATIVE_TOLERANCE:.0%}, allowing for the paper's rounding. * marks a "
         "figure that does not.",
         text_columns=2,
     )

@@ -1,1 +1,1 @@
-"""The paper's simulation study."""
+"""Runs and summarises the paper's simulation study."""

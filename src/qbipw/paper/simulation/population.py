@@ -1,4 +1,4 @@
-"""Draws a finite population, or takes it from a table."""
+"""Draws the simulation's finite population, or takes it from a table."""
 
 from collections.abc import Callable
 
@@ -12,10 +12,15 @@ from qbipw.files.table import Table
 from qbipw.prepare.units import ROW
 from qbipw.prepare.variables.evaluator import Evaluator
 
+# Each is combined with the seed, so that the three kinds of draw have independent random streams.
 POPULATION_STREAM, SURVEY_STREAM, SAMPLE_STREAM = 1, 2, 3
 
 
 def draw_population(size: int, variables: dict[str, str], seed: int) -> Table:
+    """A population of `size` units, with each variable drawn from its expression.
+
+    An expression may call the distributions below, and use the variables before it.
+    """
     rng = np.random.default_rng([POPULATION_STREAM, seed])
     distributions: dict[str, Callable[..., Floats]] = {
         "normal": lambda mean=0, sd=1: rng.normal(mean, sd, size),
@@ -36,6 +41,7 @@ def draw_population(size: int, variables: dict[str, str], seed: int) -> Table:
 
 
 def population_frame(table: Table, names: list[str]) -> pd.DataFrame:
+    """The population's variables `names` as a data frame. A missing value is an error."""
     columns = {}
     for name in names:
         column = table[name]

@@ -1,4 +1,4 @@
-"""The paper's Remark 2: how steps at quantiles let a linear model follow a curve."""
+"""Reproduces the paper's Remark 2: steps at quantiles let a linear model follow a curve."""
 
 from dataclasses import dataclass
 
@@ -16,18 +16,22 @@ from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import Family, Outcome
 
 _SIZE = 1000
+# Each model's title, and the quantile terms that it adds to the formula `x`.
 _MODELS = {"x alone": {}, "x and quartiles": {"x": "quartiles"}, "x and deciles": {"x": "deciles"}}
 
 
 @dataclass(frozen=True)
 class Example:
+    """One simulated data set, and each model's fitted values on it."""
+
     label: str
     x: Floats
-    shown: Floats
+    shown: Floats  # plotted against x: the outcome, or a binary outcome's true probability
     fits: dict[str, Floats]
 
 
 def _fits(x: Floats, y: Floats, family: Family) -> dict[str, Floats]:
+    """The fitted values of a GLM of y on x under each of the models, by the model's title."""
     units = Units(pd.DataFrame({"x": x, ROW: np.arange(len(x))}), "the example")
     fits = {}
     for title, quantiles in _MODELS.items():
@@ -46,6 +50,7 @@ def _fits(x: Floats, y: Floats, family: Family) -> dict[str, Floats]:
 
 
 def remark_2(seed: int) -> list[Example]:
+    """Draws and fits the two examples, one with a continuous outcome and one with a binary one."""
     rng = np.random.default_rng(seed)
     x = rng.uniform(0, 80, _SIZE)
     y = rng.normal(1300 - (x - 40) ** 2, 300)

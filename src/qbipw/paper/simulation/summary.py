@@ -1,4 +1,4 @@
-"""Bias, spread and coverage over the replicates, times 100 as in the paper."""
+"""Summarises the replicates by bias, standard error, RMSE and coverage, times 100 as in the paper."""
 
 from collections.abc import Mapping
 
@@ -17,8 +17,11 @@ def _percent(flags: pd.Series) -> float:
     return 100 * flags.mean() if len(flags) else np.nan
 
 
-def _cell(rows: pd.DataFrame, truth: float) -> dict[str, float]:
-    """A failed replicate has no estimate. It counts in `failed`, and as not covering."""
+def _performance(rows: pd.DataFrame, truth: float) -> dict[str, float]:
+    """One estimator's performance in one scenario, with Monte Carlo standard errors (`_mcse`).
+
+    A failed replicate has no estimate. It counts in `failed`, and as not covering.
+    """
     errors = 100 * (rows["estimate"].dropna() - truth)
     count, bias, se = len(errors), errors.mean(), errors.std()
     rmse = np.hypot(bias, se)
@@ -49,12 +52,16 @@ def _cell(rows: pd.DataFrame, truth: float) -> dict[str, float]:
 def summarise(
     config: StudyDesign, estimates: pd.DataFrame, truths: Mapping[str, float]
 ) -> pd.DataFrame:
-    """SUMMARY_COLUMNS, then Monte Carlo errors and coverage by status."""
+    """A row of performance measures for each estimator and scenario.
+
+    It has the SUMMARY_COLUMNS, then the coverage of solved and of relaxed fits, and Monte Carlo
+    errors. `truths` are the outcomes' population means.
+    """
     cells = dict(list(estimates.sort_values("replicate").groupby(["estimator", "pm", "outcome"])))
     rows = [
         {
             **{"estimator": name, "scenario": scenario.name, "pm": scenario.pm, "om": scenario.om},
-            **_cell(cells[name, scenario.pm, scenario.outcome], truths[scenario.outcome]),
+            **_performance(cells[name, scenario.pm, scenario.outcome], truths[scenario.outcome]),
             **{"outcome": scenario.outcome, "type": kind, "truth": truths[scenario.outcome]},
         }
         for kind in dict.fromkeys(config.outcomes.values())

@@ -1,4 +1,4 @@
-"""Writes the synthetic world as files, with the faults of a real register export."""
+"""Writes the synthetic frame, survey and job offers, with the faults of a real register export."""
 
 import json
 import zipfile
@@ -25,11 +25,11 @@ from qbipw.paper.synthetic_data.population import (
 
 SEED = 2022
 REFERENCE_DATE = date(2022, 6, 30)
-_OUTDATED = 0.17
+_OUTDATED = 0.17  # the share of all offers that are out of date on the reference date
 # Offers that are no vacancies by the survey's definition, each as a share of the real ones.
 _OUT_OF_SCOPE = {"type": 0.06, "contract": 0.12, "abroad": 0.02, "title": 0.01, "outside": 0.03}
-_DUPLICATES = 0.015
-_PER_FILE = 1000
+_DUPLICATES = 0.015  # the share of offers that the export repeats
+_PER_FILE = 1000  # offers in each JSON file of the ZIP
 _TITLES = ("Kierowca", "Sprzedawca", "Magazynier", "Spawacz", "Księgowa", "Kucharz", "Elektryk")
 _CONTRACTS = tuple(
     f"Umowa o pracę na {t}" for t in ("czas określony", "czas nieokreślony", "okres próbny")
@@ -42,14 +42,14 @@ True mean share of vacancies translated into Ukrainian, over units with a vacanc
 
 
 def write_application(folder: Path, seed: int = SEED) -> float:
-    """Returns the true value of the estimand."""
+    """Writes the application's input files to `folder`, and returns the estimand's true value."""
     rng = np.random.default_rng(seed)
     world = make_world(rng)
     for name, table in (("frame", world.frame), ("survey", world.survey)):
         with replacing(folder / f"{name}.csv") as partial, partial.open("wb") as file:
             options = arrow_csv.WriteOptions(quoting_style="none")
             arrow_csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), file, options)
-    offers = _export(rng, world)
+    offers = _exported_offers(rng, world)
     write_offers(folder / "offers.zip", (offer_record(row, "pl") for row in offers.itertuples()))
     translated = offers[offers["translated"]].drop_duplicates("number")
     write_offers(
@@ -59,7 +59,13 @@ def write_application(folder: Path, seed: int = SEED) -> float:
     return world.truth
 
 
-def _export(rng: np.random.Generator, world: World) -> pd.DataFrame:
+def _exported_offers(rng: np.random.Generator, world: World) -> pd.DataFrame:
+    """The rows of the register's export: the real offers, and those that cleaning must drop.
+
+    `fault` says why an offer is out of scope, and `draw` is a random number from which
+    `offer_record` takes its details. Some rows are repeated, and identifiers may be mistyped or
+    withheld.
+    """
     real = world.offers[world.offers["in_register"]].assign(fault="")
     shares = dict(_OUT_OF_SCOPE)
     shares["outdated"] = (1 + sum(shares.values())) * _OUTDATED / (1 - _OUTDATED)
@@ -89,7 +95,11 @@ def _export(rng: np.random.Generator, world: World) -> pd.DataFrame:
 def _typed_ids(
     regon: str, nip: str, is_shared: bool, is_anonymous: bool, chance: float
 ) -> tuple[str | None, str | None]:
-    """The identifiers as a clerk might have typed them."""
+    """A unit's REGON and NIP as a clerk might have typed them.
+
+    `chance` is uniform on 0 to 1, and picks each kind of slip once in 30 times. `is_shared` says
+    that another unit has the same NIP.
+    """
     if is_anonymous:
         return ("000000000", None) if chance < 0.1 else (None, None)
     if is_shared:  # only the REGON tells such units apart
@@ -107,10 +117,12 @@ def _typed_ids(
 
 
 def _day(offset: int) -> str:
+    """The date `offset` days after the reference date, as CBOP writes it."""
     return f"{REFERENCE_DATE + timedelta(offset):%d.%m.%Y}"
 
 
 def offer_record(offer: Any, language: str) -> dict[str, Any]:
+    """One offer as a JSON record of CBOP, Poland's register of job offers, with its field names."""
     fault, draw = offer.fault, int(offer.draw)
     is_outdated, currency = fault == "outdated", "EUR" if fault == "abroad" else "PLN"
     return {
@@ -146,7 +158,10 @@ def offer_record(offer: Any, language: str) -> dict[str, Any]:
 
 
 def write_offers(path: Path, records: Iterable[dict[str, Any]]) -> None:
-    """A ZIP as the service sends it. Members carry no clock time, so its bytes are reproducible."""
+    """Writes the records as a ZIP of JSON files, as CBOP's service sends them.
+
+    Its members carry no clock time, so its bytes are reproducible.
+    """
     source, number = iter(records), 0
     with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         while batch := list(islice(source, _PER_FILE)):
