@@ -1,1 +1,1 @@
-"""One reader for each file format. `detection` picks the reader."""
+"""Holds one reader for each file format. `detection` picks the reader."""

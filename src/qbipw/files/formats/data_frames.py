@@ -18,7 +18,7 @@ from qbipw.files.table import Table
 
 
 def as_frame(value: Any) -> Any:
-    """A table of pandas, or of a library that speaks Arrow. None if the value is no table."""
+    """The value as a pandas or Arrow-compatible table, or None if it is not a table."""
     if isinstance(value, pd.DataFrame | pd.Series) or hasattr(value, "__arrow_c_stream__"):
         return value
     if isinstance(value, Mapping | np.ndarray):  # columns by their names, or records
@@ -30,6 +30,7 @@ def as_frame(value: Any) -> Any:
 
 
 def _arrow_values(values: pd.Series) -> pa.ChunkedArray:
+    """Converts a pandas column to Arrow, whatever its type."""
     if isinstance(values.dtype, pd.SparseDtype):
         values = values.sparse.to_dense()
     if isinstance(values.dtype, pd.PeriodDtype | pd.IntervalDtype):
@@ -57,14 +58,14 @@ def _arrow_values(values: pd.Series) -> pa.ChunkedArray:
 
 
 def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """An index that has a name is a column like the others, as after `groupby`."""
+    """The frame with each named index level as a column, as is needed after `groupby`."""
     taken = set(map(str, frame.columns))
     names = [name for name in frame.index.names if name is not None and str(name) not in taken]
     return frame.reset_index(names) if names else frame
 
 
 def _columns(frame: Any) -> tuple[list[Any], int, Callable[[int], pa.ChunkedArray]]:
-    """The names, the number of rows, and a way to read each column."""
+    """A frame's column names, its number of rows, and a function that reads a column by position."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("count" if frame.name is None else frame.name)
     if isinstance(frame, pd.DataFrame):
@@ -84,27 +85,30 @@ def read_frame(
     labels: Mapping[str, Mapping[Any, str]] | None = None,
     titles: Mapping[str, str | None] | None = None,
 ) -> tuple[Table, Grid]:
-    """`labels` are the value labels of a statistical file, and `titles` its variable labels."""
+    """Reads the wanted columns of a data frame, and the `Grid` in which to seek non-data rows.
+
+    `labels` are the value labels of a statistical file, and `titles` its variable labels.
+    """
     names, count, read = _columns(frame)
-    header, second_row = Header(list(map(str, names))), False
+    header, first_row_is_header = Header(list(map(str, names))), False
     if names and all(isinstance(name, tuple) and len(name) > 1 for name in names):
         header = Header.of_two_rows(*([str(name[level]) for name in names] for level in (0, 1)))
     elif isinstance(frame, pd.DataFrame) and len(names) == frame.shape[1]:
         top = frame.iloc[:3].astype(object)
         rows = [["" if pd.isna(v) is True else cell_text(v) for v in row] for row in top.to_numpy()]
-        if second_row := has_second_row([header.names, *rows]) and 1 not in wanted.kept_rows:
+        if first_row_is_header := has_second_row([header.names, *rows]) and 1 not in wanted.kept_rows:
             header = Header.of_two_rows(header.names, rows[0])
 
     table, grid = typed_table(
         header,
-        count - second_row,
-        (lambda place: read(place)[1:]) if second_row else read,
+        count - first_row_is_header,
+        (lambda place: read(place)[1:]) if first_row_is_header else read,
         wanted,
         origin,
         lambda place: (labels or {}).get(header.names[place]),
         lambda place: (titles or {}).get(header.names[place]),
     )
-    if second_row:
+    if first_row_is_header:
         description = f"{table.origin.description}, whose first row continues the header"
         table = replace(
             table, rows=table.rows + 1, origin=replace(table.origin, description=description)
@@ -113,4 +117,5 @@ def read_frame(
 
 
 def from_frame(frame: pd.DataFrame, name: str, wanted: WantedColumns) -> Table:
+    """The wanted columns of a data frame, with no search for rows that are not data."""
     return read_frame(frame, wanted, Origin(name, "data frame"))[0]

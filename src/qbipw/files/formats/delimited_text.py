@@ -1,4 +1,4 @@
-"""Reads CSV and TSV, as text, a block at a time."""
+"""Reads CSV and TSV files a block at a time, and keeps every value as text."""
 
 import csv
 import io
@@ -26,18 +26,21 @@ from qbipw.files.table import Table
 from qbipw.files.values.decimal_marks import in_file
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-_BLOCK = 1 << 23
+_BLOCK = 1 << 23  # bytes parsed at a time
 # Eurostat packs its dimensions into the first column, as in `unit,sex,geo\TIME_PERIOD`.
 _EUROSTAT_HEADER = re.compile(r"\w+(,\w+)+\\\w+ ?\t")
 
 
 @dataclass(frozen=True)
 class _Layout:
+    """How the start of a file splits into a header and rows under one delimiter."""
     delimiter: str
     rows: list[list[str]]
     found: FoundHeader
     header_lines: int  # lines up to and including the header
-    width: int
+    width: int  # the usual number of fields in a row
+    # Ranks the delimiters: by the wanted names found, then by the share of rows that have the usual
+    # width, then by the number of names.
     merit: tuple[int, float, int]
 
     @property
@@ -50,6 +53,7 @@ class _Layout:
 
 
 def _layout(text: str, delimiter: str, wanted: WantedColumns, options: ReadOptions) -> _Layout:
+    """Splits the start of a file by one delimiter, finds its header and rates the fit."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     rows, lines = [], []
     try:
@@ -62,13 +66,13 @@ def _layout(text: str, delimiter: str, wanted: WantedColumns, options: ReadOptio
     found = find_header(rows, wanted, options)
     names = found.header.names
     widths = Counter(len(row) for row in rows[found.last + 1 :] if filled(row))
-    width, times = widths.most_common(1)[0] if widths else (len(names), 0)
+    width, rows_of_that_width = widths.most_common(1)[0] if widths else (len(names), 0)
     if filled(names[width:]):
-        width, times = len(names), widths[len(names)]
-    regular = times / max(widths.total(), 1) * (width <= len(names) + 1)
+        width, rows_of_that_width = len(names), widths[len(names)]
+    regular_share = rows_of_that_width / max(widths.total(), 1) * (width <= len(names) + 1)
     merit = (
         wanted.score(found.header),
-        round(regular, 1) if width > 1 else regular / 2,
+        round(regular_share, 1) if width > 1 else regular_share / 2,
         filled(names),
     )
     return _Layout(delimiter, rows, found, lines[min(found.last, len(lines) - 1)], width, merit)
@@ -77,6 +81,7 @@ def _layout(text: str, delimiter: str, wanted: WantedColumns, options: ReadOptio
 def read_delimited(
     opener: Opener, name: str, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[Table, Grid]:
+    """Reads the wanted columns of a text file, and detects its encoding, delimiter and header."""
     encoding, is_guess = (
         Detected(options.encoding) if options.encoding else detect_encoding(opener, wanted.hints)
     )
@@ -111,7 +116,10 @@ def read_delimited(
 
 
 def _with_dimensions_apart(opener: Opener, encoding: str) -> Opener:
-    """Gives each dimension of a Eurostat TSV a column. Its values have no commas of their own."""
+    """Rewrites a Eurostat TSV, as UTF-8, so that each dimension has its own column.
+
+    Every comma becomes a tab, which is safe since the values have no commas of their own.
+    """
     with io.TextIOWrapper(opener(), encoding, newline="") as stream:
         text = stream.read().removeprefix("\ufeff")
     text = re.sub(r"\\\w+", "", text, count=1).replace(",", "\t")
@@ -121,9 +129,14 @@ def _with_dimensions_apart(opener: Opener, encoding: str) -> Opener:
 def _read_body(
     opener: Opener, encoding: str, layout: _Layout, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[dict[str, pa.ChunkedArray], np.ndarray, int, Grid]:
+    """Reads the rows under the header.
+
+    Returns the wanted columns, their row numbers, the number of empty rows skipped, and the `Grid`.
+    A few rows of another width are set aside in the grid, since they may be notes.
+    """
     names = list(map(str, range(layout.width)))
-    first, places = layout.found.last + 2, wanted.locate(layout.found.header)
-    offset = first - 1 - layout.header_lines
+    first_row, places = layout.found.last + 2, wanted.locate(layout.found.header)
+    offset = first_row - 1 - layout.header_lines
     skipped: list[int] = []
     ragged: dict[int, list[str]] = {}
 
@@ -157,7 +170,7 @@ def _read_body(
                 arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )
             for batch in batches:
-                _check_batch(batch, layout, first + sum(map(len, blanks)))
+                _check_batch(batch, layout, first_row + sum(map(len, blanks)))
                 blanks.append(blank_rows(batch.columns))
                 has_blanks = blanks[-1].any()
                 for place, parts in chunks.items():
@@ -172,10 +185,10 @@ def _read_body(
                 reason = "a quote is left open, or a byte is not valid text; see `encoding`"
                 raise DataError(reason) from error
     blank = np.concatenate(blanks)
-    numbers = np.arange(first, first + len(blank) + len(skipped), dtype=np.int32)
-    rows = np.delete(numbers, np.array(skipped, dtype=int) - first)[~blank]
+    numbers = np.arange(first_row, first_row + len(blank) + len(skipped), dtype=np.int32)
+    rows = np.delete(numbers, np.array(skipped, dtype=int) - first_row)[~blank]
     read = {place: pa.chunked_array(parts, pa.string()) for place, parts in chunks.items()}
-    last_row = first + len(numbers) - 1
+    last_row = first_row + len(numbers) - 1
     grid = replace(
         Grid.of(header, read, places, wanted.is_cell_table),
         ragged=ragged,
@@ -194,7 +207,10 @@ def _fields(line: str, delimiter: str) -> list[str]:
 
 
 def _forget_middle(parts: list[pa.Array]) -> None:
-    """Of an unused column in a long table, only the first and the last blocks are held."""
+    """Replaces a middle block of an unused column by nulls, to save memory in a long table.
+
+    The first and the last blocks are kept, since headers, notes and totals stand there.
+    """
     if len(parts) > 3 and sum(map(len, parts)) > SHORT_TABLE:
         parts[-3] = _nulls(1 << len(parts[-3]).bit_length()).slice(0, len(parts[-3]))
 
@@ -205,6 +221,7 @@ def _nulls(count: int) -> pa.Array:
 
 
 def blank_rows(columns: list[pa.Array]) -> np.ndarray:
+    """A mask of the rows in which every column is empty or only spaces."""
     blank = np.ones(len(columns[0]), dtype=bool)
     for column in columns:
         blank &= pc.equal(pc.utf8_trim_whitespace(column), "").to_numpy(zero_copy_only=False)
@@ -214,7 +231,7 @@ def blank_rows(columns: list[pa.Array]) -> np.ndarray:
 
 
 def _check_batch(batch: pa.RecordBatch, layout: _Layout, first_row: int) -> None:
-    """Finds values that have no column, and rows that an open quote has swallowed."""
+    """Refuses values beyond the header's last column, and rows swallowed by an open quote."""
     unnamed = batch.columns[len(layout.names) :]
     if unnamed and not (blank := blank_rows(unnamed)).all():
         raise DataError(
@@ -222,9 +239,9 @@ def _check_batch(batch: pa.RecordBatch, layout: _Layout, first_row: int) -> None
             "row names, or for a delimiter inside a value"
         )
     for column in batch.columns:
-        broken = reduce(pc.or_, (pc.match_substring(column, end) for end in "\r\n"))
-        if pc.any(broken).as_py():
+        has_line_break = reduce(pc.or_, (pc.match_substring(column, end) for end in "\r\n"))
+        if pc.any(has_line_break).as_py():
             fields = pc.count_substring(column, layout.delimiter)
-            swallowed = pc.and_(broken, pc.greater_equal(fields, layout.width - 1))
+            swallowed = pc.and_(has_line_break, pc.greater_equal(fields, layout.width - 1))
             if (found := as_mask(pa.chunked_array([swallowed]))).any():
                 raise DataError(f"a quote left open in row {first_row + found.argmax()} hides rows")

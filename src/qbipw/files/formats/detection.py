@@ -1,4 +1,4 @@
-"""Reads a table in whichever format it has."""
+"""Detects a table's file format, and calls the reader for it."""
 
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from qbipw.files.layout.header import WantedColumns
 from qbipw.files.options import ReadOptions
 from qbipw.files.table import Table
 
+# The first bytes of each format.
 _SIGNATURES = {
     b"PAR1": "parquet",
     b"\xd0\xcf\x11\xe0": "workbook",
@@ -32,16 +33,17 @@ _SUFFIXES = {
     **{f".{kind}": kind for kind in ("parquet", "sav", "por", "dta", "sas7bdat")},
     **{".zsav": "sav", ".xpt": "xport", ".rds": "r", ".rda": "r", ".rdata": "r"},
 }
+# A ZIP with one of these members is an Excel or OpenDocument workbook.
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
-def _format(path: Path) -> str:
-    """By content where that shows it, since files get renamed."""
+def _detect_format(path: Path) -> str:
+    """A file's format: by its content where that shows it, since files get renamed, else by suffix."""
     if path.is_dir():
         raise DataError("it is a folder, not a table")
     if compression.is_zip(path):
         if _WORKBOOK_PARTS & set(compression.zip_members(path)):
-            compression.zip_members(path, limits.UNPACKED_IN_MEMORY_BYTES)
+            compression.zip_members(path, limits.UNPACKED_IN_MEMORY_BYTES)  # checks the size
             return "workbook"
         return "zip"
     with compression.open_file(path) as stream:
@@ -54,10 +56,14 @@ def _format(path: Path) -> str:
 
 
 def read_table(path: Path, wanted: WantedColumns, options: ReadOptions) -> tuple[Table, Grid]:
+    """Reads the wanted columns of a file in any format, and the `Grid` in which to seek non-data rows.
+
+    An option that does not apply to the format is an error.
+    """
     name = path.name
     with compression.reading(str(path)):
-        kind = _format(path)
-        unused = {
+        kind = _detect_format(path)
+        does_not_apply = {
             "delimiter": kind not in ("text", "zip"),
             "header_row": kind not in ("text", "zip", "workbook"),
             "header_rows": kind not in ("text", "zip", "workbook"),
@@ -65,7 +71,7 @@ def read_table(path: Path, wanted: WantedColumns, options: ReadOptions) -> tuple
             "time_zone": kind != "r",
             "encoding": kind in ("parquet", "workbook"),
         }
-        if stray := [key for key in options.given(*unused) if unused[key]]:
+        if stray := [key for key in options.given(*does_not_apply) if does_not_apply[key]]:
             raise DataError(f"`{stray[0]}` does not apply to this kind of file")
         if kind == "text":
             table = read_delimited(partial(compression.open_file, path), name, wanted, options)

@@ -23,21 +23,24 @@ from qbipw.files.origin import Origin
 from qbipw.files.spelling import fold, natural_order
 from qbipw.files.table import Table
 
-_BLOCK = 1 << 20
-_BATCH = 20_000
+_BLOCK = 1 << 20  # characters read at a time
+_BATCH = 20_000  # records converted to Arrow at a time
 _NEXT_TOKEN = re.compile(r"\S")
 _JSON_NAME = re.compile(r"\.(json|jsonl|ndjson)(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
 
 
 def json_records(stream: IO[str]) -> Iterator[dict[str, Any]]:
-    """The objects in nested lists, or one after another, decoded one at a time."""
+    """Yields the JSON objects of a stream, decoding one at a time.
+
+    They may stand in a list, in nested lists, or one after another as in JSON Lines.
+    """
     decode = json.JSONDecoder().raw_decode
-    text, at, passed, depth = "", 0, 0, 0
+    text, at, characters_before, depth = "", 0, 0, 0
     previous = ""
     while True:
         token = _NEXT_TOKEN.search(text, at)
         if token is None:
-            passed, text, at = passed + len(text), stream.read(_BLOCK), 0
+            characters_before, text, at = characters_before + len(text), stream.read(_BLOCK), 0
             if text:
                 continue
             if depth or not previous:
@@ -53,12 +56,12 @@ def json_records(stream: IO[str]) -> Iterator[dict[str, Any]]:
             except ValueError as error:
                 more = stream.read(_BLOCK) if len(text) - at < limits.RECORD_CHARACTERS else ""
                 if not more:
-                    place = passed + getattr(error, "pos", at) + 1
+                    place = characters_before + getattr(error, "pos", at) + 1
                     raise DataError(
                         f"it is cut off or malformed near character {place:,}, or has a record of "
                         f"over {limits.RECORD_CHARACTERS:,} characters"
                     ) from None
-                passed, text, at = passed + at, text[at:] + more, 0
+                characters_before, text, at = characters_before + at, text[at:] + more, 0
                 continue
             if text.count("{", at, end) + text.count("[", at, end) + depth > limits.JSON_DEPTH:
                 _check_depth(record, depth)
@@ -72,7 +75,7 @@ def json_records(stream: IO[str]) -> Iterator[dict[str, Any]]:
         elif mark == "]" and depth and previous != ",":
             depth -= 1
         elif not (mark == "," and after_value):
-            raise DataError(f"it is not a list of JSON records, at character {passed + at + 1:,}")
+            raise DataError(f"it is not a list of JSON records, at character {characters_before + at + 1:,}")
         at, previous = at + 1, mark
 
 
@@ -81,6 +84,7 @@ def _too_deep() -> DataError:
 
 
 def _check_depth(record: Any, depth: int) -> None:
+    """Refuses a record that is nested too deeply, counting the `depth` lists around it."""
     level = [record]
     while level := [value for value in level if isinstance(value, dict | list)]:
         depth += 1
@@ -91,8 +95,12 @@ def _check_depth(record: Any, depth: int) -> None:
         ]
 
 
-def _parts(path: Path) -> tuple[str, dict[str, Opener], list[str]]:
-    """The layout, its JSON files in natural order, and the other files it holds."""
+def _json_files(path: Path) -> tuple[str, dict[str, Opener], list[str]]:
+    """Finds the JSON files in a folder, a ZIP or a single file.
+
+    Returns which of these it is, an opener for each JSON file in natural order, and the names of
+    the other files.
+    """
     if path.is_dir():
         found = (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
         layout, names = "folder", [name for name in found if not compression.is_clutter(name)]
@@ -111,14 +119,18 @@ def _parts(path: Path) -> tuple[str, dict[str, Opener], list[str]]:
     return layout, openers, sorted(set(names) - set(openers))
 
 
-class _Picker:
-    """Follows dotted paths. Keys in another case are found too, at the cost of a search."""
+class _FieldPicker:
+    """Takes the wanted fields out of a record by their dotted paths.
+
+    Keys in another case are found too, at the cost of a search.
+    """
 
     def __init__(self, fields: Mapping[str, str]) -> None:
         self._paths = [(name, path.split(".")) for name, path in fields.items()]
         self._spellings: dict[tuple[str, ...], dict[str, str]] = {}
 
     def pick(self, record: dict[str, Any]) -> list[str | None]:
+        """Each field's value as text, or None where the record lacks it."""
         picked = []
         for name, path in self._paths:
             value: Any = record
@@ -135,6 +147,7 @@ class _Picker:
         return picked
 
     def _spelling(self, group: dict[str, Any], key: str) -> str | None:
+        """The group's own spelling of a key, if it has the key in another case."""
         keys = tuple(group)
         if keys not in self._spellings:
             if len(self._spellings) > 1000:
@@ -146,9 +159,10 @@ class _Picker:
 def read_records(
     path: Path, fields: Mapping[str, str], encoding: str | None, hints: Collection[str] = ()
 ) -> Table:
+    """Reads JSON records into a table of text. `fields` gives each column's dotted path."""
     with compression.reading(str(path)):
-        layout, openers, others = _parts(path)
-    picker = _Picker(fields)
+        layout, openers, others = _json_files(path)
+    picker = _FieldPicker(fields)
     chunks: list[list[pa.Array]] = [[] for _ in fields]
     batch: list[list[str | None]] = []
     encodings: dict[str, bool] = {}

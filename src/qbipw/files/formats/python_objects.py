@@ -13,7 +13,10 @@ from qbipw.files.formats.stored_types import LIST_SEPARATOR
 
 
 def cell_text(value: Any) -> str:
-    """A stored number is spelled so that it cannot be mistaken for grouped thousands."""
+    """A Python value as text. The items of a list or set are joined by `LIST_SEPARATOR`.
+
+    A float with three decimals gets a fourth, so that 1.234 cannot be taken for grouped thousands.
+    """
     if isinstance(value, np.floating):
         value = float(str(value))  # which is the decimal that a 32-bit number stands for
     if isinstance(value, float):
@@ -28,7 +31,7 @@ def cell_text(value: Any) -> str:
 
 
 def column_of(cells: Sequence[Any]) -> pa.ChunkedArray:
-    """Numbers or durations if every cell is one, and otherwise text. None is a gap."""
+    """A column of numbers or of durations if every cell is one, else of text. None is missing."""
     kinds = set(map(type, cells)) - {type(None)}
     if kinds and all(issubclass(kind, time | timedelta) for kind in kinds):
         return pa.chunked_array([list(map(_as_duration, cells))], pa.duration("us"))
@@ -40,6 +43,7 @@ def column_of(cells: Sequence[Any]) -> pa.ChunkedArray:
 
 
 def _as_duration(value: time | timedelta | None) -> timedelta | None:
+    """Converts a time of day to the time since midnight."""
     if not isinstance(value, time):
         return value
     return timedelta(0, value.second, value.microsecond, 0, value.minute, value.hour)

@@ -1,4 +1,4 @@
-"""Reads a data frame that R saved. Only the columns that are wanted are converted."""
+"""Reads a data frame from an .rds or .rda file. Only the columns that are needed are converted."""
 
 import io
 from collections.abc import Iterator
@@ -25,15 +25,17 @@ from qbipw.files.options import ReadOptions
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 
-_DAY = 86_400
-_LAST_DAY = 2_932_896  # of the year 9999
+_DAY = 86_400  # seconds
+_LAST_DAY = 2_932_896  # 9999-12-31, in days since 1970
 
 
 def _resolved(item: RObject) -> RObject:
+    """The object that a reference points to, or the item itself if it is no reference."""
     return item.referenced_object or item
 
 
 def _pairs(item: RObject | None) -> Iterator[tuple[bytes, RObject]]:
+    """Yields the names and values of an R pairlist, which holds attributes or an .rda's objects."""
     while item is not None and item.info.type == RObjectType.LIST:
         value, rest = item.value
         yield _resolved(item.tag).value.value if item.tag else b"", _resolved(value)
@@ -45,18 +47,21 @@ def _attributes(item: RObject) -> dict[str, RObject]:
 
 
 def _floats(item: RObject) -> np.ndarray:
+    """An R vector as floats, with NaN for NA."""
     return np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan)
 
 
 @dataclass
 class _Converter:
+    """Converts parsed R objects, and records the encoding it guessed and the time zones it lacked."""
     options: ReadOptions
     native: str | None  # the encoding of strings that have no mark, if the file states it
-    hints: tuple[str, ...]
-    guessed: str = ""
-    unzoned: set[str] = field(default_factory=set)
+    hints: tuple[str, ...]  # non-ASCII words of the config, to identify the encoding
+    guessed: str = ""  # the encoding of unmarked strings, if it had to be guessed
+    unzoned: set[str] = field(default_factory=set)  # columns of times that have no time zone
 
     def texts(self, item: RObject | None) -> list[str | None]:
+        """Decodes a character vector, with None for NA. Any other object gives an empty list."""
         if item is None or item.info.type != RObjectType.STR:
             return []
         if isinstance(strings := item.value, r_serialisation.Strings):
@@ -68,7 +73,7 @@ class _Converter:
             raw = [(one.info.gp, one.value) for one in strings]
         distinct = set(raw)
         marks = CharFlags.UTF8 | CharFlags.LATIN1 | CharFlags.ASCII
-        native = self._native(
+        native = self._unmarked_encoding(
             [text for flags, text in distinct if text and not flags & marks.value]
         )
         codecs = {CharFlags.UTF8.value: "utf-8", CharFlags.LATIN1.value: "cp1252"}
@@ -80,7 +85,8 @@ class _Converter:
         }
         return [decoded[entry] for entry in raw]
 
-    def _native(self, unmarked: list[bytes]) -> str:
+    def _unmarked_encoding(self, unmarked: list[bytes]) -> str:
+        """The encoding of strings without a mark: the config's, the file's, or else a detected one."""
         if self.options.encoding:
             return self.options.encoding
         joined = b"\n".join(sorted(unmarked))
@@ -92,7 +98,7 @@ class _Converter:
         return self.guessed if is_guess else encoding
 
     def frames(self, name: str, item: RObject) -> dict[str, RObject]:
-        """The object itself, or the data frames in a named list."""
+        """The data frames in an object, by name: the object itself, or those in a named list."""
         attributes = _attributes(item)
         if item.info.type != RObjectType.VEC:
             return {}
@@ -102,13 +108,14 @@ class _Converter:
         return {k: v for key, one in members for k, v in self.frames(str(key), one).items()}
 
     def column(self, name: str, item: RObject) -> pa.Array:
+        """Converts a data frame's column to Arrow. Missing codes that haven declares become null."""
         attributes = _attributes(item)
         classes = self.texts(attributes.get("class"))
         if "POSIXlt" in classes:
             parts = dict(zip(self.texts(attributes["names"]), item.value, strict=True))
             year, month, day = (_floats(parts[key]) for key in ("year", "mon", "mday"))
-            civil = pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day})
-            return pa.array(pd.to_datetime(civil, errors="coerce"), from_pandas=True)
+            calendar = pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day})
+            return pa.array(pd.to_datetime(calendar, errors="coerce"), from_pandas=True)
         if "dim" in attributes and np.prod(attributes["dim"].value[1:]) != 1:
             raise DataError(f"'{name}' is a matrix; give each of its columns a name of its own")
         if item.info.type == RObjectType.STR:
@@ -141,7 +148,7 @@ class _Converter:
         return pa.array(np.ma.getdata(item.value), mask=missing)
 
     def _times(self, name: str, seconds: np.ndarray, attributes: dict[str, RObject]) -> pa.Array:
-        """As the clock showed them where they were recorded."""
+        """Converts POSIXct values to the local time of the zone in which they were recorded."""
         zone = next(iter(self.texts(attributes.get("tzone"))), None) or self.options.time_zone
         seconds = np.where(np.abs(seconds) <= _LAST_DAY * _DAY, np.floor(seconds), np.nan)
         if not zone and np.nan_to_num(seconds % _DAY).any():
@@ -158,7 +165,7 @@ class _Converter:
         return pa.array(local.tz_localize(None), from_pandas=True)
 
     def labels(self, item: RObject) -> dict[Any, str]:
-        """Those of the packages haven and foreign."""
+        """A column's value labels by code, as the packages haven and foreign store them."""
         attributes = _attributes(item)
         labels = attributes.get("labels") or attributes.get("value.labels")
         if labels is None or "levels" in attributes:
@@ -168,7 +175,7 @@ class _Converter:
         return {code: text for code, text in pairs if text and not pd.isna(code)}
 
     def duration_unit(self, item: RObject) -> str | None:
-        """That of a `difftime`, whose numbers stay as they are."""
+        """The unit of a `difftime`, whose numbers are not converted; None for any other column."""
         attributes = _attributes(item)
         if "difftime" not in self.texts(attributes.get("class")):
             return None
@@ -176,9 +183,11 @@ class _Converter:
         return {"secs": SECONDS, "mins": "minutes"}.get(unit or "", unit)
 
     def length(self, frame: RObject) -> int:
+        """The number of rows of a data frame."""
         names = _attributes(frame).get("row.names")
         if names is None:
             return len(frame.value[0].value) if frame.value else 0
+        # R stores the default row names as the pair (NA, ±n).
         is_count = np.ma.isMaskedArray(names.value) and len(names.value) == 2
         return abs(int(names.value[1])) if is_count else len(names.value)
 
@@ -186,6 +195,7 @@ class _Converter:
 def read_r(
     path: Path, name: str, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[Table, Grid]:
+    """Reads the wanted columns of the data frame in an R file. `options.table` picks among several."""
     with open_file(path, limits.UNPACKED_IN_MEMORY_BYTES) as stream:
         content = stream.read()
     with parsing("R file"):
@@ -197,9 +207,9 @@ def read_r(
             for key, item in objects or [(path.stem, parsed.object)]
             for k, v in converter.frames(key, item).items()
         }
-        # Frames inside a list or a fitted model count only if no object is one itself.
-        own = [key for key, item in objects if frames.get(key) is item]
-        chosen = choose_table(list(frames) if options.table or not own else own, options.table)
+        # Data frames inside a list or a fitted model count only if no saved object is itself one.
+        top_level = [key for key, item in objects if frames.get(key) is item]
+        chosen = choose_table(list(frames) if options.table or not top_level else top_level, options.table)
         frame = frames[chosen]
         header = [text or "" for text in converter.texts(_attributes(frame).get("names"))]
         count = converter.length(frame)

@@ -1,4 +1,4 @@
-"""Parses R's serialisation with rdata, putting text off until it is wanted.
+"""Parses R's serialisation format with rdata, and leaves strings undecoded until they are needed.
 
 rdata makes several Python objects for every string, which takes most of its time, and it lacks a
 few types that R saves.
@@ -16,15 +16,20 @@ from rdata.parser._xdr import ParserXDR
 from qbipw.arrays import Ints
 
 _INTEGER = struct.Struct(">i").unpack_from
+# R's type codes for the objects that are parsed here rather than by rdata.
 _TEXT, _WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 16, 23, 24, 248, 250, 252
 _BYTECODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
-_HAS_ATTRIBUTES = 1 << 9
+_HAS_ATTRIBUTES = 1 << 9  # a bit of an object's flags
+# R's compact forms of vectors (ALTREP). A wrapped list is unwrapped like wrapped numbers.
 _ALTREPS = {**DEFAULT_ALTREP_MAP, b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"]}
 
 
 @dataclass(frozen=True)
 class Strings:
-    """A character vector where it stands in the file: for each string, flags, length and bytes."""
+    """An undecoded character vector, held as its strings' offsets in the file's content.
+
+    At each offset stand four bytes of flags, four bytes of length, and the string's bytes.
+    """
 
     content: bytes
     starts: Ints
@@ -40,6 +45,7 @@ class Strings:
 
 
 class _Parser(ParserXDR):
+    """rdata's parser of R's binary format, with lazy strings and the types that it lacks."""
     def __init__(self, content: bytes, start: int) -> None:
         super().__init__(content, expand_altrep=True, altrep_constructor_dict=_ALTREPS)  # type: ignore[arg-type]
         self._content = content
@@ -50,8 +56,8 @@ class _Parser(ParserXDR):
     ) -> RObject:
         references = [] if reference_list is None else reference_list
         flags = _INTEGER(self._content, self.file.tell())[0]
-        is_ours = flags & 255 in (_TEXT, _WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND)
-        if not is_ours or (info_int is not None and info_int in _BYTECODE):
+        is_parsed_here = flags & 255 in (_TEXT, _WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND)
+        if not is_parsed_here or (info_int is not None and info_int in _BYTECODE):
             return super().parse_R_object(references, bytecode_rep_list, info_int)
         kind = self.parse_int() & 255
         info = parse_r_object_info(flags if kind <= _RAW else RObjectType.NILVALUE.value)
@@ -69,6 +75,7 @@ class _Parser(ParserXDR):
         return found
 
     def _strings(self) -> Strings:
+        """Steps over a character vector, and notes where each string starts."""
         count, content = self.parse_int(), self._content
         at, starts = self.file.tell(), []
         for _ in range(count):
@@ -82,8 +89,8 @@ class _Parser(ParserXDR):
 
 
 def parse(content: bytes) -> RData:
-    """An .rds or .rda file, unpacked."""
-    start = 5 * content.startswith(b"RDX")
+    """Parses the decompressed content of an .rds or .rda file."""
+    start = 5 * content.startswith(b"RDX")  # an .rda starts with a line such as RDX3
     if content[start : start + 2] != b"X\n":  # ascii = TRUE, or xdr = FALSE
         return parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
     return _Parser(content, start + 2).parse_all()

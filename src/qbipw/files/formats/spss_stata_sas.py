@@ -29,7 +29,10 @@ _STATA_TIME = re.compile(r"%-?t[cC]([Hh]{2}|MM|mm|SS|ss|[.:_]s*|[aApP]\.?[mM]\.?
 def read_statistical(
     path: Path, name: str, wanted: WantedColumns, options: ReadOptions, kind: str
 ) -> tuple[Table, Grid]:
-    """Declared missing codes are read as missing."""
+    """Reads the wanted columns of an SPSS, Stata or SAS file, with value and variable labels.
+
+    Declared missing codes are read as missing. `kind` is pyreadstat's name for the format.
+    """
     import pyreadstat
 
     arguments: dict[str, Any] = {"encoding": options.encoding} if options.encoding else {}
@@ -41,14 +44,14 @@ def read_statistical(
             for column, shown in meta.original_variable_types.items()
             if (_STATA_TIME if kind == "dta" else _TIME).fullmatch(shown or "")
         }
-        if times:  # as times of day they would start again after 24 hours
+        if times:  # read again as raw numbers, since times of day wrap around after 24 hours
             raw, _ = reader(
                 str(path), usecols=list(times), disable_datetime_conversion=True, **arguments
             )
             for column, unit in times.items():
                 frame[column] = pd.to_timedelta(raw[column], unit)
-    singles = [c for c, stored in meta.readstat_variable_types.items() if stored == "float"]
-    frame = frame.astype({c: "float32" for c in singles if frame[c].dtype == "float64"})
+    float32_columns = [c for c, stored in meta.readstat_variable_types.items() if stored == "float"]
+    frame = frame.astype({c: "float32" for c in float32_columns if frame[c].dtype == "float64"})
     description = f"{_FORMATS[kind]}, declared missing codes read as missing"
     labels = meta.variable_value_labels, meta.column_names_to_labels
     return read_frame(frame, wanted, Origin(name, description), *labels)

@@ -10,16 +10,20 @@ SECONDS = "seconds"
 # Joins the items of a list, as a multi-select question's options are usually joined.
 LIST_SEPARATOR = ";"
 _TICKS_IN_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-_R_MISSING_INTEGER = -(2**31)
+_R_MISSING_INTEGER = -(2**31)  # how R stores NA among integers
 
 
 class Stored(NamedTuple):
+    """A column in one of the plain types, with its unit if it has one."""
     values: pa.ChunkedArray
     unit: str = ""  # of a duration or a time of day, which become numbers
 
 
 def plain_values(values: pa.ChunkedArray) -> Stored:
-    """The stored type decides: a duration is never taken for a date, whatever its size."""
+    """Converts a column of any Arrow type to a plain one. Durations and times become seconds.
+
+    The stored type decides: a duration is never taken for a date, whatever its size.
+    """
     kind = values.type
     if types.is_duration(kind) or types.is_time(kind):
         ticks = values.cast(pa.int32() if kind.bit_width == 32 else pa.int64())
@@ -49,6 +53,7 @@ def plain_values(values: pa.ChunkedArray) -> Stored:
 
 
 def _plain_levels(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A categorical column with its levels converted by `plain_values`."""
     chunks = [
         pa.DictionaryArray.from_arrays(
             chunk.indices.cast(pa.int32()),

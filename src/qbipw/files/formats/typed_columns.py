@@ -1,4 +1,4 @@
-"""Makes a table of columns whose types are stored, and reads Parquet."""
+"""Builds a `Table` from a format that stores its columns' types, and reads Parquet files."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -24,7 +24,10 @@ from qbipw.files.table import Table
 
 @contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """These parsers raise errors of any class on a damaged file."""
+    """Turns any error of a third-party parser into a DataError, and silences its warnings.
+
+    These parsers raise errors of any class on a damaged file. `kind` names the format.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -44,7 +47,11 @@ def typed_table(
     labels: Callable[[int], Mapping[Any, str] | None] = lambda place: None,
     title: Callable[[int], str | None] = lambda place: None,
 ) -> tuple[Table, Grid]:
-    """`read`, `labels` and `title` take a column's place in the header."""
+    """Builds a table of the wanted columns, and the `Grid` in which to seek non-data rows.
+
+    `count` is the number of rows. `read`, `labels` and `title` take a column's position in the
+    header, and give its values, its value labels and its variable label.
+    """
     places = wanted.locate(header)
     stored = {place: plain_values(read(place)) for place in dict.fromkeys(places.values())}
     found = {place: column.values for place, column in stored.items()}
@@ -79,6 +86,7 @@ def typed_table(
 
 
 def read_parquet(path: Path, name: str, wanted: WantedColumns) -> tuple[Table, Grid]:
+    """Reads the wanted columns of a Parquet file."""
     # Without this, the periods and intervals that pandas wrote come back as bare numbers.
     import_module("pandas.core.arrays.arrow.extension_types")
     with parsing("Parquet file"), path.open("rb") as stream:

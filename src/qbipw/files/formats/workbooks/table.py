@@ -28,6 +28,7 @@ _RECALCULATE = (
 
 
 def _sheets(path: Path, chosen: str | None) -> dict[str, Sheet]:
+    """Reads the `chosen` sheet of a workbook, or all of them if that is None."""
     def wanted(names: list[str]) -> list[str]:
         return names if chosen is None else [compression.choose_table(names, chosen)]
 
@@ -40,6 +41,7 @@ def _sheets(path: Path, chosen: str | None) -> dict[str, Sheet]:
 
 
 def _header(sheet: Sheet, wanted: WantedColumns, options: ReadOptions) -> FoundHeader:
+    """Finds a sheet's header, using merged cells to tell whether it has two rows."""
     count = min(max(sheet.rows) + 1, SEARCHED_ROWS + (options.header_row or 0))
     top = [list(map(cell_text, sheet.rows.get(row, ()))) for row in range(count)]
     found = find_header(top, wanted, options)
@@ -60,8 +62,10 @@ def _header(sheet: Sheet, wanted: WantedColumns, options: ReadOptions) -> FoundH
 def read_workbook(
     path: Path, name: str, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[Table, Grid]:
+    """Reads the wanted columns from the sheet whose header has the most of them."""
     sheets = {title: sheet for title, sheet in _sheets(path, options.table).items() if sheet.rows}
-    # Notes and empty sheets beside the data are common; two sheets that fit are ambiguous.
+    # Sheets of notes and empty sheets are common, and are passed over. Two sheets that fit equally
+    # well are an error.
     anywhere = options.model_copy(update={"header_row": None, "skip_rows": []})
     scores = {
         title: wanted.score(_header(sheet, wanted, anywhere).header)
@@ -108,7 +112,7 @@ def read_workbook(
         name,
         description,
         list(map(tidy, names)),
-        [DOUBTFUL],  # a number stored as text was typed or pasted, under who knows which convention
+        [DOUBTFUL],  # a number stored as text was typed or pasted, with either decimal mark
         units={column: unit for column, place in places.items() if (unit := stored[place].unit)},
         merged=merged,
         warnings=warnings,
@@ -119,7 +123,7 @@ def read_workbook(
 
 
 def _review_formulas(sheet: Sheet, kept: list[int], places: dict[str, int]) -> list[str]:
-    """Refuses formulas that have no result, and returns warnings of those that may have none."""
+    """Refuses formulas that have no stored result, and returns warnings for doubtful zeros."""
     in_use, warnings = set(kept), []
     for column, place in places.items():
         lacking, doubtful = (
@@ -140,7 +144,10 @@ def _review_formulas(sheet: Sheet, kept: list[int], places: dict[str, int]) -> l
 
 
 def _fill_merged(sheet: Sheet, kept: list[int]) -> list[int]:
-    """Gives each row the value of a cell that is merged over it. Returns those columns' places."""
+    """Copies the value of each cell that is merged over several rows into those rows, in place.
+
+    Returns the positions of the columns that were filled.
+    """
     place_of, rows = {column: place for place, column in enumerate(sheet.columns)}, set(kept)
     filled = set()
     for merged in sheet.merged:
