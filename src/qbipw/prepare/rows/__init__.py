@@ -1,1 +1,1 @@
-"""Decides which rows of a source are used: its domain, its gaps and its total cells."""
+"""Decides which rows of a source are used, by its domain, its missing values and its totals."""

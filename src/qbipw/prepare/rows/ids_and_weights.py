@@ -1,6 +1,6 @@
-"""Finds the rows of a source that are in its domain, with their ids and weights.
+"""Finds the rows of a source that are in its domain, and reads their ids and weights.
 
-SourceSettings outside the domain need not be valid, except as far as the design needs them.
+Rows outside the domain need not be valid, except as far as the design needs them.
 """
 
 from contextlib import suppress
@@ -33,7 +33,11 @@ def open_sources(
     problems: Problems,
     notes: Notes,
 ) -> list[RowsInUse]:
-    """The sample and, if it has rows, the reference. `index` is that of the frame."""
+    """The rows in use, ids and weights of the sample and, if it has rows, of the reference.
+
+    Rows outside the domain, and totals of other rows, are left out. `index` is the index of the
+    frame's ids. Errors are gathered in `problems`.
+    """
     sources: list[RowsInUse] = []
     roles: dict[Source, SourceSettings | None] = {
         "sample": plan.sample,
@@ -42,7 +46,7 @@ def open_sources(
     for role, rows in roles.items():
         if rows is None:
             continue
-        table = _with_own_marks(tables[role], role, rows, plan)
+        table = _with_decimal_marks(tables[role], role, rows, plan)
         columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
         sources.append(source := RowsInUse(rows, columns, None, np.arange(len(table)), {}))
         with problems.collect():
@@ -53,18 +57,24 @@ def open_sources(
         with problems.collect():
             _check_ids(source, notes)
         with problems.collect():
-            source.weights = _weights(source, notes)
+            source.weights = _source_weights(source, notes)
             if rows.population and rows.are_cells:
                 total_cells.drop_additive_levels(
                     source, lambda column: _real_levels(column, sources[0]), ledger, notes
                 )
             total_cells.review_remaining_totals(source, notes)
-            _forget_rows_outside_design(source, notes)
+            _drop_rows_never_drawn(source, notes)
     return sources
 
 
-def _with_own_marks(table: Table, role: Source, rows: SourceSettings, plan: Harmonisation) -> Table:
-    """A column that the config uses as a number is no code, so shows the file's decimal mark."""
+def _with_decimal_marks(
+    table: Table, role: Source, rows: SourceSettings, plan: Harmonisation
+) -> Table:
+    """The table, with the decimal mark that the config's numeric columns show.
+
+    It applies where a delimited file left the mark in doubt. A column that the config uses as a
+    number holds no codes, so its commas and points are evidence.
+    """
     if table.origin.number_marks not in ([], [DOUBTFUL]) or not table.origin.separator:
         return table
     weights = rows.design.weight, rows.case_weight
@@ -76,7 +86,7 @@ def _with_own_marks(table: Table, role: Source, rows: SourceSettings, plan: Harm
 
 
 def _read_ids(source: RowsInUse, index: KeyIndex | None, notes: Notes) -> None:
-    """Also joins the frame, whose columns the domain may use."""
+    """Reads the source's ids and joins it to the frame, whose columns the domain may use."""
     columns, plan, table = source.whole, source.whole.plan, source.whole.table
     if not (name := source.rows.id or (plan.frame_id if plan.frame_id in table else None)):
         return
@@ -91,6 +101,10 @@ def _read_ids(source: RowsInUse, index: KeyIndex | None, notes: Notes) -> None:
 
 
 def _check_ids(source: RowsInUse, notes: Notes) -> None:
+    """Warns of ids of rows in use that are missing, repeated or not in the frame.
+
+    In the sample, a repeated id is an error.
+    """
     if source.ids is None or (name := source.rows.id) is None:
         return
     column, ids, file = source.whole.table[name], source.ids, source.whole.table.origin.name
@@ -112,8 +126,11 @@ def _check_ids(source: RowsInUse, notes: Notes) -> None:
         notes.warn(f"{file}: '{name}' repeats an id in {counted(repeated.sum(), 'row')}.")
 
 
-def _weights(source: RowsInUse, notes: Notes) -> Floats | None:
-    """For every row of the file. Outside the domain, one that is no valid weight counts as zero."""
+def _source_weights(source: RowsInUse, notes: Notes) -> Floats | None:
+    """The design or case weight of every row of the file, or None if the source has none.
+
+    Outside the domain, a value that is no valid weight counts as zero.
+    """
     if not (name := source.rows.weight):
         return None
     table, whole = source.whole.table, source.whole
@@ -127,7 +144,7 @@ def _weights(source: RowsInUse, notes: Notes) -> Floats | None:
     weights = np.zeros(len(table))
     with suppress(DataError):
         weights = np.nan_to_num(whole(name).readable_numbers(), posinf=0).clip(0)
-    # The other rows may be what shows the decimal mark.
+    # Read the whole column first, since the rows not in use may be what shows the decimal mark.
     try:
         weights[source.kept] = read_weights(
             whole(name).holding(whole(name).numbers()).take(source.kept)
@@ -137,8 +154,11 @@ def _weights(source: RowsInUse, notes: Notes) -> Floats | None:
     return weights
 
 
-def _forget_rows_outside_design(source: RowsInUse, notes: Notes) -> None:
-    """A row outside the domain that has no weight and no place in the design was never drawn."""
+def _drop_rows_never_drawn(source: RowsInUse, notes: Notes) -> None:
+    """Removes from the source the rows that were never drawn.
+
+    Such a row is outside the domain, has no weight, and lacks a stratum, a cluster or an fpc.
+    """
     design, whole = source.rows.design, source.whole
     if source.weights is None or source.rows.are_cells or len(source.kept) == len(whole.table):
         return
@@ -159,7 +179,10 @@ def _forget_rows_outside_design(source: RowsInUse, notes: Notes) -> None:
 
 
 def _real_levels(column: str, sample: RowsInUse) -> set[str]:
-    """The levels of a reference's column that the config names, or that the sample has."""
+    """The levels of a reference's column that the config names, or that the sample has.
+
+    These are never taken for totals. They are given as their `level_key`.
+    """
     plan, found = sample.whole.plan, set()
     for name in {name for name, own in plan.lineage("reference") if own == column}:
         found |= {*plan.variable(name).named_levels, *plan.variable(name).recode}

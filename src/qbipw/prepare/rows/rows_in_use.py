@@ -1,4 +1,4 @@
-"""Chooses the rows of a source that are used: those in the domain, and complete enough."""
+"""Chooses the rows of a source that are used, by its domain and the rules for missing values."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,13 +23,13 @@ from qbipw.prepare.variables.source_columns import SourceColumns
 
 @dataclass
 class RowsInUse:
-    """One source on its way: `kept` are the rows still in use, and `values` their variables."""
+    """One source during harmonisation: its whole table, and the rows that are still in use."""
 
     rows: SourceSettings
-    whole: SourceColumns
-    ids: pa.ChunkedArray | None
-    kept: Ints
-    values: dict[str, Values]
+    whole: SourceColumns  # the variables for every row
+    ids: pa.ChunkedArray | None  # for every row
+    kept: Ints  # the positions of the rows in use
+    values: dict[str, Values]  # the harmonised variables, for the rows in use
     weights: Floats | None = None  # for every row; zero where one outside the domain has none
 
     @property
@@ -37,9 +37,11 @@ class RowsInUse:
         return self.whole.source
 
     def current(self) -> SourceColumns:
+        """The source's columns for the rows in use."""
         return self.whole if len(self.kept) == len(self.whole.table) else self.whole.take(self.kept)
 
     def keep(self, step: str, keep: Bools, reason: str | np.ndarray, ledger: Ledger) -> None:
+        """Narrows the rows in use to those marked in `keep`, and logs the step in the ledger."""
         ids = None if self.ids is None else self.ids.take(self.kept)
         ledger.record(self.name, step, keep, self.whole.table.rows[self.kept], ids, reason)
         if not keep.any():
@@ -50,8 +52,12 @@ class RowsInUse:
         self.values = {name: values[keep] for name, values in self.values.items()}
 
 
-def _inside(lookup: SourceColumns, domain: str) -> Floats:
-    """1, 0 or NaN for each row. A row that one condition excludes need not be valid for another."""
+def _in_domain(lookup: SourceColumns, domain: str) -> Floats:
+    """Whether each row is in the domain: 1, 0, or NaN if a missing value leaves it undecided.
+
+    A row that one of the domain's conditions excludes need not be valid for another. So if the
+    whole expression fails, its conditions are tried one by one on the rows that are left.
+    """
     with suppress(DataError):
         return lookup.evaluator().truth(domain)
     inside, rows, pending = (
@@ -76,18 +82,22 @@ def _inside(lookup: SourceColumns, domain: str) -> Floats:
 
 
 def choose_domain(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
+    """Drops the rows that are outside the source's `domain`.
+
+    A row that a missing value leaves undecided is dropped with a warning, or is an error under
+    `missing: error`.
+    """
     if not (domain := source.rows.domain):
         return
     table = source.whole.table
-    if (
-        is_total := table.marked_totals
-    ).any():  # whose labels may be anything, even in a column of numbers
+    # Total rows are evaluated apart: their labels may be anything, even in a column of numbers.
+    if (is_total := table.marked_totals).any():
         inside: Floats = np.zeros(len(table))
-        inside[~is_total] = _inside(source.whole.take(np.flatnonzero(~is_total)), domain)
+        inside[~is_total] = _in_domain(source.whole.take(np.flatnonzero(~is_total)), domain)
         with suppress(DataError):
-            inside[is_total] = _inside(source.whole.take(np.flatnonzero(is_total)), domain) == 1
+            inside[is_total] = _in_domain(source.whole.take(np.flatnonzero(is_total)), domain) == 1
     else:
-        inside = _inside(source.whole, domain)
+        inside = _in_domain(source.whole, domain)
     if (unknown := np.isnan(inside)).any():
         if source.whole.plan.missing == "error":
             rows = listing(source.whole.table.rows[unknown], most=5)
@@ -104,7 +114,10 @@ def choose_domain(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
 
 
 def compare_domains(sample: RowsInUse, reference: SourceColumns, notes: Notes) -> None:
-    """Units that are left out of the sample alone would be stood for by the others."""
+    """Warns if the reference has units in use that lie outside the sample's domain.
+
+    The sample's other units would be weighted to stand for them.
+    """
     domain, plan = sample.rows.domain, reference.plan
     if not (domain and plan.reference and set(parse(domain).names) <= {*plan.reference.variables}):
         return
@@ -118,7 +131,10 @@ def compare_domains(sample: RowsInUse, reference: SourceColumns, notes: Notes) -
 
 
 def add_missing_levels(sources: list[RowsInUse], plan: Harmonisation, notes: Notes) -> None:
-    """A number keeps its gaps, for which a model gains an indicator."""
+    """Makes missing values a level of each categorical variable with `missing: level`.
+
+    A numeric variable keeps its missing values, for which a model later gains an indicator.
+    """
     for name in (name for name in plan.sample.variables if plan.gaps(name) == "level"):
         having = [source for source in sources if name in source.values]
         counts = {s.name: int(pd.isna(s.values[name]).sum()) for s in having}
@@ -141,8 +157,11 @@ def add_missing_levels(sources: list[RowsInUse], plan: Harmonisation, notes: Not
         notes.remark(f"Rows that lack '{name}' ({found}) are kept, with {how}.")
 
 
-def _is_written_once(values: Values) -> bool:
-    """Whether the first row has a value, and gaps follow most values."""
+def _looks_like_merged_cells(values: Values) -> bool:
+    """Whether each label seems to be written once for the rows below it, as in merged cells.
+
+    That is so if the first row has a value, and most values are followed by a missing one.
+    """
     gaps = np.asarray(pd.isna(values))
     return not gaps[0] and gaps[1:][~gaps[:-1]].mean() > 0.8
 
@@ -150,6 +169,11 @@ def _is_written_once(values: Values) -> bool:
 def handle_missing(
     source: RowsInUse, lookup: SourceColumns, ledger: Ledger, problems: Problems, notes: Notes
 ) -> None:
+    """Applies each variable's rule for missing values: an error, dropping the row, or keeping it.
+
+    Under `by_outcome` a row stays as long as it has some outcome. Errors are gathered in
+    `problems`.
+    """
     plan = lookup.plan
     used = [name for name in source.rows.variables if name in source.values]
     gaps = {name: mask for name in used if (mask := pd.isna(source.values[name])).any()}
@@ -161,26 +185,29 @@ def handle_missing(
         )
         if plan.outcomes.get(name) == MULTI_SELECT:
             advice += f" If these ticked no option, set `variables.{name}.empty: none`."
-        elif _is_written_once(source.values[name]):
+        elif _looks_like_merged_cells(source.values[name]):
             advice = (
                 "If each label stands for the rows below it, as after merged cells, list the "
                 f"column in the file's `fill_down`. Otherwise: {advice[0].lower()}{advice[1:]}"
             )
         problems.add(lookup(name).error("is missing", gaps[name], advice, quote=False))
-    missing = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "drop"}
-    own = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "by_outcome"}
+    to_drop = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "drop"}
+    by_outcome = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "by_outcome"}
     # A row with no outcome at all serves nothing.
-    if own.keys() == plan.outcomes.keys() and (useless := np.all([*own.values()], axis=0)).any():
-        missing |= dict.fromkeys(own, useless)
-    if not missing and plan.missing == "error":
+    if (
+        by_outcome.keys() == plan.outcomes.keys()
+        and (lacks_all := np.all([*by_outcome.values()], axis=0)).any()
+    ):
+        to_drop |= dict.fromkeys(by_outcome, lacks_all)
+    if not to_drop and plan.missing == "error":
         return
     keep = np.ones(len(source.kept), dtype=bool)
-    first = np.zeros(len(keep), dtype=np.int16)
-    for position, mask in enumerate(missing.values()):
-        first[mask & keep] = position
+    first_missing = np.zeros(len(keep), dtype=np.int16)
+    for position, mask in enumerate(to_drop.values()):
+        first_missing[mask & keep] = position
         keep &= ~mask
-    if missing:
-        counts = listing(f"'{name}' in {mask.sum():,}" for name, mask in missing.items())
+    if to_drop:
+        counts = listing(f"'{name}' in {mask.sum():,}" for name, mask in to_drop.items())
         effect = ""
         if source.name == "reference":
             effect = (
@@ -192,10 +219,12 @@ def handle_missing(
             f"{(~keep).sum():,} of {counted(len(keep), 'row')} of the {source.name} were dropped "
             f"for missing values ({counts}).{effect}"
         )
-    reasons = np.array([f"'{name}' is missing" for name in missing], dtype=object)[first[~keep]]
+    reasons = np.array([f"'{name}' is missing" for name in to_drop], dtype=object)[
+        first_missing[~keep]
+    ]
     with problems.collect():
         source.keep("missing values", keep, reasons, ledger)
-    for name in own:
+    for name in by_outcome:
         values = source.values[name]
         if pd.isna(values).all():
             problems.add(

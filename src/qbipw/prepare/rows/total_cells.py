@@ -1,4 +1,4 @@
-"""Leaves out the rows of a table of cells that add up other rows in use.
+"""Leaves out the rows of a table of cells that are totals of other rows in use.
 
 Published tables give totals beside their parts, under any label. Counting both would multiply the
 population. A total whose parts are outside the `domain` is an ordinary cell.
@@ -24,18 +24,22 @@ from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.rows.additive_levels import aggregates
 from qbipw.prepare.rows.rows_in_use import RowsInUse
 
+# The names of columns that hold a period or a date.
 _TIME = re.compile(r"time(_period)?|year|period|date|quarter|rok|jahr|année|año")
 # A level is left out if a coincidence would fit as well with less than this chance.
 _BY_CHANCE = 0.005
+# A dimension is not searched if its levels × the other dimensions' combinations exceed this.
 _MOST_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
 class _Dimension:
+    """A column that classifies the table's cells, such as region or age group."""
+
     name: str
     labels: list[str]  # in the order of the file
     codes: Ints  # for each row of the file
-    is_used: bool
+    is_used: bool  # by the config
 
     @classmethod
     def of(cls, column: Column) -> "_Dimension":
@@ -48,10 +52,12 @@ class _Dimension:
 
     @property
     def says_total(self) -> Bools:
+        """Marks the levels that are named like a total."""
         return np.array([bool(TOTAL_CODE.search(fold(label))) for label in self.labels])
 
 
 def _combinations(dimensions: list[_Dimension], rows: Ints) -> Ints:
+    """A code for each of `rows`, equal for those that share their levels in all `dimensions`."""
     codes = np.zeros(len(rows), dtype=np.intp)
     for dimension in dimensions:
         codes = pd.factorize(codes * len(dimension.labels) + dimension.codes[rows])[0]
@@ -59,7 +65,10 @@ def _combinations(dimensions: list[_Dimension], rows: Ints) -> Ints:
 
 
 def _dimensions(source: RowsInUse, rows: Ints) -> list[_Dimension]:
-    """The fewest columns that tell these rows apart: no labels of codes, no other figures."""
+    """The table's dimensions: the fewest columns that tell these rows apart.
+
+    That leaves out a column of labels beside one of codes, and columns of other figures.
+    """
     lookup = source.whole
     weights = {column for _, column in lookup.plan.lineage(source.name, [source.rows.weight or ""])}
     found = [
@@ -73,15 +82,19 @@ def _dimensions(source: RowsInUse, rows: Ints) -> list[_Dimension]:
 
 
 def drop_marked_totals(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
-    """Those recognised when the file was read, unless the domain leaves out their parts."""
+    """Drops the rows that were recognised as totals when the file was read.
+
+    A total stays if the domain leaves out its parts.
+    """
     table = source.whole.table
     is_marked = table.marked_totals
     is_total = is_marked[source.kept]
     if source.rows.domain and is_total.any():
         dimensions = _dimensions(source, np.arange(len(table)))
         codes = np.column_stack([d.codes[source.kept] for d in dimensions])
-        # A total stands for every level of a dimension in which its label is no ordinary one.
-        is_open = np.column_stack(
+        # A total spans every level of a dimension in which its label says "total", or is one that
+        # no ordinary row has.
+        spans_all = np.column_stack(
             [
                 (d.says_total | ~np.isin(range(len(d.labels)), d.codes[~is_marked]))[
                     d.codes[source.kept]
@@ -89,17 +102,17 @@ def drop_marked_totals(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
                 for d in dimensions
             ]
         )
-        depth = is_open.sum(axis=1)
+        spanned = spans_all.sum(axis=1)
         for row in np.flatnonzero(is_total):
-            is_part = ((codes == codes[row]) | is_open[row]).all(axis=1)
-            is_total[row] = (is_part & ((depth < depth[row]) | ~is_marked[source.kept])).any()
+            is_part = ((codes == codes[row]) | spans_all[row]).all(axis=1)
+            is_total[row] = (is_part & ((spanned < spanned[row]) | ~is_marked[source.kept])).any()
     if is_total.any():
         reasons = dict.fromkeys(table.rows[source.kept[is_total]].tolist(), "a total")
         notes.warn(left_out_warning(table.origin.name, reasons))
-        _drop(source, is_total, ledger, notes)
+        _drop_totals(source, is_total, ledger, notes)
 
 
-def _drop(source: RowsInUse, is_total: Bools, ledger: Ledger, notes: Notes) -> None:
+def _drop_totals(source: RowsInUse, is_total: Bools, ledger: Ledger, notes: Notes) -> None:
     rows = source.whole.table.rows[source.kept[is_total]]
     notes.read_as(source.name, "left out", listing(f"row {row} (a total)" for row in rows))
     source.keep("not data", ~is_total, "a total", ledger)
@@ -108,26 +121,30 @@ def _drop(source: RowsInUse, is_total: Bools, ledger: Ledger, notes: Notes) -> N
 def drop_additive_levels(
     source: RowsInUse, real_levels: Callable[[str], Collection[str]], ledger: Ledger, notes: Notes
 ) -> None:
-    """For population cells. `real_levels` gives those of a column that the sample or config has."""
+    """Drops the levels of a table of population cells that are sums of other levels.
+
+    A level that only may be a total gets a warning, and so does a table that spans several periods.
+    `real_levels` gives the levels of a column that the sample or the config has, which always stay.
+    """
     assert source.weights is not None
     file, dimensions = source.whole.table.origin.name, _dimensions(source, source.kept)
     for dimension in dimensions:
         others = [other for other in dimensions if other is not dimension]
         real = real_levels(dimension.name) if dimension.is_used else ()
-        for level, is_sure, what in _suspects(source, dimension, others, real):
+        for level, is_sure, evidence in _suspected_totals(source, dimension, others, real):
             label, rows = dimension.labels[level], dimension.codes[source.kept] == level
-            found = f"{file}: {what} ({counted(int(rows.sum()), 'row')})"
+            found = f"{file}: {evidence} ({counted(int(rows.sum()), 'row')})"
             first = listing(source.whole.table.rows[source.kept[rows]], most=5)
             if is_sure:
                 notes.warn(
                     f"{found}, so it is left out as a total: row {first}. `keep_rows` overrules "
-                    f"this, and `{_excluding(dimension.name, label)}` confirms it."
+                    f"this, and `{_domain_excluding(dimension.name, label)}` confirms it."
                 )
-                _drop(source, rows, ledger, notes)
+                _drop_totals(source, rows, ledger, notes)
             else:
                 notes.warn(
                     f"{found}. If it is a total, the population is counted more than once: write "
-                    f"`{_excluding(dimension.name, label)}`. If it is not, list row {first} in "
+                    f"`{_domain_excluding(dimension.name, label)}`. If it is not, list row {first} in "
                     "`keep_rows`."
                 )
         times = np.unique(dimension.codes[source.kept])
@@ -139,17 +156,21 @@ def drop_additive_levels(
             )
 
 
-def _excluding(name: str, label: str) -> str:
+def _domain_excluding(name: str, label: str) -> str:
+    """The `domain` setting that would leave out one level, as text for a warning."""
     variable = as_expression(name)
     if not label:
         return f"domain: not missing({variable})"
     return f"""domain: {variable} != {f'"{label}"' if "'" in label else f"'{label}'"}"""
 
 
-def _suspects(
+def _suspected_totals(
     source: RowsInUse, dimension: _Dimension, others: list[_Dimension], real: Collection[str]
 ) -> Iterator[tuple[int, bool, str]]:
-    """Each level that may be a total, whether that is beyond doubt, and what speaks for it."""
+    """Yields each level that may be a total, whether that is beyond doubt, and the evidence.
+
+    Levels in `real`, and those with a row in `keep_rows`, are passed over.
+    """
     assert source.weights is not None
     table, rows = source.whole.table, source.kept
     levels, places = np.unique(dimension.codes[rows], return_inverse=True)
@@ -169,23 +190,23 @@ def _suspects(
             if found.is_of_all
             else listing((f"'{labels[i]}'" for i in found.parts), most=4)
         )
-        what = f"'{labels[found.level]}' in '{dimension.name}' is the sum of {parts}"
+        evidence = f"'{labels[found.level]}' in '{dimension.name}' is the sum of {parts}"
         candidates[found.level] = False
         yield (
             int(levels[found.level]),
             found.chance < _BY_CHANCE or bool(says_total[found.level]),
-            what,
+            evidence,
         )
     for level in np.flatnonzero(candidates & says_total):
         if not (counts[:, ~says_total] > counts[:, [level]]).any():
-            what = (
+            evidence = (
                 f"'{labels[level]}' in '{dimension.name}' is named like a total, and is the largest"
             )
-            yield int(levels[level]), False, what
+            yield int(levels[level]), False, evidence
 
 
 def review_remaining_totals(source: RowsInUse, notes: Notes) -> None:
-    """For the rows in use that looked like totals when the file was read, but not surely."""
+    """Warns of, or refuses, rows in use that looked like totals on reading, but not surely."""
     table = source.whole.table
     in_use = set(table.rows[source.kept].tolist()) if table.origin.possible_totals else set()
     verdicts = {row: verdict for row, verdict in table.origin.possible_totals if row in in_use}

@@ -23,16 +23,18 @@ from qbipw.prepare.variables.value_warnings import check_units
 
 Values: TypeAlias = Floats | pd.Categorical
 _OUTCOME_KINDS = {"binary": "binary", **dict.fromkeys(LEVELLED, "categorical")}
+# Variable names that suggest an identifier; "lp" is the Polish heading for a row number.
 _ID_LIKE = re.compile(r"(^|[^a-z])(id|ident|regon|nip|pesel|lp|index|row)($|[^a-z])", re.IGNORECASE)
 
 
 def harmonised(
     name: str, sources: Mapping[str, SourceColumns], plan: Harmonisation, notes: Notes
 ) -> dict[str, Values]:
+    """One variable's values in each source, as numbers or as levels that all sources share."""
     columns = {source: lookup(name) for source, lookup in sources.items()}
     variable = plan.variable(name)
-    kind = _kind(name, columns, plan)
-    if plan.outcomes.get(name) == MULTI_SELECT:  # whose keys apply to its options
+    kind = _common_kind(name, columns, plan)
+    if plan.outcomes.get(name) == MULTI_SELECT:  # its settings were applied to its options already
         variable = Variable(exact=True)
     if kind == "categorical":
         is_renamed = variable.given("levels", "merge") or variable.recode.keys() & variable.bands
@@ -40,14 +42,16 @@ def harmonised(
             variable = variable.model_copy(update={"levels": list(variable.bands)})
         return dict(unify(name, _labels_or_codes(columns), variable, notes))
     if kind == "binary":
-        columns = _sharing_labels(columns)
+        columns = _with_shared_labels(columns)
     values = {source: as_kind(column, kind) for source, column in columns.items()}
     for column in columns.values() if kind == "numeric" else ():
         used = set(map(level_key, column.codes.categories)) if column.labels else set()
-        if met := [f"{code} ('{label}')" for code, label in column.labels.items() if code in used]:
+        if labelled_values := [
+            f"{code} ('{label}')" for code, label in column.labels.items() if code in used
+        ]:
             notes.warn(
                 f"{column.origin.name}: '{column.name}' is used as a number, labelled values "
-                f"included: {listing(met)}. List any that mean no answer under `missing_values`."
+                f"included: {listing(labelled_values)}. List any that mean no answer under `missing_values`."
             )
     check_units(name, sources)
     is_share = plan.outcomes.get(name) == "share" and not variable.derive
@@ -62,15 +66,21 @@ def harmonised(
 
 
 def former_codes(column: Column, values: Values) -> list[tuple[str, str]]:
-    """For levels and yes/no values that came from labels: each code, and what it became."""
+    """Pairs of a code and the value that it became, for a variable that came from labels.
+
+    Only categorical and yes/no variables have any.
+    """
     if isinstance(values, pd.Categorical):
         return code_pairs(column, values)
     is_flag = bool(column.labels or column.former_codes) and column.kind == "binary"
     return code_pairs(column, column.holding(values).codes) if is_flag else []
 
 
-def _sharing_labels(columns: dict[str, Column]) -> dict[str, Column]:
-    """A source with the bare codes 1 and 2 takes their meaning from the other's labels."""
+def _with_shared_labels(columns: dict[str, Column]) -> dict[str, Column]:
+    """The columns of a yes/no variable, with one source's value labels lent to the other.
+
+    So a source with the bare codes 1 and 2 takes their meaning from the other's labels.
+    """
     labels = next((column.labels for column in columns.values() if column.labels), {})
 
     def labelled(column: Column) -> Column:
@@ -82,7 +92,11 @@ def _sharing_labels(columns: dict[str, Column]) -> dict[str, Column]:
     return {source: labelled(column) for source, column in columns.items()} if labels else columns
 
 
-def _kind(name: str, columns: Mapping[str, Column], plan: Harmonisation) -> str:
+def _common_kind(name: str, columns: Mapping[str, Column], plan: Harmonisation) -> str:
+    """A variable's type in all sources: "numeric", "binary" or "categorical".
+
+    Its use as an outcome or for quantiles decides first, then its declaration, then its values.
+    """
     declared = plan.variable(name).kind
     if name in plan.outcomes or name in plan.continuous:
         kind = _OUTCOME_KINDS.get(plan.outcomes.get(name, ""), "numeric")
@@ -92,7 +106,7 @@ def _kind(name: str, columns: Mapping[str, Column], plan: Harmonisation) -> str:
     if declared and (plan.variable(name).type or not plan.variable(name).new_values):
         return "numeric" if declared == "date" else declared
     kinds = {column.kind for column in columns.values()}
-    if declared:  # by `recode`, which leaves numbers only if it gave values for words among them
+    if declared:  # only by `recode`; it stays numeric if that gave numbers for words among them
         return "numeric" if "numeric" in kinds else declared
     if "categorical" in kinds or plan.published_levels(name):
         return "categorical"
@@ -100,7 +114,7 @@ def _kind(name: str, columns: Mapping[str, Column], plan: Harmonisation) -> str:
 
 
 def _labels_or_codes(columns: Mapping[str, Column]) -> dict[str, pd.Categorical]:
-    """Value labels, unless the sources agree better in the codes behind them."""
+    """Each source's levels: its value labels, unless the sources agree better in their codes."""
 
     def agreement(choice: dict[str, pd.Categorical]) -> int:
         keys = [set(map(level_key, levels.categories)) for levels in choice.values()]
@@ -116,6 +130,7 @@ def _labels_or_codes(columns: Mapping[str, Column]) -> dict[str, pd.Categorical]
 
 
 def _check_outcome(column: Column, values: Floats, kind: str) -> None:
+    """Refuses a share outside 0 to 1, and a count that is negative or not whole."""
     if kind == "share" and (outside := (values < 0) | (values > 1)).any():
         raise column.error("is a share, but not between 0 and 1", outside)
     if kind == "count" and (odd := (values < 0) | (values % 1 > 0)).any():
@@ -125,19 +140,22 @@ def _check_outcome(column: Column, values: Floats, kind: str) -> None:
 def _check_undeclared_number(
     name: str, column: Column, values: Floats, plan: Harmonisation, notes: Notes
 ) -> None:
-    """Codes and ids look like numbers, and would silently enter a model as a slope."""
-    first = values[:100_000]
-    first = first[~np.isnan(first)]
-    if not len(first) or (first % 1).any():
+    """Refuses an undeclared number that looks like an id, and warns if it looks like codes.
+
+    Either would otherwise enter a model as a slope, unnoticed.
+    """
+    leading = values[:100_000]
+    leading = leading[~np.isnan(leading)]
+    if not len(leading) or (leading % 1).any():
         return
-    distinct = len(np.unique(first))
-    is_serial = np.ptp(first) + 1 == distinct or _ID_LIKE.search(name) or first.min() >= 1e7
-    if distinct == len(first) >= 10 and is_serial and name not in plan.continuous:
+    distinct = len(np.unique(leading))
+    is_serial = np.ptp(leading) + 1 == distinct or _ID_LIKE.search(name) or leading.min() >= 1e7
+    if distinct == len(leading) >= 10 and is_serial and name not in plan.continuous:
         raise DataError(
             f"{column.origin.name}: '{name}' looks like an id, with a different whole number in "
             f"every row. If it is a measurement, declare `variables: {{{name}: numeric}}`."
         )
-    if 2 < distinct <= 20 and len(first) > 5 * distinct and name in plan.main_effects:
+    if 2 < distinct <= 20 and len(leading) > 5 * distinct and name in plan.main_effects:
         notes.warn(
             f"'{name}' has only {counted(distinct, 'value')} and enters the model as a number. If "
             "they are codes, declare it `categorical` under `variables`; `numeric` ends this "

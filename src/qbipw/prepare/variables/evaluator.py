@@ -1,4 +1,8 @@
-"""Evaluates expressions on columns. Truth has three values: 1, 0 and NaN for unknown."""
+"""Evaluates the config's expressions on a source's columns.
+
+A condition has three values: 1 for true, 0 for false, and NaN where a missing value leaves it
+unknown.
+"""
 
 import ast
 import re
@@ -25,11 +29,13 @@ from qbipw.prepare.variables.levels import cross
 
 @dataclass(frozen=True)
 class _Days:
+    """Dates as days since 1970, wrapped so that a comparison reads its other side as dates too."""
+
     values: Any
 
 
 class _Truth(float):
-    """TRUE or FALSE, which beside a labelled value mean yes or no, and not a code."""
+    """The constant TRUE or FALSE. Compared with a labelled value it means yes or no, not a code."""
 
 
 Value: TypeAlias = Column | pd.Categorical | Floats | _Days | float | str
@@ -63,35 +69,49 @@ _FUNCTIONS: dict[str, Callable[..., Floats]] = {
 
 @dataclass
 class Evaluator:
-    lookup: Callable[[str], Column]
-    count: int
-    dates: Mapping[str, date] = field(default_factory=dict)
+    """Evaluates expressions for all rows of a table, by walking their syntax trees."""
+
+    lookup: Callable[[str], Column]  # gives the column for a name
+    count: int  # the number of rows
+    dates: Mapping[str, date] = field(default_factory=dict)  # named constants
+    # Functions beyond the language's own, such as the simulation's random draws.
     functions: Mapping[str, Callable[..., Floats]] = field(default_factory=dict)
-    _text: str = ""
+    _text: str = ""  # the expression being evaluated, for error messages
 
     def evaluate(self, text: str) -> Column | pd.Categorical | Floats:
-        """A bare name gives its column, still to be read as one kind of value or another."""
-        value = self._start(text)
+        """The expression's value in each row, as numbers or as levels.
+
+        A bare name gives its `Column`, which the caller can still read as any kind of value.
+        """
+        value = self._parse_and_evaluate(text)
         if isinstance(value, Column | pd.Categorical):
             return value
         return self._levels(value) if isinstance(value, str) else self._number(value)
 
     def numbers(self, text: str) -> Floats:
-        return self._number(self._start(text))
+        """The expression's value in each row, which must be a number."""
+        return self._number(self._parse_and_evaluate(text))
 
     def truth(self, text: str, part: ast.expr | None = None) -> Floats:
-        """Of the expression, or of one part of it."""
-        return self._truth(self._start(text, part))
+        """Whether a condition holds in each row: 1, 0 or NaN.
 
-    def _start(self, text: str, part: ast.expr | None = None) -> Value:
+        With `part`, a node of the syntax tree of `text`, only that part is evaluated.
+        """
+        return self._truth(self._parse_and_evaluate(text, part))
+
+    def _parse_and_evaluate(self, text: str, part: ast.expr | None = None) -> Value:
         self._text = text
         return self._value(part or parse(text, tuple(self.functions)).tree, np.True_)
 
-    def _wrong(self, problem: str) -> ConfigError:
+    def _error(self, problem: str) -> ConfigError:
         return ConfigError(f"In '{self._text}', {problem}.")
 
     def _value(self, node: ast.expr, live: Any) -> Value:
-        """`live` marks the rows whose result matters, as `where`, `and` and `or` decide."""
+        """Evaluates one node of the syntax tree.
+
+        `live` marks the rows whose result matters, as `where`, `and` and `or` decide. Only in those
+        is an undefined result, such as log(0), an error.
+        """
         match node:
             case ast.Constant(value=str() as text):
                 return text
@@ -99,7 +119,7 @@ class Evaluator:
                 return _Truth(flag)
             case ast.Constant(value=int() | float() as number):
                 if not np.isfinite(value := float(str(number))):
-                    raise self._wrong("a number is too large")
+                    raise self._error("a number is too large")
                 return value
             case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float()) as operand):
                 return -cast(float, self._value(operand, live))
@@ -118,18 +138,21 @@ class Evaluator:
                 result = np.full(self.count, 1 - settled)
                 for operand in operands:
                     truth = self._truth(self._value(operand, live & (result != settled)))
-                    result = _join(result, truth, settled)
+                    result = _and_or(result, truth, settled)
                 return result
             case ast.Compare(left=left, ops=ops, comparators=rights):
                 pairs = zip([left, *rights], ops, rights, strict=False)
-                return reduce(lambda a, b: _join(a, b, 0), (self._compare(*p, live) for p in pairs))
+                return reduce(
+                    lambda a, b: _and_or(a, b, 0), (self._compare(*p, live) for p in pairs)
+                )
             case ast.Call(func=ast.Name(id=function), args=arguments):
                 if function in _FUNCTIONS:
                     return self._arithmetic(node, _FUNCTIONS[function], arguments, live)
                 return self._call(function, arguments, live)
-        raise self._wrong("a list may stand only after `in`")
+        raise self._error("a list may stand only after `in`")
 
     def _named(self, name: str) -> Value:
+        """The column of that name or, if there is none, NaN for a word such as `missing` or `NA`."""
         try:
             return self.lookup(name)
         except NoColumnError:
@@ -140,6 +163,10 @@ class Evaluator:
     def _arithmetic(
         self, node: ast.expr, function: Callable[..., Floats], operands: list[ast.expr], live: Any
     ) -> Floats:
+        """Applies a numeric function, and refuses a result that is not finite in a `live` row.
+
+        A missing operand gives a missing result, which is no error.
+        """
         values = [self._number(self._value(operand, live)) for operand in operands]
         with np.errstate(all="ignore"):
             result = function(*values)
@@ -151,7 +178,7 @@ class Evaluator:
             names = [n for n in parse(self._text, tuple(self.functions)).names if n in used]
             names = [name for name in names if name not in self.dates]
             if not names:
-                raise self._wrong("a result is not a finite number")
+                raise self._error("a result is not a finite number")
             advice = (
                 "A logarithm needs values above zero, and a division a divisor other than zero."
             )
@@ -161,6 +188,7 @@ class Evaluator:
         return result
 
     def _call(self, function: str, arguments: list[ast.expr], live: Any) -> Value:
+        """Evaluates a call of any function that is not arithmetic, such as `where` or `left`."""
         if function == "where":
             test = self._truth(self._value(arguments[0], live))
             yes, no = (
@@ -168,7 +196,7 @@ class Evaluator:
                 for a, t in zip(arguments[1:], (1, 0), strict=True)
             )
             for kept, other, wanted in ((yes, no, 1), (no, yes, 0)):
-                if isinstance(kept, Column) and _is_nothing(other):
+                if isinstance(kept, Column) and _is_missing_constant(other):
                     return kept.masked(test != wanted)  # which keeps its labels
             if _is_text(yes) or _is_text(no):
                 texts = [np.asarray(self._levels(value), dtype=object) for value in (yes, no)]
@@ -191,7 +219,7 @@ class Evaluator:
                 or not isinstance(form, str | None)
                 or form not in (None, *TWO_PART_FORMS)
             ):
-                raise self._wrong("seconds() takes a variable, and then 'h:mm' or 'm:ss'")
+                raise self._error("seconds() takes a variable, and then 'h:mm' or 'm:ss'")
             return first.seconds(form)
         if function == "missing":
             is_text = (isinstance(first, Column) and first.is_text) or _is_text(first)
@@ -203,34 +231,38 @@ class Evaluator:
             return cross([levels, *map(self._levels, rest)])
         if function == "left":
             if not isinstance(rest[0], float) or not 1 <= rest[0] < 1e6:
-                raise self._wrong("left() takes a variable and a number of characters")
+                raise self._error("left() takes a variable and a number of characters")
             return relabel(levels, [text[: int(rest[0])] for text in levels.categories])
         words = [word for word in rest if isinstance(word, str)]
         if len(words) < len(rest):
-            raise self._wrong(f"{function}() takes a variable and quoted text")
+            raise self._error(f"{function}() takes a variable and quoted text")
         source = words[0] if function == "matches" else "|".join(re.escape(fold(w)) for w in words)
         try:
             pattern = re.compile(source, re.IGNORECASE)
         except re.error as error:
-            raise self._wrong(f"the pattern is no regular expression: {error}") from None
+            raise self._error(f"the pattern is no regular expression: {error}") from None
         return map_levels(levels, [bool(pattern.search(fold(text))) for text in levels.categories])
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, live: Any) -> Floats:
+        """Evaluates one comparison, which may be `!=`, `in` or `not in`, by way of `_compare_values`."""
         a = self._value(left, live)
         result: Floats = np.zeros(self.count)
         if isinstance(op, ast.In | ast.NotIn):
             items = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
             for item in items:
-                result = _join(result, self._relate(a, ast.Eq, self._value(item, live)), 1)
+                result = _and_or(
+                    result, self._compare_values(a, ast.Eq, self._value(item, live)), 1
+                )
         else:
             kind = ast.Eq if isinstance(op, ast.NotEq) else type(op)
-            result = self._relate(a, kind, self._value(right, live))
+            result = self._compare_values(a, kind, self._value(right, live))
         return 1 - result if isinstance(op, ast.NotEq | ast.NotIn) else result
 
-    def _relate(self, a: Value, op: type, b: Value) -> Floats:
-        if _is_nothing(a) or _is_nothing(b):
-            raise self._wrong("nothing can be compared with a missing value; write missing(x)")
-        a, b = self._as_meant(a, op, b), self._as_meant(b, op, a)
+    def _compare_values(self, a: Value, op: type, b: Value) -> Floats:
+        """Compares two values as dates, yes/no values, text or numbers, as their kinds require."""
+        if _is_missing_constant(a) or _is_missing_constant(b):
+            raise self._error("nothing can be compared with a missing value; write missing(x)")
+        a, b = self._codes_or_labels(a, op, b), self._codes_or_labels(b, op, a)
         kinds = {value.kind for value in (a, b) if isinstance(value, Column)}
         if isinstance(a, _Days) or isinstance(b, _Days) or "date" in kinds:
             x, y = self._days(a), self._days(b)
@@ -243,13 +275,16 @@ class Evaluator:
             split = len(first.categories)
             x, y = map_levels(first, keys[:split]), map_levels(second, keys[split:])
         elif isinstance(a, str) or isinstance(b, str):
-            raise self._wrong("text cannot be ordered; for a day, write date('2022-06-30')")
+            raise self._error("text cannot be ordered; for a day, write date('2022-06-30')")
         else:
             x, y = self._number(a), self._number(b)
         return np.where(np.isnan(x) | np.isnan(y), np.nan, _COMPARISONS[op](x, y))
 
-    def _as_meant(self, value: Value, op: type, other: Value) -> Value:
-        """A labelled value's code beside a number, or beside text that is a code and no label."""
+    def _codes_or_labels(self, value: Value, op: type, other: Value) -> Value:
+        """A labelled column as its codes or as its labels, whichever the constant `other` means.
+
+        A number means a code, and so does text that is a code and no label.
+        """
         if not isinstance(value, Column) or type(other) not in (float, str):
             return value
         if (codes := value.coded) is None:
@@ -260,7 +295,7 @@ class Evaluator:
                 return value.labelled
             return codes if level_key(other) in map(level_key, codes.categories) else value
         if UNCLEAR_CODE in codes.categories:
-            raise self._wrong(f"the labels of '{value.name}' have no one code each; quote a label")
+            raise self._error(f"the labels of '{value.name}' have no one code each; quote a label")
         numbers = list(map(as_code, codes.categories))
         if op is ast.Eq or None in numbers:
             return codes
@@ -270,7 +305,7 @@ class Evaluator:
         if isinstance(value, Column):
             return value.numbers()
         if isinstance(value, str | pd.Categorical):
-            raise self._wrong("text stands where a number is needed")
+            raise self._error("text stands where a number is needed")
         return (
             np.broadcast_to(value.values if isinstance(value, _Days) else value, self.count) * 1.0
         )
@@ -285,7 +320,7 @@ class Evaluator:
             return value.flags()
         numbers = self._number(FLAGS.get(fold(value), value) if isinstance(value, str) else value)
         if (np.nan_to_num(numbers * (1 - numbers)) != 0).any():
-            raise self._wrong("a condition is needed, such as x > 0")
+            raise self._error("a condition is needed, such as x > 0")
         return numbers
 
     def _levels(self, value: Value) -> pd.Categorical:
@@ -299,7 +334,8 @@ class Evaluator:
         return relabel(levels, [f"{number:.15g}" for number in levels.categories])
 
 
-def _is_nothing(value: Value) -> bool:
+def _is_missing_constant(value: Value) -> bool:
+    """Whether it is the constant for a missing value, NaN."""
     return isinstance(value, float) and value != value
 
 
@@ -309,6 +345,9 @@ def _is_text(value: Value) -> bool:
     return isinstance(value, str | pd.Categorical)
 
 
-def _join(a: Floats, b: Floats, settled: float) -> Floats:
-    """`or` is settled by a 1 and `and` by a 0, even if the other side is unknown."""
+def _and_or(a: Floats, b: Floats, settled: float) -> Floats:
+    """Three-valued `or` if `settled` is 1, and `and` if it is 0.
+
+    A side that equals `settled` decides the result, even if the other side is unknown.
+    """
     return np.where((a == settled) | (b == settled), settled, np.maximum(a, b))

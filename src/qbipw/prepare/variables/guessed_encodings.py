@@ -1,4 +1,4 @@
-"""Settles a guessed encoding by the words of the other sources and of the config."""
+"""Checks a file's guessed encoding against the words of the other sources and of the config."""
 
 from dataclasses import replace
 
@@ -13,18 +13,23 @@ from qbipw.notes import Notes
 
 
 def settle_encodings(tables: dict[str, Table], known: set[str], notes: Notes) -> dict[str, Table]:
-    """`known` are the config's `foreign_words`. Two guesses do not confirm each other."""
+    """The tables, with each guessed encoding replaced by the one that gives the most known words.
+
+    `known` are the config's words beyond ASCII (its `foreign_words`), to which those of files with
+    a sure encoding are added. Two guesses do not confirm each other, though their agreement breaks
+    a tie. A spelling that stays in doubt gets a warning.
+    """
     guessed = [role for role, table in tables.items() if table.origin.encoding_is_guess]
     if not guessed:
         return tables
-    texts = {role: _foreign_texts(table) for role, table in tables.items()}
+    texts = {role: _non_ascii_texts(table) for role, table in tables.items()}
     known = known | foreign_words(t for role in tables if role not in guessed for t in texts[role])
     tables, agreed = dict(tables), set(known)
     for role in guessed:
         origin = tables[role].origin
         raw = {text: text.encode(origin.encoding, "ignore") for text in texts[role]}
         found = readings(raw.values())
-        found = {origin.encoding: foreign_words(raw)} | found  # it wins a tie
+        found = {origin.encoding: foreign_words(raw)} | found  # the first guess wins a tie
         best = max(found, key=lambda e: (len(found[e] & known), len(found[e] & agreed)))
         if best != origin.encoding:
             tables[role] = _respelled(tables[role], {t: b.decode(best) for t, b in raw.items()})
@@ -46,7 +51,8 @@ def _is_text(values: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
-def _foreign_texts(table: Table) -> list[str]:
+def _non_ascii_texts(table: Table) -> list[str]:
+    """The table's distinct values and value labels that have characters beyond ASCII."""
     found = [text for labels in table.origin.labels.values() for text in labels.values()]
     for values in filter(_is_text, table.columns.values()):
         texts = pc.cast(values, pa.string())
@@ -55,6 +61,7 @@ def _foreign_texts(table: Table) -> list[str]:
 
 
 def _respelled(table: Table, spellings: dict[str, str]) -> Table:
+    """The table with its values and value labels replaced according to `spellings`."""
     old, new = (pa.array(texts, pa.string()) for texts in (list(spellings), [*spellings.values()]))
 
     def column(values: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -1,4 +1,4 @@
-"""Gives the sources one set of levels."""
+"""Unifies, crosses and pools the levels of categorical variables, alike in all sources."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,11 +18,15 @@ Levels = dict[str, pd.Categorical]  # by source
 
 
 def level_counts(levels: pd.Categorical) -> Ints:
+    """The number of rows at each level, not counting missing values."""
     return np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.categories) + 1)[1:]
 
 
 def code_pairs(column: Column, values: pd.Categorical) -> list[tuple[str, str]]:
-    """Each code of a labelled column with the value that it became; none if they are the same."""
+    """Pairs of a labelled column's codes and the values that they became.
+
+    The list is empty if the column has no labels, or if every value is still its code.
+    """
     if (codes := column.coded) is None:
         return []
     known = np.flatnonzero(~(codes.isna() | values.isna()))
@@ -32,13 +36,17 @@ def code_pairs(column: Column, values: pd.Categorical) -> list[tuple[str, str]]:
 
 
 def with_missing_level(levels: pd.Categorical, level: str = MISSING_LEVEL) -> pd.Categorical:
+    """The values, with the missing ones put into `level`."""
     if not levels.isna().any():
         return levels
     return (levels if level in levels.categories else levels.add_categories(level)).fillna(level)
 
 
 def cross(factors: Sequence[pd.Categorical]) -> pd.Categorical:
-    """The combinations that occur, labelled 'a:b'."""
+    """The crossing of several factors, with a level such as 'a:b' for each combination found.
+
+    A row is missing if any of its factors is.
+    """
     missing = np.any([factor.isna() for factor in factors], axis=0)
     codes, labels = np.zeros((~missing).sum(), dtype=np.intp), [""]
     for factor in factors:
@@ -55,7 +63,11 @@ def cross(factors: Sequence[pd.Categorical]) -> pd.Categorical:
 def unify(
     name: str, sources: Mapping[str, pd.Categorical], variable: Variable, notes: Notes
 ) -> Levels:
-    """Levels that differ in case, spaces or leading zeros become one, under one label."""
+    """A variable's values in each source, with the same levels in the same order.
+
+    Unless the variable is `exact`, levels that differ in case, spaces or leading zeros become one,
+    under one label. So do the spellings of yes, and those of no.
+    """
     spelling = key_among(*(levels.categories for levels in sources.values()))
     is_flag = are_flags(text for levels in sources.values() for text in levels.categories)
 
@@ -91,7 +103,11 @@ def unify(
 
 
 def _label(spellings: Counter[str], width: int | None, exact: bool) -> str:
-    """A code keeps its leading zeros. Text takes its commonest spelling."""
+    """The label for a level with these spellings.
+
+    A numeric code keeps its leading zeros, and is padded to `width`. Text takes its commonest
+    spelling.
+    """
     digits = [whole_number(text) for text in spellings]
     if all(digits) and not (exact and width is None):
         return max(map(str, digits), key=len).zfill(width or 0)
@@ -99,7 +115,10 @@ def _label(spellings: Counter[str], width: int | None, exact: bool) -> str:
 
 
 def pool(name: str, sources: Levels, rule: Pool, notes: Notes) -> Levels:
-    """Pools sparse levels, and the next smallest too until the pooled level is large enough."""
+    """Pools the levels that have fewer than `rule.min_units` rows in any source.
+
+    The next smallest levels join them until the pooled level is large enough.
+    """
     categories = list(next(iter(sources.values())).categories)
     counts = np.array([level_counts(levels) for levels in sources.values()])
     pooled = counts.min(axis=0) < rule.min_units
@@ -109,7 +128,9 @@ def pool(name: str, sources: Levels, rule: Pool, notes: Notes) -> Levels:
     for level in np.argsort(counts.min(axis=0), kind="stable"):
         if counts[:, pooled].sum(axis=1).min() < rule.min_units:
             pooled[level] = True
-    labels = [rule.into if gone else text for text, gone in zip(categories, pooled, strict=True)]
+    labels = [
+        rule.into if is_pooled else text for text, is_pooled in zip(categories, pooled, strict=True)
+    ]
     notes.remark(
         f"Levels of '{name}' were pooled into '{rule.into}', so that each has {rule.min_units} "
         f"units in both sources: {listing(np.array(categories)[pooled], most=30)}."

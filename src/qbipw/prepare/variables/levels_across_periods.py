@@ -1,4 +1,4 @@
-"""Recognises a level in two periods, though its case or its leading zeros may differ."""
+"""Matches levels across the periods of a series, though their case or leading zeros differ."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -7,6 +7,7 @@ import pandas as pd
 
 from qbipw.files.spelling import key_among
 
+# The colon between the parts of a crossed level; one inside a part is escaped.
 _BETWEEN_LEVELS = re.compile(r"(?<!\\):")
 
 
@@ -34,7 +35,11 @@ def level_identities(
 def identities_in(
     estimates: Sequence[pd.DataFrame], variable: str, level: str, exact: Collection[str]
 ) -> Mapping[tuple[str, str], str]:
-    """The same for two columns of each period's estimates, by pairs of a variable and a level."""
+    """The keys of `level_identities` for the levels in each period's table of estimates.
+
+    `variable` and `level` name two columns of those tables. The result is keyed by pairs of a
+    variable and a level.
+    """
     periods = [table.dropna(subset=level).groupby(variable)[level].unique() for table in estimates]
     return {
         (name, text): key

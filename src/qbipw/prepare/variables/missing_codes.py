@@ -1,4 +1,4 @@
-"""Finds values among numbers that are likelier to be codes for no answer."""
+"""Finds values of a numeric variable that are probably codes for no answer, such as −99 or 999."""
 
 import re
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from qbipw.arrays import Floats
 
+# The usual codes: −1 to −9, −11, −90 to −99 and, with either sign, the likes of 9, 98, 777 and
+# 99.9.
 _CODE = re.compile(r"-[1-9]|-?(9*[6-9]|8+|7+|6+|9+\.9+)|-(1+|9\d)")
-_MOST_CODES = 6
-_SAMPLED = 100_000
+_MOST_CODES = 6  # the most that are sought at one end of the range
+_SAMPLED = 100_000  # distinct values are counted in the first so many rows
 
 
 def _looks_like_code(value: float) -> bool:
@@ -20,13 +22,19 @@ def far_codes(values: Floats) -> dict[float, int]:
     found: dict[float, int] = {}
     rest = values[~np.isnan(values)] if np.isnan(values).any() else values
     for is_top in (True, False, True):  # a code at one end can hide one at the other
-        if codes := _at_end(rest, is_top):
+        if codes := _codes_at_end(rest, is_top):
             found |= codes
             rest = rest[~np.isin(rest, list(codes))]
     return found
 
 
-def _at_end(values: Floats, is_top: bool) -> dict[float, int]:
+def _codes_at_end(values: Floats, is_top: bool) -> dict[float, int]:
+    """The suspected codes at the top or the bottom of the range, with their counts.
+
+    Extreme values are peeled off one by one while they look like codes, and count as codes if a gap
+    then parts them from the rest. The outermost value may have any form, if it is not 0 and occurs
+    three times or more.
+    """
     peeled: dict[float, int] = {}
     found: dict[float, int] = {}
     while len(values) and len(peeled) < _MOST_CODES:
@@ -43,6 +51,12 @@ def _at_end(values: Floats, is_top: bool) -> dict[float, int]:
 
 
 def _stands_apart(end: float, count: int, is_code: bool, rest: Floats) -> bool:
+    """Whether the extreme value `end` is far enough from the `rest` to be taken for a code.
+
+    `count` is the number of rows at or beyond it. The gap must be wider for a single row, and much
+    wider for a value that does not look like a code (`is_code`). A repeated negative code below
+    values that are never negative needs hardly any.
+    """
     ordinary = rest[:_SAMPLED]
     distinct = np.unique(ordinary)
     low, high = float(rest.min()), float(rest.max())

@@ -19,19 +19,24 @@ from qbipw.files.values.missing import as_code
 from qbipw.notes import Notes
 
 _NONE_TICKED = "(none)"
+# The words for a ticked box (1) and an unticked one (0), as survey tools export them.
 _TICKS = FLAGS | dict.fromkeys(("checked", "selected", "quoted", "on"), 1.0)
 _TICKS |= dict.fromkeys(("unchecked", "not checked", "not selected", "not quoted", "off"), 0.0)
-# In order of preference. Where lists have bare commas, one with a space belongs to a label.
+# Patterns for what separates options, in order of preference. Where lists have bare commas, a comma
+# followed by a space belongs to a label.
 _SEPARATORS = (";", r"\|", r",(?! )", ",")
 
 
 @dataclass(frozen=True)
 class Answers:
+    """A multi-select question's answers: each row's combination of options, and all options."""
+
     combinations: pd.Categorical
     options: list[str]  # also those that nobody ticked
 
 
-def _label(options: Iterable[str]) -> str:
+def _combination_label(options: Iterable[str]) -> str:
+    """The level for a set of options: their names in order, with any semicolons in them escaped."""
     escaped = (
         re.sub(r"([\\;])", r"\\\1", option) for option in sorted(set(options), key=natural_order)
     )
@@ -39,16 +44,20 @@ def _label(options: Iterable[str]) -> str:
 
 
 def has_option(combinations: pd.Categorical, option: str) -> np.ndarray:
-    """1 for the rows that ticked it, and 0 for the others and for gaps."""
-    own = level_key(_label([option]))
+    """An option's indicator: 1 for the rows that ticked it, 0 for others and for missing rows."""
+    own = level_key(_combination_label([option]))
     ticked = (re.findall(r"(?:\\.|[^;\\])+", text) for text in combinations.categories)
     return np.nan_to_num(map_levels(combinations, [own in map(level_key, o) for o in ticked]))
 
 
-def _answers(
+def _build_answers(
     name: str, rows: pd.Categorical, ticked: list[list[str]], found: list[str], variable: Variable
 ) -> Answers:
-    """`ticked` are the options of each of `rows`' levels, and `found` all options in order."""
+    """Builds the answers, applying the variable's `recode`, `merge`, `levels` and `empty`.
+
+    `rows` holds each row's raw answer as a level, and `ticked` the options of each such level.
+    `found` are all options, in order.
+    """
     key: Callable[[str], str] = str if variable.exact else level_key
     new = {key(old): value for old, value in variable.recode.items()}
     new |= {key(old): value for value, olds in variable.merge.items() for old in olds}
@@ -62,21 +71,23 @@ def _answers(
             f"'{name}' has options that are not in variables.{name}.levels: "
             f"{listing(map(repr, strays))}."
         )
-    levels = relabel(rows, [_label(named[o] for o in own if o in named) for own in ticked])
+    levels = relabel(
+        rows, [_combination_label(named[o] for o in own if o in named) for own in ticked]
+    )
     if variable.empty == "none" and levels.isna().any():
         levels = levels.set_categories(levels.categories.union([_NONE_TICKED])).fillna(_NONE_TICKED)
     return Answers(levels, list(spelling.values()))
 
 
 def from_lists(name: str, column: Column, variable: Variable, notes: Notes) -> Answers:
-    """From cells such as `1,3` or `Bus;Car`."""
+    """Reads the answers from one column whose cells list the options, as `1,3` or `Bus;Car`."""
     texts = list(column.labelled.categories)
     if variable.separator:
         separator = re.escape(variable.separator)
     elif all(re.fullmatch(r"[\d ]+", text) for text in texts):
         separator = " "
     else:
-        known = _without_known(texts, variable)
+        known = _mask_named_options(texts, variable)
         separator = next((s for s in _SEPARATORS if any(re.search(s, t) for t in known)), ",")
     ticked = [_split(text, separator, variable) for text in texts]
     options = sorted({option for own in ticked for option in own}, key=natural_order)
@@ -89,7 +100,7 @@ def from_lists(name: str, column: Column, variable: Variable, notes: Notes) -> A
         )
     if separator == "," and not (variable.levels or variable.separator):
         _review_commas(name, ticked, notes)
-    answers = _answers(name, column.labelled, ticked, options, variable)
+    answers = _build_answers(name, column.labelled, ticked, options, variable)
     if variable.empty != "none":
         return answers
     # A code for no answer stays missing.
@@ -98,24 +109,30 @@ def from_lists(name: str, column: Column, variable: Variable, notes: Notes) -> A
     return answers
 
 
-def _known(variable: Variable) -> str:
-    """A pattern for the options that the config names, the longest first."""
+def _named_options_pattern(variable: Variable) -> str:
+    """A regular expression for the options that the config names, the longest first."""
     names = sorted(variable.named_levels, key=len, reverse=True)
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def _without_known(texts: list[str], variable: Variable) -> list[str]:
-    return [re.sub(_known(variable), "x", text, flags=re.IGNORECASE) for text in texts]
+def _mask_named_options(texts: list[str], variable: Variable) -> list[str]:
+    """The texts with the config's options masked, so that their punctuation is no separator."""
+    return [
+        re.sub(_named_options_pattern(variable), "x", text, flags=re.IGNORECASE) for text in texts
+    ]
 
 
 def _split(text: str, separator: str, variable: Variable) -> list[str]:
-    """An option that the config names stays whole, though it may hold the separator."""
-    option = rf"\s*((?:{_known(variable)})(?=\s*(?:{separator}|$))|.*?)\s*(?:{separator}|$)"
+    """Splits a cell into its options.
+
+    An option that the config names stays whole, though it may hold the separator.
+    """
+    option = rf"\s*((?:{_named_options_pattern(variable)})(?=\s*(?:{separator}|$))|.*?)\s*(?:{separator}|$)"
     return list(filter(None, map(tidy, re.findall(option, text, re.IGNORECASE))))
 
 
 def _review_commas(name: str, ticked: list[list[str]], notes: Notes) -> None:
-    """Two options that never occur apart are likelier to be one label with a comma in it."""
+    """Warns of two options that never occur apart, and so may be one label with a comma in it."""
     for first, second in dict.fromkeys(pair for own in ticked for pair in pairwise(own)):
         if as_code(first) is None and all((first in own) == (second in own) for own in ticked):
             notes.warn(
@@ -125,7 +142,10 @@ def _review_commas(name: str, ticked: list[list[str]], notes: Notes) -> None:
 
 
 def from_tick_boxes(name: str, boxes: Mapping[str, Column], variable: Variable) -> Answers:
-    """From a column for each option. It holds yes or no, or else is empty where not ticked."""
+    """Reads the answers from a column for each option.
+
+    Such a column holds yes or no, or else is filled where ticked and empty where not.
+    """
     options, columns = zip(*(_tick_box(name, *box, variable) for box in boxes.items()), strict=True)
     values = np.column_stack([ticks for ticks, _ in columns])
     says_no = np.array([has_no for _, has_no in columns])
@@ -137,14 +157,17 @@ def from_tick_boxes(name: str, boxes: Mapping[str, Column], variable: Variable) 
         [option for option, tick in zip(options, row, strict=True) if tick] for row in patterns
     ]
     plain = variable.model_copy(update={"empty": None})
-    answers = _answers(name, rows, ticked, list(options), plain)
+    answers = _build_answers(name, rows, ticked, list(options), plain)
     return replace(answers, combinations=answers.combinations.remove_unused_categories())
 
 
 def _tick_box(
     name: str, option: str, column: Column, variable: Variable
 ) -> tuple[str, tuple[np.ndarray, bool]]:
-    """The option's name, its ticks as 1, 0 or NaN, and whether the column ever says no."""
+    """Reads one option's column.
+
+    It returns the option's name, its ticks as 1, 0 or NaN, and whether the column ever says no.
+    """
     column = replace(column, own_missing=variable.missing_values, named_levels=(option,))
     texts = list(column.labelled.categories)
     is_own_name = (

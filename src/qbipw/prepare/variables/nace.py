@@ -20,12 +20,17 @@ NACE_SECTIONS = {
     for section, first, last in map(str.split, _DIVISIONS.split(","))
     for division in range(int(first), int(last) + 1)
 }
+# An optional section letter, the digits, and an optional letter for PKD's subclass: C 10.71.Z.
 _NACE_CODE = re.compile(
     r"([A-U])?[ .]?(\d{1,5})(?:[.,]\d{1,3})?(?:[.,]\d)?(?:[ .]?[A-Z])?", re.ASCII
 )
 
 
 def section(text: str) -> str | None:
+    """The section letter of a NACE Rev. 2 code.
+
+    It is None if the text is no such code, or starts with a letter that contradicts its division.
+    """
     text = text.upper()
     if text in NACE_SECTIONS.values():
         return text
@@ -35,17 +40,21 @@ def section(text: str) -> str | None:
     return found if match[1] in (None, found) else None
 
 
-def _exists(digits: str) -> bool:
-    """Countries add classes of their own, so only the group is looked up."""
+def _is_in_nace(digits: str) -> bool:
+    """Whether NACE Rev. 2 has the code's division or group.
+
+    Countries add classes of their own, so only the first three digits are looked up.
+    """
     from stdnum.eu import nace
 
     return bool(nace.is_valid(digits[:3], revision="2.0"))
 
 
 def with_lost_zeros(column: Column, name: str, variable: Variable, notes: Notes) -> dict[str, str]:
-    """The codes that lost a leading zero when they were stored as numbers, and their full form.
+    """Maps the codes that lost a leading zero, when stored as numbers, to their full form.
 
-    Beside 471, the code 11 may be division 11 or group 01.1.
+    Such a code can be ambiguous: beside 471, the code 11 may be division 11 or group 01.1. It then
+    gets a warning or an error, until the variable's `width` or `exact` settles it.
     """
     codes = [text for text in column.codes.categories if re.fullmatch("[0-9]{1,5}", text)]
     if variable.width:
@@ -55,13 +64,13 @@ def with_lost_zeros(column: Column, name: str, variable: Variable, notes: Notes)
     padded = {
         code: f"0{code}"
         for code in short
-        if _exists(f"0{code}") or (section(f"0{code}") and not _exists(code))
+        if _is_in_nace(f"0{code}") or (section(f"0{code}") and not _is_in_nace(code))
     }
     if variable.exact or not padded:
         return {}
     keeps_zeros = any(code[0] == "0" for code in codes)
     mixes_depths = any(len(code) < width and code not in padded for code in codes)
-    doubtful = [code for code in padded if _exists(code)]
+    doubtful = [code for code in padded if _is_in_nace(code)]
     if keeps_zeros and mixes_depths:
         return {}
     if doubtful and (keeps_zeros or mixes_depths):

@@ -20,22 +20,27 @@ from qbipw.notes import Notes
 from qbipw.prepare.variables import nace
 from qbipw.prepare.variables.levels import code_pairs, level_counts
 
+# Gives the form in which two spellings of a level are compared.
 Key = Callable[[str], str]
 T = TypeVar("T")
 
 
 def recoded(column: Column, name: str, variable: Variable, is_number: bool, notes: Notes) -> Column:
-    if stand_ins := _stand_ins(column, variable, is_number):
+    """The column after the variable's `nace`, `bands`, `recode`, `merge` and `levels`.
+
+    `is_number` says that the config uses the variable as a number.
+    """
+    if numbers_for_words := _numbers_for_words(column, variable, is_number):
         keys = map(level_key, column.labelled.categories)
-        given = map_levels(column.labelled, [stand_ins.get(key, np.nan) for key in keys])
+        given = map_levels(column.labelled, [numbers_for_words.get(key, np.nan) for key in keys])
         numbers = column.masked(~np.isnan(given)).numbers()
         column = column.holding(np.where(np.isnan(given), numbers, given))
         variable = variable.model_copy(update={"recode": {}})
     if not (variable.new_values or variable.given("nace", "bands", "merge", "levels")):
         return column
-    levels = _levels(column, name, variable, notes)
+    levels = _recoded_levels(column, name, variable, notes)
     held = column.holding(levels)
-    if is_number or variable.type == "binary":  # where no level can be meant by NA
+    if is_number or variable.type == "binary":  # here NA means missing, and cannot be a level
         return replace(held, own_missing=[*USUAL, *NO_VALUE])
     unlisted = (new for new in variable.new_values.values() if new not in variable.levels)
     if words := [new for new in unlisted if fold(new) in (*USUAL, "missing")]:
@@ -48,8 +53,11 @@ def recoded(column: Column, name: str, variable: Variable, is_number: bool, note
     return held.coded_as(code_pairs(column, levels))
 
 
-def _stand_ins(column: Column, variable: Variable, is_number: bool) -> dict[str, float]:
-    """The numbers that `recode` gives for words among numbers, such as 87 for 85+."""
+def _numbers_for_words(column: Column, variable: Variable, is_number: bool) -> dict[str, float]:
+    """The numbers that `recode` gives for words among numbers, such as 87 for 85+.
+
+    The result is empty if `recode` is an ordinary mapping of levels.
+    """
     given = {level_key(old): as_code(new) for old, new in variable.new_values.items()}
     if not given or None in given.values() or any(as_code(old) is not None for old in given):
         return {}
@@ -64,7 +72,8 @@ def _stand_ins(column: Column, variable: Variable, is_number: bool) -> dict[str,
     return {}
 
 
-def _levels(column: Column, name: str, variable: Variable, notes: Notes) -> pd.Categorical:
+def _recoded_levels(column: Column, name: str, variable: Variable, notes: Notes) -> pd.Categorical:
+    """The column's levels after `bands` or `nace`, then `recode`, `merge` and `levels`."""
     key: Key = str if variable.exact else key_among(column.codes.categories, variable.levels)
     if variable.bands:
         levels = _bands(column, variable.bands)
@@ -74,17 +83,17 @@ def _levels(column: Column, name: str, variable: Variable, notes: Notes) -> pd.C
         known = {text: letter for text, letter in sections.items() if letter}
         levels = _mapped(column, column.codes, known, str, "NACE Rev. 2")
     else:
-        levels = _as_named(column, set(map(key, variable.named_levels)), key)
+        levels = _codes_or_labels(column, set(map(key, variable.named_levels)), key)
     if variable.recode:
         # A source may hold the new values already.
         kept = variable.new_values.values() or levels.categories
-        mapping = {key(new): new for new in kept} | _table(
+        mapping = {key(new): new for new in kept} | _level_mapping(
             name, "recode", variable.recode.items(), key
         )
         levels = _mapped(column, levels, mapping, key, f"variables.{name}.recode")
     if variable.merge:
         pairs = [(old, new) for new, olds in variable.merge.items() for old in olds]
-        merged = _table(name, "merge", pairs, key)
+        merged = _level_mapping(name, "merge", pairs, key)
         levels = relabel(levels, [merged.get(key(text), text) for text in levels.categories])
     if variable.levels:
         allowed = {key(text): text for text in variable.levels}
@@ -92,7 +101,7 @@ def _levels(column: Column, name: str, variable: Variable, notes: Notes) -> pd.C
     return levels
 
 
-def _as_named(column: Column, named: set[str], key: Key) -> pd.Categorical:
+def _codes_or_labels(column: Column, named: set[str], key: Key) -> pd.Categorical:
     """Each value as its code or as its label, whichever the config names."""
     codes = list(column.codes.categories)
     labels = [column.labels.get(level_key(code), code) for code in codes]
@@ -104,7 +113,8 @@ def _as_named(column: Column, named: set[str], key: Key) -> pd.Categorical:
     )
 
 
-def _table(name: str, step: str, pairs: Iterable[tuple[str, T]], key: Key) -> dict[str, T]:
+def _level_mapping(name: str, step: str, pairs: Iterable[tuple[str, T]], key: Key) -> dict[str, T]:
+    """One step's mapping from old level to new. An old level with two new ones is refused."""
     table: dict[str, T] = {}
     for old, new in pairs:
         if table.setdefault(key(old), new) != new:
@@ -115,6 +125,10 @@ def _table(name: str, step: str, pairs: Iterable[tuple[str, T]], key: Key) -> di
 def _mapped(
     column: Column, levels: pd.Categorical, mapping: Mapping[str, str | None], key: Key, where: str
 ) -> pd.Categorical:
+    """The levels, relabelled by `mapping`.
+
+    A level that occurs but is not in it is an error, whose message calls the mapping `where`.
+    """
     unmapped = [
         f"'{text}' ({counted(int(count), 'row')})"
         for text, count in zip(levels.categories, level_counts(levels), strict=True)
@@ -130,6 +144,7 @@ def _mapped(
 
 
 def _bands(column: Column, bands: dict[str, float]) -> pd.Categorical:
+    """Each value's band, where `bands` gives each band's lowest value."""
     values, starts = column.numbers(), list(bands.values())
     if (below := values < starts[0]).any():
         raise column.error(f"is below the lowest band, which starts at {starts[0]:g},", below)

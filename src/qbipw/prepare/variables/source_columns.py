@@ -21,24 +21,30 @@ from qbipw.prepare.variables.recoding import recoded
 
 @dataclass
 class SourceColumns:
-    """A source's own columns, and the frame's for those it lacks."""
+    """Builds a source's variables on demand: calling it with a name gives that variable.
+
+    A variable is read from the source's own column, or from the frame's if the source lacks it, or
+    is derived. It is then recoded, and cached.
+    """
 
     source: Source
     plan: Harmonisation
     table: Table
     notes: Notes
     frame: Table | None = None
-    frame_rows: Ints | None = None  # negative where a unit is not in the frame
+    frame_rows: Ints | None = None  # each row's position in the frame; negative if it has none
     read: dict[str, Column] = field(default_factory=dict)  # each variable's column, before any step
     options: dict[str, list[str]] = field(default_factory=dict)  # of multi-select outcomes
     _built: dict[str, Column] = field(default_factory=dict)
 
     def take(self, positions: Ints) -> "SourceColumns":
+        """The same source limited to these rows, with no variable built yet."""
         rows = None if self.frame_rows is None else self.frame_rows[positions]
         table = self.table.take(positions)
         return SourceColumns(self.source, self.plan, table, self.notes, self.frame, rows)
 
     def raw(self, name: str) -> Column:
+        """A column as it was read, from the source's table or else joined from the frame."""
         if name in self.table or self.frame is None:
             return self.table[name]
         own, frame = self.table.origin, self.frame.origin
@@ -65,7 +71,8 @@ class SourceColumns:
     def evaluator(self) -> Evaluator:
         return Evaluator(self, len(self.table))
 
-    def _with_own_codes(self, name: str, column: Column) -> Column:
+    def _with_missing_codes(self, name: str, column: Column) -> Column:
+        """The column, told of the variable's missing codes and of the levels that the config names."""
         variable = self.plan.variable(name)
         named = (*variable.named_levels, *self.plan.published_levels(name))
         codes = variable.missing_codes
@@ -77,10 +84,16 @@ class SourceColumns:
 
     def _read(self, name: str, column: str) -> Column:
         if name not in self.read:
-            self.read[name] = self._with_own_codes(name, self.raw(column))
+            self.read[name] = self._with_missing_codes(name, self.raw(column))
         return self.read[name]
 
     def _derived(self, name: str, expression: str) -> Column:
+        """Evaluates a variable's `derive`, in which its own name means the file's column.
+
+        A missing code that never occurs in the result, but does in a variable that it is derived
+        from, is refused as misplaced.
+        """
+
         def lookup(other: str) -> Column:
             return self._read(name, name) if other == name else self(other)
 
@@ -88,25 +101,29 @@ class SourceColumns:
         rows, origin = self.table.rows, self.table.origin
         column = value if isinstance(value, Column) else Column.of(name, value, rows, origin)
         if name in self.read or not self.plan.variable(name).missing_codes:
-            return column if name in self.read else self._with_own_codes(name, column)
-        coded = self._with_own_codes(name, column)
+            return column if name in self.read else self._with_missing_codes(name, column)
+        coded = self._with_missing_codes(name, column)
         if np.array_equal(coded.codes.isna(), column.codes.isna()):
             for other in filter(self._built.__contains__, parse(expression).names):
-                if met := list(filter(coded.missing.is_declared, self(other).codes.categories)):
+                if misplaced := list(
+                    filter(coded.missing.is_declared, self(other).codes.categories)
+                ):
                     raise DataError(
-                        f"{origin.name}: the missing code {met[0]} of '{name}' never occurs in it, "
+                        f"{origin.name}: the missing code {misplaced[0]} of '{name}' never occurs in it, "
                         f"but does in '{other}', from which it is derived. List it under "
                         f"`variables.{other}.missing_values`."
                     )
         return coded
 
-    def _as_given(self, name: str) -> Column:
+    def _before_recoding(self, name: str) -> Column:
+        """The variable as read or derived, before any recoding."""
         variable = self.plan.variable(name)
         if expression := variable.derive.get(self.source):
             return self._derived(name, expression)
         return self._read(name, variable.column.get(self.source, name))
 
     def _multi_select(self, name: str) -> Column:
+        """A multi-select outcome, from its tick boxes if it has any, else from a column of lists."""
         variable = self.plan.variable(name)
         question = variable.column.get(self.source, name)
         boxes = {option: self(box) for option, box in variable.options.items()}
@@ -117,14 +134,16 @@ class SourceColumns:
         if boxes:
             answers = multi_select.from_tick_boxes(name, boxes, variable)
         else:
-            answers = multi_select.from_lists(name, self._as_given(name), variable, self.notes)
+            answers = multi_select.from_lists(
+                name, self._before_recoding(name), variable, self.notes
+            )
         self.options[name] = answers.options
         return Column.of(name, answers.combinations, self.table.rows, self.table.origin)
 
     def _build(self, name: str) -> Column:
         if self.plan.outcomes.get(name) == MULTI_SELECT:
             return self._multi_select(name)
-        variable, column = self.plan.variable(name), self._as_given(name)
+        variable, column = self.plan.variable(name), self._before_recoding(name)
         column = recoded(column, name, variable, self.plan.is_number(name), self.notes)
         if variable.type in ("numeric", "binary", "date"):
             column = column.holding(as_kind(column, variable.type))
@@ -132,4 +151,5 @@ class SourceColumns:
 
 
 def as_kind(column: Column, kind: str) -> Floats:
+    """The column's values as numbers, as 1 and 0, or as days since 1970, according to `kind`."""
     return {"numeric": column.numbers, "binary": column.flags, "date": column.dates}[kind]()

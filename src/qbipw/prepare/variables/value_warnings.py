@@ -1,4 +1,4 @@
-"""Tells how each column's values were taken, and warns where a code may have been misread."""
+"""Reports how each column's values were read, and warns where a code may have been misread."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -20,14 +20,17 @@ from qbipw.prepare.variables.source_columns import SourceColumns
 
 
 def _numbers(column: Column) -> Floats | None:
-    """None unless it holds numbers and nothing else."""
+    """The column's values as numbers, or None unless it holds numbers and nothing else."""
     with suppress(DataError):
         return column.numbers() if column.kind in ("numeric", "empty") else None
     return None
 
 
 def describe_values(role: str, column: Column, notes: Notes, is_number: bool = False) -> None:
-    """For the report's table of how each file was read."""
+    """Notes a column's decimal mark, its unit and the values that were taken as missing.
+
+    They serve the report's table of how each file was read.
+    """
     with suppress(QbipwError):  # whoever uses the column reports its fault
         numbers = _numbers(column)
         written = None if numbers is None else column.written_numbers
@@ -57,28 +60,37 @@ def describe_values(role: str, column: Column, notes: Notes, is_number: bool = F
 
 
 def review_columns(lookup: SourceColumns, measured: Iterable[str], notes: Notes) -> None:
-    """`measured` are the variables that are no codes by their use."""
+    """Describes each column that a source has read, and warns of values that may be misread.
+
+    `measured` are the variables that are used as numbers and not as categories. Only they are
+    searched for codes that mean no answer.
+    """
     measured = set(measured)
     for name, column in lookup.read.items():
         role = lookup.source if column.name in lookup.table else "frame"
-        if lookup.table.origin.row_word != "unit" or role == "frame":  # else not as in its file
+        # A register's units hold aggregates, which say nothing of how its file was read.
+        if lookup.table.origin.row_word != "unit" or role == "frame":
             describe_values(role, column, notes, lookup.plan.is_number(name))
         _review_labels(name, column, lookup, notes)
         _review_option_lists(name, column, lookup, notes)
         if name in measured and (numbers := _numbers(column)) is not None:
             _review_file_codes(name, column, numbers, notes)
-            if column.own_missing != [] and not _is_handled(name, lookup):
+            if column.own_missing != [] and not _is_cleaned_by_derive(name, lookup):
                 _review_far_codes(name, column, numbers, notes)
 
 
-def _is_handled(name: str, lookup: SourceColumns) -> bool:
-    """Whether an expression turns some of its values into missing ones."""
+def _is_cleaned_by_derive(name: str, lookup: SourceColumns) -> bool:
+    """Whether a `derive` expression uses the variable and deals with missing values itself.
+
+    Such an expression is taken to turn the variable's codes into missing values.
+    """
     texts = (v.derive.get(lookup.source) for v in lookup.plan.variables.values())
     used = (parse(text).names for text in texts if text)
     return any(name in names and set(names) & set(MISSING_WORDS) for names in used)
 
 
 def _review_labels(name: str, column: Column, lookup: SourceColumns, notes: Notes) -> None:
+    """Warns of codes that share a value label, and so become one level."""
     if not column.labels or column.kind == "numeric" or lookup.plan.variable(name).recode:
         return
     by_label: dict[str, list[str]] = {}
@@ -93,6 +105,7 @@ def _review_labels(name: str, column: Column, lookup: SourceColumns, notes: Note
 
 
 def _review_option_lists(name: str, column: Column, lookup: SourceColumns, notes: Notes) -> None:
+    """Warns of values such as 1,2, which may be decimals or lists of ticked options."""
     plan, verdict = lookup.plan, column.option_lists
     if verdict in ("no", "surely") or plan.is_categorical(name) or plan.variable(name).type:
         return
@@ -107,6 +120,7 @@ def _review_option_lists(name: str, column: Column, lookup: SourceColumns, notes
 
 
 def _review_far_codes(name: str, column: Column, numbers: Floats, notes: Notes) -> None:
+    """Warns of outlying values, such as 999, that may be undeclared codes for no answer."""
     if codes := far_codes(numbers):
         rest = numbers[~np.isin(numbers, list(codes))]
         found = listing(f"{code:.15g} ({counted(n, 'row')})" for code, n in codes.items())
@@ -119,14 +133,14 @@ def _review_far_codes(name: str, column: Column, numbers: Floats, notes: Notes) 
 
 
 def _review_file_codes(name: str, column: Column, numbers: Floats, notes: Notes) -> None:
-    """A code that was declared for the whole file may be a real value of this variable."""
+    """Warns if a missing code declared for the whole file may be a real value of this variable."""
     if not column.missing.codes or column.own_missing is not None or np.isnan(numbers).all():
         return
     declared = np.isnan(numbers)
     plain = Column(column.name, column.values, column.rows, column.origin, own_missing=[])
     values = np.where(declared, plain.readable_numbers(), numbers)
-    met = set(values[declared & ~np.isnan(values)].tolist())
-    if near := sorted(met - far_codes(values).keys()):
+    codes_found = set(values[declared & ~np.isnan(values)].tolist())
+    if near := sorted(codes_found - far_codes(values).keys()):
         low, high = np.nanmin(numbers), np.nanmax(numbers)
         if near := [c for c in near if low - (high - low) / 2 <= c <= high + (high - low) / 2]:
             notes.warn(
