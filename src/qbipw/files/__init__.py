@@ -1,1 +1,1 @@
-"""Reads files as offices save them, and writes files whole or not at all."""
+"""Reads input tables in the formats and layouts that offices use, and writes files atomically."""

@@ -1,4 +1,4 @@
-"""A column as it was read, to be taken as numbers, levels, yes/no values, dates or ids."""
+"""Interprets a file's column as numbers, categorical levels, yes/no values, dates or ids."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,36 +23,43 @@ from qbipw.files.values.option_lists import OPTION_LIST, are_option_lists
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)
-UNCLEAR_CODE = "\0"  # among `former_codes`, for a label that had several
+UNCLEAR_CODE = "\0"  # stands in `former_codes` for a label that had several codes
+# The most distinct values for which 1, 2, 3, 4+ is categorical rather than numeric.
 _MOST_CLASSES = 20
 _LEADING_ZERO = r"^\s*[0０][\d０-９]+\s*$"
 _YES = ("true", "t", "yes", "y", "tak", "prawda", "1")
 _NO = ("false", "f", "no", "n", "nie", "fałsz", "0")
+# The spellings of yes and no, as 1 and 0.
 FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
 
 
 def are_flags(texts: Iterable[str]) -> bool:
-    """Whether all mean yes or no. F beside N, or T beside Y, are levels of something else."""
+    """Whether all the texts are spellings of yes or no.
+
+    F together with N, or T together with Y, are taken as levels of something else.
+    """
     keys = set(map(level_key, texts))
     return keys <= FLAGS.keys() and not (keys >= {"f", "n"} or keys >= {"t", "y"})
 
 
 def _are_classes(texts: pa.ChunkedArray, is_number: pa.ChunkedArray) -> bool:
-    """Whole numbers with a bound among them, such as 1, 2, 3, 4+."""
+    """Whether the values are whole numbers with a bound among them, such as 1, 2, 3, 4+."""
     has_fractions = as_mask(numbers.matches(texts.filter(is_number), "[.,]")).any()
     return not has_fractions and bool(as_mask(numbers.matches(texts, BOUND)).any())
 
 
-def _spelled(number: float) -> str:
+def _number_text(number: float) -> str:
+    """A number as text, with no decimal point if it is whole."""
     return f"{number:z.0f}" if number % 1 == 0 else repr(number)
 
 
 def as_mask(values: pa.ChunkedArray) -> Bools:
+    """Arrow's booleans as a NumPy mask, in which null is False."""
     return pc.fill_null(values, False).to_numpy()
 
 
 def map_levels(levels: pd.Categorical, values: list[float] | Floats) -> Floats:
-    """A number for each row from a number for each level; NaN where the level is missing."""
+    """Gives each row the entry of `values` for its level, or NaN if its level is missing."""
     return np.append(np.asarray(values, dtype=float), np.nan)[levels.codes]
 
 
@@ -66,17 +73,19 @@ def relabel(levels: pd.Categorical, labels: list[str | None]) -> pd.Categorical:
 
 @dataclass(frozen=True)
 class Column:
+    """A column's values as they were read, with their rows and file for error messages."""
     name: str
     values: pa.ChunkedArray
-    rows: Ints  # as the user would count them in the file
+    rows: Ints  # each value's row number, as the user would count it in the file
     origin: Origin
-    own_missing: list[str] | None = None  # the variable's own codes, beside the file's
-    named_levels: tuple[str, ...] = ()  # by the config, so never a spelling of missing
-    # For labels that were read already: the code that each had, by its `level_key`.
+    own_missing: list[str] | None = None  # the variable's missing codes, added to the file's
+    named_levels: tuple[str, ...] = ()  # levels that the config names, so not taken as missing
+    # If labels have already replaced the codes: the code that each label had, keyed by the label's
+    # `level_key`.
     former_codes: Mapping[str, str] = field(default_factory=dict)
 
     def take(self, positions: Ints) -> "Column":
-        """A negative position gives a missing value."""
+        """The rows at these positions. A negative position gives a missing value."""
         taken = self.values.take(pa.array(positions, mask=positions < 0))
         return replace(self, values=taken, rows=self.rows[positions])
 
@@ -85,16 +94,17 @@ class Column:
 
     @classmethod
     def of(cls, name: str, values: Floats | pd.Categorical, rows: Ints, source: Origin) -> "Column":
-        """Values that have been read already, so that no spelling of missing applies again."""
+        """A column of values that are already interpreted, so that none is taken as missing again."""
         factors = [name] if isinstance(values, pd.Categorical) else []
         origin = Origin(source.name, factors=factors, missing_values=[], row_word=source.row_word)
         return cls(name, pa.chunked_array([pa.array(values, from_pandas=True)]), rows, origin)
 
     def holding(self, values: Floats | pd.Categorical) -> "Column":
+        """A column with the same name and rows, but with these interpreted values."""
         return Column.of(self.name, values, self.rows, self.origin)
 
     def coded_as(self, pairs: Iterable[Sequence[str]]) -> "Column":
-        """With the codes that its values had: pairs of a code and a value."""
+        """A copy that remembers the code behind each value, given pairs of a code and a value."""
         codes: dict[str, str] = {}
         for code, value in pairs:
             is_clear = codes.setdefault(level_key(value), code) == code
@@ -102,10 +112,14 @@ class Column:
         return replace(self, former_codes=codes)
 
     def placed(self, rows: Ints, file: str) -> "Column":
-        """The same values, to be reported at another file's rows."""
+        """A copy whose errors name another file and its row numbers."""
         return replace(self, rows=rows, origin=replace(self.origin, name=file))
 
     def error(self, problem: str, where: Bools, advice: str = "", quote: bool = True) -> DataError:
+        """An error that names the file, the column and the first rows in the mask `where`.
+
+        With `quote` it shows their values too.
+        """
         positions = np.flatnonzero(where)
         places = (
             f"{self.rows[i]} ('{str(self.values[i].as_py())[:40]}')" if quote else self.rows[i]
@@ -124,16 +138,20 @@ class Column:
 
     @property
     def labels(self) -> dict[str, str]:
-        """Each code's label, by its `level_key`."""
+        """The file's value labels, keyed by the `level_key` of their codes."""
         return self.origin.labels.get(self.name, {})
 
     @cached_property
     def missing(self) -> Missing:
+        """The spellings and codes that mean a missing value in this column."""
         of_file = self.origin.missing_values
         return Missing.of(of_file, self.own_missing, self.named_levels, self.labels)
 
     def _texts(self, among_numbers: bool = False) -> pa.ChunkedArray:
-        """Trimmed text, null where missing."""
+        """The values as trimmed text, null where missing.
+
+        With `among_numbers`, words such as "none" are missing too.
+        """
         try:
             texts = pc.utf8_trim_whitespace(pc.cast(self.values, pa.string()))
         except pa.ArrowException:
@@ -145,7 +163,10 @@ class Column:
 
     @cached_property
     def _stored_numbers(self) -> Floats | None:
-        """The values, if they are numbers as they stand."""
+        """The values as floats if they are stored numbers or plain numeric text, and else None.
+
+        Missing codes become NaN.
+        """
         kind = self.values.type
         if pa.types.is_dictionary(kind) or pa.types.is_temporal(kind):
             return None
@@ -163,13 +184,14 @@ class Column:
 
     @cached_property
     def written_numbers(self) -> numbers.Numbers | None:
-        """How the text was taken, unless the values are numbers as they stand."""
+        """The text parsed as numbers, or None if the values are numbers that need no parsing."""
         if self._stored_numbers is not None:
             return None
         origin = self.origin
         return numbers.parse_numbers(self._texts(True), origin.decimal, origin.number_marks)
 
     def _has_doubtful_points(self) -> bool:
+        """Whether a point in this file might group thousands rather than set off decimals."""
         origin = self.origin
         return origin.decimal == "," or (
             not origin.decimal and origin.number_marks not in ([], ["decimal."])
@@ -177,20 +199,20 @@ class Column:
 
     @cached_property
     def codes(self) -> pd.Categorical:
-        """The values as text, whatever labels they have."""
+        """The values as categorical text, without applying any value labels."""
         kind = self.values.type
         values = self.values if pa.types.is_dictionary(kind) else self.values.dictionary_encode()
-        whole = values.unify_dictionaries().combine_chunks()
-        distinct = replace(self, values=pa.chunked_array([whole.dictionary]))
-        if pa.types.is_floating(whole.dictionary.type):
+        encoded = values.unify_dictionaries().combine_chunks()
+        distinct = replace(self, values=pa.chunked_array([encoded.dictionary]))
+        if pa.types.is_floating(encoded.dictionary.type):
             found = distinct._stored_numbers
             assert found is not None
-            texts = [None if np.isnan(v) else _spelled(v) for v in found.tolist()]
+            texts = [None if np.isnan(v) else _number_text(v) for v in found.tolist()]
         else:
             texts = [text and (tidy(text) or None) for text in distinct._texts().to_pylist()]
         if self.missing.declared:
             texts = [None if text and self.missing.is_declared(text) else text for text in texts]
-        positions = pc.fill_null(whole.indices.cast(pa.int32()), -1).to_numpy()
+        positions = pc.fill_null(encoded.indices.cast(pa.int32()), -1).to_numpy()
         raw = pd.Categorical.from_codes(positions, range(len(texts)), validate=False)
         used = np.bincount(positions + 1, minlength=len(texts) + 1)[1:] > 0
         return relabel(
@@ -199,25 +221,29 @@ class Column:
 
     @cached_property
     def labelled(self) -> pd.Categorical:
-        """The values as text, with value labels in place of their codes."""
+        """The values as categorical text, with value labels in place of their codes."""
         if not (labels := self.labels):
             return self.codes
         return relabel(self.codes, [labels.get(level_key(c), c) for c in self.codes.categories])
 
     @cached_property
     def coded(self) -> pd.Categorical | None:
-        """The codes behind the labels; None if there are no labels."""
+        """The codes behind the value labels, or None if the column has no labels."""
         if self.former_codes:
             levels = self.codes.categories
             return relabel(self.codes, [self.former_codes.get(level_key(t), t) for t in levels])
         return self.codes if self.labels else None
 
     def masked(self, missing: Bools) -> "Column":
+        """A copy in which the rows in the mask are missing."""
         return replace(self.take(np.where(missing, -1, np.arange(len(missing)))), rows=self.rows)
 
     @cached_property
     def kind(self) -> Kind:
-        """What the values look like. Mostly numbers means numeric, so a stray word is an error."""
+        """The type of variable that the values suggest.
+
+        Text that is at least half numbers is numeric, so that a stray word in it is an error.
+        """
         stored = self.values.type
         if pa.types.is_boolean(stored):
             return "binary"
@@ -237,7 +263,8 @@ class Column:
         if not len(texts):
             return "empty"
         lower = pc.utf8_lower(texts)
-        # A few strays among yes and no are errors. Single letters could be levels, so must all fit.
+        # Over 90% of yes/no words make it binary, and the rest are then errors. Single letters
+        # could be levels, so with those every value must fit.
         words = pa.array([word for word in FLAGS if len(word) > 1])
         if pc.mean(pc.is_in(lower, words)).as_py() > 0.9 or (
             pc.all(pc.is_in(lower, pa.array(list(FLAGS)))).as_py()
@@ -256,7 +283,10 @@ class Column:
 
     @cached_property
     def option_lists(self) -> str:
-        """How sure it is that values such as 1,2 list options, and are no decimals."""
+        """How sure it is that values such as 1,2 are lists of ticked options, not decimals.
+
+        The answer is "surely", "likely", "possibly" or "no". It allows for the file's decimal mark.
+        """
         if not self.is_text or self._stored_numbers is not None:
             return "no"
         texts = self._texts(True).drop_null()
@@ -274,13 +304,18 @@ class Column:
 
     @staticmethod
     def _is_worded_flag(levels: pd.Categorical) -> bool:
+        """Whether the levels all mean yes or no, and are not just the numbers 0 and 1."""
         return are_flags(levels.categories) and not {*map(level_key, levels.categories)} <= {
             "0",
             "1",
         }
 
     def numbers(self) -> Floats:
-        """NaN where missing."""
+        """The values as numbers, NaN where missing.
+
+        Yes and no give 1 and 0, dates give days since 1970, and times give seconds. A value that is
+        unreadable, ambiguous or infinite is an error.
+        """
         if (infinite := np.isinf(values := self._read_numbers())).any():
             raise self.error("is infinite", infinite)
         return values
@@ -306,12 +341,16 @@ class Column:
 
     @cached_property
     def _is_clock_text(self) -> bool:
-        """Whether it is text that starts with a time such as 8:30:00."""
+        """Whether the column is text whose first value is a time such as 8:30:00."""
         first = self._texts(True).drop_null()[:1].to_pylist() if self.is_text else []
         return bool(first) and not np.isnan(durations.in_seconds(first)[0])
 
     def seconds(self, two_part_form: str | None = None) -> Floats:
-        """Durations or times of day. `two_part_form` says what 8:30 means."""
+        """Durations or times of day as seconds, NaN where missing.
+
+        A stored duration keeps its own `unit`. `two_part_form`, "h:mm" or "m:ss", says what 8:30
+        means.
+        """
         if self.name in self.origin.units:
             return self.numbers()
         levels = self.codes
@@ -323,12 +362,13 @@ class Column:
 
     @property
     def unit(self) -> str:
-        """That of its numbers, if the file stores or writes one."""
+        """The unit of the numbers, such as %, a currency or seconds; empty if the file gives none."""
         if self.is_text and self.kind == "numeric":
             return self.written_numbers.unit if self.written_numbers else ""
         return SECONDS if self._is_clock_text else self.origin.units.get(self.name, "")
 
     def _advice(self, unreadable: Bools) -> str:
+        """What to do about values that are not numbers, judged by the first of them."""
         first = self._texts().filter(unreadable).slice(0, 1)
         if as_mask(numbers.look_numeric(first)).any():
             return "Give the column one unit and one decimal mark."
@@ -352,14 +392,15 @@ class Column:
         )
 
     def readable_numbers(self) -> Floats:
-        """NaN for whatever is no number, with no complaint."""
+        """The values as numbers, with NaN instead of an error for any that is not one."""
         if (read := self.written_numbers) is not None:
             return self.missing.without_codes(read.values.to_numpy())
         assert self._stored_numbers is not None
         return self._stored_numbers
 
     def flags(self) -> Floats:
-        """1, 0 or NaN."""
+        """Yes/no values as 1 and 0, NaN where missing. The labels are tried first, then the codes."""
+        # Below, 2 marks a value that is neither yes nor no.
         for levels in (self.labelled, self.codes):
             keys = map(level_key, levels.categories)
             values = map_levels(
@@ -371,7 +412,7 @@ class Column:
         raise self.error("is neither yes nor no", values == 2, advice)
 
     def dates(self) -> Floats:
-        """Days since 1970, or NaN."""
+        """The dates as days since 1970, NaN where missing."""
         texts = list(self.codes.categories)
         day_first = self.origin.day_first
         if day_first is None:
@@ -390,7 +431,10 @@ class Column:
         return map_levels(self.codes, days)
 
     def ids(self) -> pa.ChunkedArray:
-        """Text with its leading zeros, null where missing."""
+        """The values as ids: text that keeps its leading zeros, null where missing.
+
+        An id that lost digits as a number is an error, or missing under `rounded_ids: missing`.
+        """
         if pa.types.is_floating(self.values.type):
             spelled, rounded = ids.from_floats(self.values)
             texts = replace(self, values=spelled)._texts()

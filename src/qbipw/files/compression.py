@@ -1,4 +1,4 @@
-"""Opens plain and compressed files, and stops one that unpacks without end."""
+"""Opens plain, compressed and ZIP files, and refuses those that unpack beyond a size limit."""
 
 import bz2
 import gzip
@@ -16,7 +16,9 @@ import pyarrow as pa
 from qbipw import limits
 from qbipw.errors import DataError, listing, suggestion
 
+# What the decompressors raise for a file that is damaged or cannot be read.
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+# By a file's first bytes: the name of its compression, and a function that opens it.
 _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
@@ -26,6 +28,7 @@ _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
 
 
 def unpacked_limit(packed: int, most: int = limits.UNPACKED_BYTES) -> int:
+    """The most bytes that an archive of `packed` bytes may unpack to."""
     return min(most, max(limits.ALWAYS_UNPACKED_BYTES, limits.UNPACKED_RATIO * packed))
 
 
@@ -36,7 +39,8 @@ def _too_large(limit: int) -> DataError:
     )
 
 
-class _Limited(io.RawIOBase):
+class _LimitedStream(io.RawIOBase):
+    """A stream that raises DataError once more than `limit` bytes have been read."""
     def __init__(self, stream: IO[bytes], limit: int) -> None:
         self._stream, self._limit, self._read = stream, limit, 0
 
@@ -62,14 +66,16 @@ def first_bytes(path: Path, count: int = 64) -> bytes:
 
 
 def compression(path: Path) -> tuple[str, Any] | None:
+    """The name of a file's compression and a function that opens it; None for a plain file or ZIP."""
     start = first_bytes(path)
     return next((found for mark, found in _COMPRESSIONS.items() if start.startswith(mark)), None)
 
 
 def open_file(path: Path, most: int = limits.UNPACKED_BYTES) -> IO[bytes]:
+    """Opens a file as bytes, and decompresses it if need be, to no more than `most` bytes."""
     if found := compression(path):
         limit = unpacked_limit(path.stat().st_size, most)
-        return io.BufferedReader(_Limited(found[1](path), limit), 1 << 20)
+        return io.BufferedReader(_LimitedStream(found[1](path), limit), 1 << 20)
     return path.open("rb")
 
 
@@ -78,13 +84,17 @@ def is_zip(path: Path) -> bool:
 
 
 def is_clutter(name: str) -> bool:
-    """Files that operating systems leave in folders and archives."""
+    """Whether a file is hidden, or one that operating systems leave in folders and archives."""
     parts = name.replace("\\", "/").split("/")
     return any(p.startswith((".", "__MACOSX")) or p == "Thumbs.db" for p in parts if p != ".")
 
 
 def zip_members(path: Path, most: int = limits.UNPACKED_BYTES) -> list[str]:
-    """The members' names. No member is read past its declared size, so checking that is enough."""
+    """The names of the files in a ZIP, without clutter.
+
+    An archive that is too large, is encrypted or repeats a name is refused. No member is read past
+    its declared size, so checking the declared sizes is enough.
+    """
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
     limit = unpacked_limit(path.stat().st_size, most)
@@ -104,7 +114,7 @@ def open_member(path: Path, name: str) -> IO[bytes]:
 
 
 def choose_table(names: list[str], chosen: str | None) -> str:
-    """One of a file's sheets, objects or members."""
+    """Picks a sheet, R object or ZIP member: the one that is `chosen`, or else the only one."""
     if chosen is not None and chosen not in names:
         raise DataError(f"it has no table '{chosen}'. {suggestion(chosen, names)}")
     if chosen is None and len(names) != 1:
@@ -115,7 +125,7 @@ def choose_table(names: list[str], chosen: str | None) -> str:
 
 @contextmanager
 def reading(name: str) -> Iterator[None]:
-    """Turns whatever goes wrong with a file into an error that names it."""
+    """Turns a failure to read a file in the block into a DataError that names the file."""
     try:
         yield
     except DataError as error:

@@ -1,4 +1,4 @@
-"""Finds a text's encoding: by its mark, by words known to be in it, or by chardet's guess."""
+"""Detects a text's encoding, by its byte-order mark, by words expected in it, or by chardet."""
 
 import codecs
 import re
@@ -9,20 +9,21 @@ from typing import IO, NamedTuple
 from qbipw.errors import DataError
 from qbipw.files.spelling import foreign_words
 
-Opener = Callable[[], IO[bytes]]
-_MARKS = (
+Opener = Callable[[], IO[bytes]]  # opens the same bytes anew at each call
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# The encodings that chardet chooses from: these and `_EAST_ASIAN`.
 _ONE_BYTE = (
     *("cp1250", "cp1252", "iso8859-2", "cp1251", "cp1257", "cp1253", "cp1254", "cp1255", "cp1256"),
     *("koi8-u", "cp874"),
 )
 _EAST_ASIAN = ("cp932", "gb18030", "cp949", "big5hkscs", "euc_jis_2004")
-# Too like the others to be guessed, so taken only where known words show them.
+# These are too like the others to be guessed, so are taken only where expected words show them.
 _RARE = (
     "cp852",
     "cp850",
@@ -34,47 +35,55 @@ _RARE = (
     "mac-roman",
     "mac-latin2",
 )
+# The bytes read at a time, and about how many blocks and distinct words a guess is based on.
 _BLOCK, _SAMPLED_BLOCKS, _MOST_WORDS = 1 << 20, 4, 5_000
+# A word in an unknown encoding. Bytes from 0x40 up may be letters, or parts of a character.
 _BYTE_WORD = re.compile(rb"[\x40-\xff]+")
-_POUNDS = re.compile(rb"(?<![\x40-\xff])\xa3\d")
+_POUNDS = re.compile(rb"(?<![\x40-\xff])\xa3\d")  # £ before a digit, as Western encodings write it
 _ASCII = bytes(range(128))
-_CONTROL = re.compile("[\x80-\x9f]")
+_CONTROL = re.compile("[\x80-\x9f]")  # control characters, which show a wrong decoding
+# A Latin letter next to a Greek, Cyrillic, Hebrew, Arabic or Thai one suggests a wrong decoding.
 _MIXED_SCRIPTS = re.compile("[A-Za-z][\u0370-\u0fff]|[\u0370-\u0fff][A-Za-z]")
+# A plausible word: Latin with an accented letter, or three or more characters of another script.
 _UTF_8_WORD = re.compile("[@-~]*[À-ſ][@-~À-ſ]*|[^\0-\u036f]{3,}")
 
 
 class Detected(NamedTuple):
+    """An encoding, and whether it was guessed rather than shown by the bytes."""
     encoding: str
     is_guess: bool = False
 
 
 def detect_encoding(opener: Opener, hints: Collection[str] = ()) -> Detected:
-    """`hints` are `foreign_words` that the text may have."""
+    """Detects the encoding of a text, and raises DataError if it is unknown or mixed.
+
+    `hints` are non-ASCII words that the text may contain, as `foreign_words` gives them.
+    """
     with opener() as stream:
         block = stream.read(_BLOCK)
-        if marked := _marked(block):
+        if marked := _unicode_encoding(block):
             return Detected(marked)
         sampled: list[bytes] = []
-        high: set[int] = set()
+        non_ascii_bytes: set[int] = set()
         is_utf_8 = True
         while block := block + _rest_of_word(stream, block):
             if not block.isascii():
-                breaks_first = is_utf_8 and _decoded(block, "utf-8") is None
-                is_utf_8 &= not breaks_first
-                if breaks_first or len(sampled) <= _SAMPLED_BLOCKS:
+                is_first_invalid = is_utf_8 and _decoded(block, "utf-8") is None
+                is_utf_8 &= not is_first_invalid
+                if is_first_invalid or len(sampled) <= _SAMPLED_BLOCKS:
                     sampled.append(block)
                 if not is_utf_8:
-                    high.update(set(block.translate(None, _ASCII + bytes(high))))
+                    non_ascii_bytes.update(set(block.translate(None, _ASCII + bytes(non_ascii_bytes))))
             block = stream.read(_BLOCK)
     if is_utf_8:
         return Detected("utf-8")
     words = {word for block in sampled for word in _BYTE_WORD.findall(block)}
     hints = {*hints, "£"} if any(map(_POUNDS.search, sampled)) else hints
-    foreign = sorted(word for word in words if not word.isascii())
-    fitting = [e for e in likeliest(foreign, hints) if e in _EAST_ASIAN or _decoded(bytes(high), e)]
+    non_ascii_words = sorted(word for word in words if not word.isascii())
+    fitting = [e for e in likeliest(non_ascii_words, hints) if e in _EAST_ASIAN or _decoded(bytes(non_ascii_bytes), e)]
     # Other encodings seldom happen to be valid UTF-8 for a whole word, but East Asian ones can.
-    valid = [w for w in foreign if _UTF_8_WORD.fullmatch(_decoded(w, "utf-8") or "")]
-    invalid = [w for w in foreign if _decoded(w, "utf-8") is None]
+    valid = [w for w in non_ascii_words if _UTF_8_WORD.fullmatch(_decoded(w, "utf-8") or "")]
+    invalid = [w for w in non_ascii_words if _decoded(w, "utf-8") is None]
     is_asian = bool(fitting) and fitting[0] in _EAST_ASIAN and len(invalid) >= len(valid)
     if not fitting or (len(valid) >= min(len(invalid), 3) and not is_asian):
         raise DataError(
@@ -87,21 +96,22 @@ def detect_encoding(opener: Opener, hints: Collection[str] = ()) -> Detected:
 
 
 def _rest_of_word(stream: IO[bytes], block: bytes) -> bytes:
-    """So that no block ends inside a character."""
+    """Reads on to the end of the block's last word, so that no block ends inside a character."""
     rest = bytearray(block[-1:])
     while rest and rest[-1] >= 0x40 and len(rest) < _BLOCK and (byte := stream.read(1)):
         rest += byte
     return bytes(rest[1:])
 
 
-def _marked(start: bytes) -> str | None:
-    """By its byte-order mark, or UTF-16 by its zero bytes."""
-    for mark, encoding in _MARKS:
+def _unicode_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or UTF-16 if zero bytes show it, or else None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     if 0 not in start[:4096]:
         return None
     even, odd = start[:4096:2].count(0), start[1:4096:2].count(0)
+    # In UTF-16 the zero bytes are frequent, and nearly all at even or all at odd positions.
     if min(even, odd) * 10 > max(even, odd) or even + odd < min(len(start), 4096) / 5:
         raise DataError("it is not text")
     return "utf-16-le" if odd > even else "utf-16-be"
@@ -114,7 +124,10 @@ def _decoded(raw: bytes, encoding: str) -> str | None:
 
 
 def readings(words: Iterable[bytes]) -> dict[str, set[str]]:
-    """The `foreign_words` under each encoding that makes text of them."""
+    """Decodes the words in each candidate encoding, and gives the `foreign_words` of each.
+
+    An encoding that fails, or that gives control characters, is left out.
+    """
     joined = b" ".join(words)
     texts = {
         encoding: _decoded(joined, encoding) for encoding in (*_ONE_BYTE, *_EAST_ASIAN, *_RARE)
@@ -125,7 +138,11 @@ def readings(words: Iterable[bytes]) -> dict[str, set[str]]:
 
 
 def likeliest(words: list[bytes], hints: Collection[str]) -> list[str]:
-    """The encodings that fit, first those that give the most of the `hints`."""
+    """The encodings that can decode the words, the likeliest first.
+
+    They are ranked by how many of the `hints` they spell, then by not mixing scripts within a word,
+    then by chardet's confidence.
+    """
     import chardet
 
     words = words[:: len(words) // _MOST_WORDS + 1]

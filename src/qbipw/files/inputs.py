@@ -1,4 +1,4 @@
-"""Reads one input of a run, be it a table, JSON records or a data frame."""
+"""Reads one input of a run, which may be a table, JSON records or a data frame."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +20,10 @@ from qbipw.files.table import Table
 
 
 def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
+    """Reads the wanted columns of an input, without the rows that are not data.
+
+    `role` is the input's part in the run, such as "sample", "reference" or "published".
+    """
     options = how.options
     names = list(how.fields.values())
     wanted = WantedColumns(
@@ -42,27 +46,29 @@ def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
             with reading(role):
                 table, grid = read_frame(source, wanted, Origin(role, "data frame"))
         with reading(str(source) if isinstance(source, Path) else role):
-            seeks_totals = role != "published"  # whose totals are there on purpose
+            seeks_totals = role != "published"  # published totals are there on purpose
             table = _with_options(table, options)
             table = only_data(table, grid, options, how.is_cell_table, seeks_totals)
         table = without_flags(table, how.flagged)
         filled = {name: filled_down(table[name].values) for name in options.fill_down}
         table = replace(table, columns=table.columns | filled)
-        table = _renamed(table, {name: c for name, c in how.fields.items() if name != c})
-    # A day without a single translated offer is possible.
+        table = _with_field_names(table, {name: c for name, c in how.fields.items() if name != c})
+    # The translations alone may be empty, since a day can pass without a translated offer.
     if not len(table) and role != "translations":
         raise DataError(f"{table.origin.name} has no rows.")
     return table
 
 
 def _with_options(table: Table, options: ReadOptions) -> Table:
+    """Copies to the table's origin the options that say how its values are interpreted."""
     keys = ("decimal", "day_first", "missing_values", "rounded_ids")
     return replace(
         table, origin=replace(table.origin, **{key: getattr(options, key) for key in keys})
     )
 
 
-def _renamed(table: Table, fields: dict[str, str]) -> Table:
+def _with_field_names(table: Table, fields: dict[str, str]) -> Table:
+    """Adds each column under its field's name too, with its labels, factor status and unit."""
     origin = table.origin
     labels = {
         name: origin.labels[column] for name, column in fields.items() if column in origin.labels

@@ -1,4 +1,4 @@
-"""The options that say how a file is read, and which of its columns are wanted."""
+"""Defines the options that say how a file is read, and which of its columns are wanted."""
 
 import codecs
 from typing import Annotated, Literal, Self
@@ -12,15 +12,20 @@ RowNumbers = Annotated[list[Annotated[int, Field(ge=1)]], OneOrMore]
 
 
 class ReadOptions(Section):
-    """Settle how a file is read. They are needed only where the file is ambiguous."""
+    """How to read a file. These keys are needed only where it is ambiguous or a guess is wrong."""
 
     encoding: str | None = None
+    """The encoding of the text, such as iso-8859-2."""
     delimiter: Annotated[Literal[",", ";", "tab", "|"] | None, AnyCase] = None
+    """What separates the columns of a text file."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other mark then groups thousands."""
     day_first: bool | None = None
+    """Whether the day comes before the month in dates such as 03/04/2022."""
     time_zone: str | None = None
-    """Of times that R saved without one, such as Europe/Warsaw."""
+    """The time zone, such as Europe/Warsaw, of times that R saved without one."""
     header_row: int | None = Field(None, ge=1, le=1000)
+    """The row that has the columns' names, counted from 1."""
     header_rows: int | None = Field(None, ge=1, le=2)
     """2 if a row of options continues the header, as in SurveyMonkey's exports."""
     skip_rows: RowNumbers = Field(default_factory=list)
@@ -32,12 +37,16 @@ class ReadOptions(Section):
     table: str | None = None
     """The sheet of a workbook, the object of an .rda file or the member of a ZIP."""
     missing_values: Levels | None = None
-    """Replaces the usual spellings of a missing value."""
+    """The spellings of a missing value, in place of the usual ones. Empty cells always count."""
     flags: bool | None = None
-    """Reads `600 e` as 600. It is on for published figures and the counts of population cells."""
+    """Reads a flagged figure such as `600 e` as 600.
+
+    It is on by default for published figures and for the counts of population cells.
+    """
     fill_down: Names = Field(default_factory=list)
     """Columns in which an empty cell repeats the value above it."""
     rounded_ids: Literal["error", "missing"] | None = None
+    """What to do with an id that has lost digits, such as 1.2E+13. The default is `error`."""
 
     @field_validator("encoding")
     @classmethod
@@ -65,15 +74,17 @@ class ReadOptions(Section):
         return self
 
     def read_options(self) -> "ReadOptions":
+        """The read options alone, without the other keys of the section that they are part of."""
         return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
 
 
 class Reading(Section):
+    """The settings for reading one input: its read options, and the columns to take."""
     options: ReadOptions
-    fields: dict[str, str]  # each name, and its column or its path in a record
-    prefix: str | None = None  # of replicate weights
-    questions: tuple[str, ...] = ()  # multi-select, so each may have a column for each option
-    is_cell_table: bool = False  # its rows are counts of units, which other rows may add up
+    fields: dict[str, str]  # each wanted name, and its column or its path in a JSON record
+    prefix: str | None = None  # of the columns of replicate weights
+    questions: tuple[str, ...] = ()  # multi-select questions; each option may have a column
+    is_cell_table: bool = False  # its rows are counts of units, and some may be totals of others
     flagged: tuple[str, ...] = ()  # the columns whose figures may carry flags, as in `600 e`
     is_json: bool = False
-    hints: tuple[str, ...] = ()  # see `foreign_words`
+    hints: tuple[str, ...] = ()  # non-ASCII words of the config, to identify the encoding

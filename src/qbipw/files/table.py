@@ -1,4 +1,4 @@
-"""The columns read from one file, and their Parquet cache."""
+"""Holds the columns that were read from one file, and caches them as Parquet."""
 
 import json
 from dataclasses import asdict, dataclass, replace
@@ -15,14 +15,15 @@ from qbipw.files.origin import Origin
 from qbipw.files.output.atomic import replacing
 from qbipw.files.output.parquet import read_parquet
 
-_ROW = "qbipw:row"
-_ORIGIN = b"qbipw:origin"
+_ROW = "qbipw:row"  # the cache's column of row numbers
+_ORIGIN = b"qbipw:origin"  # the key of the `Origin` in the cache's metadata
 
 
 @dataclass(frozen=True)
 class Table:
+    """The wanted columns of one file, with their row numbers and the file's metadata."""
     columns: dict[str, pa.ChunkedArray]  # under the config's spelling of their names
-    rows: Ints
+    rows: Ints  # each row's number, as the user would count it in the file
     origin: Origin
 
     def __len__(self) -> int:
@@ -39,7 +40,7 @@ class Table:
 
     @property
     def marked_totals(self) -> Bools:
-        """The rows of a table of cells that were found to be totals of others."""
+        """A mask of the rows, in a table of cells, that were found to be totals of others."""
         rows = [row for row, verdict in self.origin.possible_totals if verdict == "total"]
         return np.isin(self.rows, rows) if rows else np.zeros(len(self), dtype=bool)
 
@@ -48,6 +49,7 @@ class Table:
         return replace(self, columns=columns, rows=self.rows[positions])
 
     def without(self, rows: list[int]) -> "Table":
+        """The table without the rows that have these numbers in the file."""
         if not rows:
             return self
         keep = ~np.isin(self.rows, rows)
@@ -55,6 +57,7 @@ class Table:
         return replace(self, columns=columns, rows=self.rows[keep])
 
     def adding(self, /, **columns: object) -> "Table":
+        """The table with these columns added or replaced."""
         added = {
             name: pa.chunked_array([pa.array(v, from_pandas=True)]) for name, v in columns.items()
         }

@@ -1,1 +1,1 @@
-"""Tells a table's data from its header, its notes and its total rows."""
+"""Separates a table's data from its header, its notes and its total rows."""

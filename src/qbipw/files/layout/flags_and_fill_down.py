@@ -1,4 +1,4 @@
-"""Undoes two habits of published tables: flags after figures, and labels written only once."""
+"""Handles two habits of published tables: flags after figures, and labels written only once."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -13,7 +13,7 @@ from qbipw.files.values.numbers import matches
 
 
 def without_flags(table: Table, names: Collection[str]) -> Table:
-    """Reads `600 e` as 600 in these columns, and says so."""
+    """Strips flags from the figures in these columns, so `600 e` is 600, and adds a remark."""
     columns, remarks = dict(table.columns), []
     for name in (name for name in names if name in table and table[name].is_text):
         texts = columns[name].cast(pa.string())
@@ -33,7 +33,7 @@ def without_flags(table: Table, names: Collection[str]) -> Table:
 
 
 def filled_down(values: pa.ChunkedArray) -> pa.ChunkedArray:
-    """An empty cell takes the value above it."""
+    """The column with each empty cell filled by the last value above it."""
     if pa.types.is_dictionary(values.type):
         values = values.cast(values.type.value_type)
     if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):

@@ -1,4 +1,4 @@
-"""The cells of a table that are examined to tell its data from its other rows."""
+"""Holds the cells that are examined to tell a table's data from its headers, notes and totals."""
 
 import re
 from collections import Counter
@@ -15,23 +15,25 @@ from qbipw.files.spelling import tidy
 from qbipw.files.values.missing import NO_VALUE, USUAL
 from qbipw.files.values.numbers import look_numeric
 
-# Beside the columns in use, the first few are examined, since labels stand there.
+# This many first columns are examined beside those in use, since rows' labels stand there.
 LEADING_COLUMNS = 12
-# In a longer table, unused columns need be there only at its ends, and subtotals are not sought.
+# In a table with more rows than this, unused columns need only be kept at the start and the end,
+# and subtotals are not sought.
 SHORT_TABLE = 50_000
-EDGE_ROWS = 40
-_MOST_COLUMNS = 40
+EDGE_ROWS = 40  # the rows examined at each end of a table
+_MOST_COLUMNS = 40  # the most used columns examined, and the leading ones in a table of cells
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The columns in which non-data rows are sought: those in use, and the table's first few."""
     names: list[str]  # as in the header
     columns: list[pa.ChunkedArray]  # in the file's order, each as long as the table
-    is_used: list[bool]
+    is_used: list[bool]  # whether the config uses each column
     ragged: dict[int, list[str]] = field(default_factory=dict)  # rows of another width, by number
-    width: int = 0
-    last_row: int = 0  # if it is an empty one
+    width: int = 0  # the number of fields in a regular row
+    last_row: int = 0  # the number of the file's last row, which may be one that was left out
 
     @classmethod
     def of(
@@ -41,7 +43,11 @@ class Grid:
         used: dict[str, int],
         is_cell_table: bool,
     ) -> "Grid":
-        """`read` has columns by their place in the header, and `used` the places in use."""
+        """Builds the grid from the columns that were read.
+
+        `read` has the columns by their position in the header, and `used` the position of each
+        column in use.
+        """
         places = [place for place in cls.places(len(header), used, is_cell_table) if place in read]
         is_used = [place in used.values() for place in places]
         return cls(
@@ -50,20 +56,24 @@ class Grid:
 
     @staticmethod
     def places(width: int, used: dict[str, int], is_cell_table: bool) -> list[int]:
-        """The columns to examine. In a table of cells, any column may be a dimension."""
+        """The positions of the columns to examine.
+
+        A table of cells gets more of them, since any of its columns may be a dimension.
+        """
         leading = _MOST_COLUMNS if is_cell_table else LEADING_COLUMNS
         return sorted({*range(min(width, leading)), *sorted(used.values())[:_MOST_COLUMNS]})
 
 
 @dataclass(frozen=True)
 class EdgeRows:
-    """A table's first and last rows as text. A cell that spells no value is empty."""
+    """A table's first and last rows as text, in which a spelling of missing is an empty cell."""
 
-    positions: list[int]
+    positions: list[int]  # of these rows in the table
     cells: list[list[str]]  # by column
 
     @classmethod
     def of(cls, grid: Grid, alive: Ints) -> "EdgeRows":
+        """Takes the first and the last `EDGE_ROWS` of `alive`, the positions of the remaining rows."""
         positions = np.union1d(alive[:EDGE_ROWS], alive[-EDGE_ROWS:])
         return cls(positions.tolist(), [_texts(column, positions) for column in grid.columns])
 
@@ -73,6 +83,7 @@ class EdgeRows:
 
     @cached_property
     def numbers(self) -> set[str]:
+        """The distinct texts among these cells that are numbers."""
         texts = {text for column in self.cells for text in column if any(map(str.isdigit, text))}
         plain = set(filter(_NUMBER.fullmatch, texts))
         others = list(texts - plain)
@@ -81,20 +92,23 @@ class EdgeRows:
 
     @cached_property
     def is_numeric(self) -> list[bool]:
+        """For each column, whether at least half of its filled cells are numbers."""
         counts = ((sum(t in self.numbers for t in c), sum(map(bool, c))) for c in self.cells)
         return [numbers > 0 and 2 * numbers >= filled for numbers, filled in counts]
 
     @cached_property
     def times(self) -> list[Counter[str]]:
+        """For each column, how often each text occurs."""
         return [Counter(filter(None, column)) for column in self.cells]
 
     def is_factor(self, column: int) -> bool:
-        """Whether it holds a few words that recur."""
+        """Whether a column looks categorical: words that occur about twice or more on average."""
         counts = self.times[column]
         return not self.is_numeric[column] and 0 < 2 * len(counts) <= counts.total() + 1
 
 
 def _texts(column: pa.ChunkedArray, positions: Ints) -> list[str]:
+    """A column's cells at these positions as tidy text; "" where missing or not convertible."""
     # Taking rows would first join the chunks of a long column.
     runs = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
     with suppress(pa.ArrowException):

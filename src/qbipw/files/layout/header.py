@@ -12,7 +12,7 @@ from qbipw.files.options import ReadOptions
 from qbipw.files.spelling import fold, tidy
 from qbipw.files.values.missing import as_code
 
-SEARCHED_ROWS = 200
+SEARCHED_ROWS = 200  # the header is sought among this many first rows
 
 
 # What SurveyMonkey writes under a question that has one column.
@@ -25,14 +25,22 @@ _OPTION = r"(?:___(.+)| \(choice=(.*)\)| ?\[(.+)\]|: (.+)|/(.+)| - (.+)|[_.](\d+
 
 @dataclass(frozen=True)
 class Header:
-    """The columns' names. Under two rows a column has shorter names too, which serve if unique."""
+    """The names of a table's columns.
+
+    Under a header of two rows a column is named `question: option`. `aliases` maps the shorter
+    names, the option or the question alone, to their columns' positions. An alias serves if it is
+    unique.
+    """
 
     names: list[str]
     aliases: dict[str, list[int]] = field(default_factory=dict)
 
     @classmethod
     def of_two_rows(cls, questions: Sequence[str], options: Sequence[str]) -> "Header":
-        """A question reaches over the empty cells after it. A column is `question: option`."""
+        """Joins a row of questions and a row of options into names like `question: option`.
+
+        A question extends over the empty cells to its right.
+        """
         names, aliases, question = [], defaultdict(list), ""
         for place, (top, below) in enumerate(zip_longest(questions, options, fillvalue="")):
             top, option = ("" if _is_unnamed(cell) else tidy(cell) for cell in (top, below))
@@ -52,7 +60,7 @@ def _is_unnamed(cell: str) -> bool:
 
 
 def has_second_row(rows: Sequence[Sequence[str]]) -> bool:
-    """Whether the second of these rows continues the header that the first is."""
+    """Whether the header in the first of these rows continues in the second."""
     if len(rows) < 3 or not (rows[0] and rows[1] and rows[2]):
         return False
     top, below, data = rows[:3]
@@ -70,23 +78,24 @@ def has_second_row(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def option_of(question: str, column: str) -> str | None:
-    """The option whose tick box this column is, if it is one of the question's."""
+    """The option whose tick box this column is, as Bus for `travel [Bus]`; None for other columns."""
     match = re.fullmatch(re.escape(tidy(question)) + _OPTION, tidy(column), re.IGNORECASE)
     return match and next(filter(None, match.groups()), None)
 
 
 @dataclass(frozen=True)
 class WantedColumns:
+    """The columns to read from a table, and what else the config tells the readers."""
     names: Sequence[str]
-    prefix: str | None = None  # also every column named by it and a number
-    exact: bool = False
-    hints: tuple[str, ...] = ()  # words of the config that help to tell the encoding
-    questions: Sequence[str] = ()  # multi-select: also every column that is a tick box of theirs
-    kept_rows: Sequence[int] = ()  # that are data, whatever they look like
-    is_cell_table: bool = False  # so its unused columns may tell its rows apart
+    prefix: str | None = None  # also wanted: every column named by this and a number
+    exact: bool = False  # whether case tells names apart
+    hints: tuple[str, ...] = ()  # non-ASCII words of the config, to identify the encoding
+    questions: Sequence[str] = ()  # multi-select questions, whose tick boxes are wanted too
+    kept_rows: Sequence[int] = ()  # rows that are data, whatever they look like
+    is_cell_table: bool = False  # rows are counts of units, and unused columns may tell them apart
 
     def score(self, header: Header) -> int:
-        """How many of the wanted names it has."""
+        """The number of wanted names that a header has."""
         found = set(map(fold, self.names)) & set(map(fold, (*header.names, *header.aliases)))
         return len(found | {fold(q) for q in self.questions if self._tick_boxes(q, header)})
 
@@ -94,7 +103,11 @@ class WantedColumns:
         return [tidy(name) for name in header.names if option_of(question, name)]
 
     def locate(self, header: Header) -> dict[str, int]:
-        """Ignores case and stray spaces. A name that is absent is left for its user to report."""
+        """The position in the header of each wanted column that it has.
+
+        Stray spaces are ignored, and so is case unless `exact`. A name that fits several columns is
+        an error. One that is absent is left out, for the code that uses it to report.
+        """
         key = tidy if self.exact else fold
         by_name: dict[str, list[int]] = defaultdict(list)
         for place, name in enumerate(header.names):
@@ -130,16 +143,19 @@ class WantedColumns:
 
 
 def is_numbered(name: str, prefix: str) -> bool:
+    """Whether a name is the prefix and a number, as in `rep1`, `rep_2` or `rep.3`."""
     return bool(re.fullmatch(re.escape(fold(prefix)) + r"[._]?\d+", fold(name)))
 
 
 def filled(cells: Sequence[str]) -> int:
+    """The number of cells that are not blank."""
     return sum(1 for cell in cells if cell.strip())
 
 
 class FoundHeader(NamedTuple):
+    """A header, and the rows in which it stands."""
     header: Header
-    first: int  # the positions of its first and its last row
+    first: int  # the positions of its first and its last row, counted from 0
     last: int
 
     @property
@@ -152,7 +168,11 @@ class FoundHeader(NamedTuple):
 def find_header(
     rows: Sequence[Sequence[str]], wanted: WantedColumns, options: ReadOptions
 ) -> FoundHeader:
-    """The first row with the most wanted names; failing that, the first of the usual width."""
+    """Finds the header among a table's first rows.
+
+    It is `options.header_row`, or else the first row with the most wanted names. If no row has any,
+    it is the first with at least the usual number of filled cells.
+    """
 
     def at(place: int) -> FoundHeader:
         is_guessed = place + 2 not in (*options.keep_rows, *options.skip_rows)

@@ -1,4 +1,8 @@
-"""Finds rows that add up other rows. A word such as Total is a hint, and arithmetic the proof."""
+"""Finds the rows that are totals or averages of other rows.
+
+A word such as Total is only a hint, and arithmetic is the proof. Here a row is "labelled" if it has
+such a word.
+"""
 
 import re
 from collections.abc import Iterator
@@ -15,39 +19,46 @@ from qbipw.files.column import Column, as_mask
 from qbipw.files.layout.grid import EDGE_ROWS, SHORT_TABLE, EdgeRows
 from qbipw.files.values.numbers import matches
 
-_SUMS = (
+# Words for a total, in many languages.
+_TOTAL_WORDS = (
     "(sub-?)?totals?|sum|all|overall|razem|ogółem|ogolem|suma|łącznie|(ins)?gesamt|(zwischen)?summe|"
     "zusammen|totale|totaal|totalt|ensemble|celkem|spolu|összesen|yhteensä|всего|итого|разом|усього|"
     "всього|合計|合计|总计|総計|小計"
 )
-TOTAL_WORD = rf"(^|[ (])({_SUMS})($|[ :)*])"
-# Also the codes of statistical offices, and an empty label. It applies to folded text.
+TOTAL_WORD = rf"(^|[ (])({_TOTAL_WORDS})($|[ :)*])"
+# A level that names a total: one of those words, a statistical office's code such as _T or EU27, or
+# an empty label. It applies to folded text.
 TOTAL_CODE = re.compile(
     rf"{TOTAL_WORD}|^(|t|_t|tot|both( sexes)?|persons|people|e[ua]\d\d(_\d+)?|european union.*)$"
 )
 _AVERAGE_WORD = "^(mean|average|avg|średnia|średnio|durchschnitt|mittelwert|moyenne)($|[ :])"
-_ROUNDING = 0.005
+_ROUNDING = 0.005  # a relative difference that rounding may explain
 # A unit that equals the sum of this many others is no coincidence.
 _MANY = 10
+# The most labelled rows that are tested, and about how many of them are tried first.
 _MOST_SUBTOTALS, _TRIAL = 2_000, 10
+# From least to most surely a total. A suspect row stays with a warning, and an unclear one is an
+# error until `skip_rows` or `keep_rows` settles it.
 Verdict = Literal["data", "suspect", "unclear", "total"]
 _VERDICTS: tuple[Verdict, ...] = ("data", "suspect", "unclear", "total")
 
 
 @dataclass
 class _Sums:
-    """How one row's numbers stand to a group of other rows, column by column."""
+    """How one row's numbers compare with those of a group of other rows, counted over columns."""
 
-    terms: list[int] = field(default_factory=list)  # for each sum that fits, how many it adds
-    means: int = 0
-    constants: int = 0
-    inside: int = 0  # the group's range, the means included
-    outside: int = 0
-    large: int = 0  # outside, and about the sum or more
-    size: int = 0
+    # For each column in which the row equals the group's sum, the number of non-zero parts.
+    terms: list[int] = field(default_factory=list)
+    means: int = 0  # columns in which it is about the group's mean
+    constants: int = 0  # columns in which it and the whole group have one value
+    inside: int = 0  # other columns in which it is within the group's range, `means` included
+    outside: int = 0  # columns in which it is outside that range, and is not the sum
+    large: int = 0  # those of `outside` in which it is at least 90% of the sum
+    size: int = 0  # the number of rows in the group
 
     @classmethod
     def compare(cls, numbers: list[Floats], row: int, group: Bools, is_labelled: bool) -> "_Sums":
+        """Compares the row at position `row` with the rows in the mask `group`, in each column."""
         found = cls(size=int(group.sum()))
         for column in numbers:
             value, others = column[row], column[group & ~np.isnan(column)]
@@ -69,6 +80,11 @@ class _Sums:
         return found
 
     def labelled(self, is_one_of_several: bool, says_average: bool) -> Verdict:
+        """The verdict on a row that has a word such as Total or Average.
+
+        `is_one_of_several` says that most such rows in the table fit as sums, and `says_average`
+        that this row's word is one for an average.
+        """
         most, are_means = max(self.terms, default=0), 0 < self.means == self.inside
         if most >= 3:
             return (
@@ -85,6 +101,7 @@ class _Sums:
         return "data"
 
     def unlabelled(self, has_odd_label: bool) -> Verdict:
+        """The verdict on a first or last row without such a word, which needs stronger evidence."""
         most, fits = max(self.terms, default=0), not (self.inside or self.outside)
         if most >= _MANY:
             return "total" if len(self.terms) > 1 or has_odd_label or fits else "unclear"
@@ -96,17 +113,22 @@ class _Sums:
 def total_rows(
     columns: list[Column], is_whole: list[bool], edges: EdgeRows, alive: Ints
 ) -> dict[int, Verdict]:
-    """By position. `is_whole` marks the columns that are there in every row."""
+    """Judges the rows that may be totals of others, and returns each verdict by position.
+
+    The candidates are the labelled rows, and a first or last row that is large enough to be a sum.
+    `alive` has the positions of the rows to consider, and `is_whole` marks the columns that were
+    read in every row.
+    """
     if len(alive) < 3:
         return {}
     ends = [int(alive[0]), int(alive[-1])]
     numeric = [
         c for c, *tests in zip(columns, is_whole, edges.is_numeric, strict=True) if all(tests)
     ]
-    labelled, averages = (_saying(word, columns, alive) for word in (TOTAL_WORD, _AVERAGE_WORD))
+    labelled, averages = (_rows_with_word(word, columns, alive) for word in (TOTAL_WORD, _AVERAGE_WORD))
     labelled = np.union1d(labelled, averages)[:_MOST_SUBTOTALS]
-    large = [at for at in ends if at not in labelled and _could_be_sum(numeric, at, alive)]
-    if not (len(labelled) or large):
+    large_ends = [at for at in ends if at not in labelled and _could_be_sum(numeric, at, alive)]
+    if not (len(labelled) or large_ends):
         return {}
     numbers = [_numbers(column) for column in numeric]
     body = np.zeros(len(columns[0].rows), dtype=bool)
@@ -124,24 +146,25 @@ def total_rows(
         return {
             at: [
                 _Sums.compare(version, at, group, True)
-                for group in _groups(at, body, ordinary, labelled, factors)
+                for group in _candidate_parts(at, body, ordinary, labelled, factors)
                 for version in versions
             ]
             for at in rows.tolist()
         }
 
-    # The word may be an ordinary level, as in "all of the time", which a trial shows quickly.
+    # The word may be an ordinary level, as in "all of the time". Trying a few of its rows shows
+    # that quickly, and then only the table's ends are compared.
     trial = labelled[:: len(labelled) // _TRIAL + 1]
     sums = compared(trial)
-    adding = sum(
+    adding_up = sum(
         any(s.terms or (at in averages and s.means) for s in own) for at, own in sums.items()
     )
-    rest = (
+    to_compare = (
         labelled
-        if len(labelled) <= 2 * _TRIAL or 2 * adding >= len(trial)
+        if len(labelled) <= 2 * _TRIAL or 2 * adding_up >= len(trial)
         else np.intersect1d(labelled, ends)
     )
-    sums |= compared(np.setdiff1d(rest, trial))
+    sums |= compared(np.setdiff1d(to_compare, trial))
     # Subtotals of a row or two prove little alone, but much if most of the labelled rows fit.
     fitting = sum(any(one.terms and not one.outside for one in own) for own in sums.values())
     are_several = fitting > max(1, 0.8 * len(sums))
@@ -151,29 +174,35 @@ def total_rows(
         found[at] = max(verdicts, key=_VERDICTS.index, default="data")
         if found[at] != "total" and at not in ends:
             found[at] = "data"
-    for at in large:
+    for at in large_ends:
         others = ordinary & (np.arange(len(body)) != at)
         found[at] = _Sums.compare(numbers, at, others, False).unlabelled(_has_odd_label(edges, at))
     return found
 
 
 def rounding_error(parts: Floats, is_labelled: bool) -> float:
-    """How far their total may be from their sum, since published parts are rounded one by one."""
+    """How far a published total may be from the sum of its parts, which were rounded one by one.
+
+    That is one unit of the parts' last digit times the square root of their number, capped at a
+    share of the sum. The cap is wider if the row is labelled as a total.
+    """
     size = abs(parts.sum())
     digits = next((d for d in range(-3, 7) if np.allclose(parts, parts.round(d), 0, 1e-9)), 7)
-    most = ((0, _ROUNDING), (1e-4, 0.02))[digits > 0][is_labelled]  # whole numbers may be exact
+    # The cap: by whole or fractional parts, then by label. Whole numbers may be exact counts.
+    most = ((0, _ROUNDING), (1e-4, 0.02))[digits > 0][is_labelled]
     return min(0.1**digits * len(parts) ** 0.5, most * size) + 1e-9 * size
 
 
 def _numbers(column: Column) -> Floats:
+    """A column's values as numbers, with NaN for any that cannot be read."""
     try:
         return column.readable_numbers()
     except DataError:
         return np.full(len(column.rows), np.nan)
 
 
-def _saying(word: str, columns: list[Column], alive: Ints) -> Ints:
-    """The positions of the rows that have the word; in a long table, only at its ends."""
+def _rows_with_word(word: str, columns: list[Column], alive: Ints) -> Ints:
+    """The positions of the rows that match the regex `word`; in a long table, only at its ends."""
     count = len(columns[0].rows)
     parts = [(0, count)] if count <= SHORT_TABLE else [(int(at), 1) for at in alive[[0, -1]]]
     found = [
@@ -190,7 +219,10 @@ def _saying(word: str, columns: list[Column], alive: Ints) -> Ints:
 
 
 def _could_be_sum(numeric: list[Column], at: int, alive: Ints) -> bool:
-    """Judged on its neighbours, which spares adding up the columns of nearly every table."""
+    """Whether, in some column, a row is larger than its neighbours and about their sum or more.
+
+    Judging by the neighbours alone spares adding up the columns of nearly every table.
+    """
     start = max(at - EDGE_ROWS, int(alive[0]))
     stop = min(at + EDGE_ROWS, int(alive[-1])) + 1
     for column in numeric:
@@ -201,10 +233,15 @@ def _could_be_sum(numeric: list[Column], at: int, alive: Ints) -> bool:
     return False
 
 
-def _groups(
+def _candidate_parts(
     at: int, body: Bools, ordinary: Bools, labelled: Ints, factors: list[Column]
 ) -> Iterator[Bools]:
-    """The sets of rows that a row could be the total of."""
+    """Yields a mask for each set of rows that the labelled row at `at` could be the total of.
+
+    The first is `body`, all unlabelled rows. If there are several labelled rows, the others are:
+    the `ordinary` rows, which include those labelled as totals; the block above the row and the
+    block below it, up to the next labelled row; and the rows that share its levels in `factors`.
+    """
     yield body
     if len(labelled) == 1:
         return
@@ -223,7 +260,11 @@ def _groups(
 
 
 def _has_odd_label(edges: EdgeRows, at: int) -> bool:
-    """An empty cell in a column that is otherwise full, or a word that none of a factor has."""
+    """Whether a row's labels set it apart, as a total's would.
+
+    That is an empty cell in a column that is otherwise full, or a level that no other row has in a
+    categorical column.
+    """
     return any(
         edges.is_factor(i) and edges.times[i][cell] == 1
         if cell

@@ -1,1 +1,1 @@
-"""Writes CSV, Excel and Parquet files, each whole or not at all."""
+"""Writes CSV, Excel and Parquet files atomically: each appears complete or not at all."""

@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def as_text(value: object) -> object:
-    """A leading apostrophe is how spreadsheets mark text."""
+    """Puts an apostrophe, which marks text, before a string that a spreadsheet might evaluate."""
     if isinstance(value, str) and (
         value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in "\t\r"
     ):
@@ -19,6 +19,7 @@ def as_text(value: object) -> object:
 
 
 def defused(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy of the frame in which no text or column name can act as a spreadsheet formula."""
     result = frame.copy(deep=False)
     for name in frame.columns:
         if not pd.api.types.is_numeric_dtype(frame[name]):

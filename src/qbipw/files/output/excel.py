@@ -12,11 +12,12 @@ import pandas as pd
 
 from qbipw.files.output.atomic import replacing
 
+# Excel's limits on the rows under a header and on a cell's text, and ours on a column's width.
 _MOST_ROWS, _MOST_CHARACTERS, _WIDEST = 1_048_575, 32_767, 110
 
 
 def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame]) -> None:
-    """A table that is too long for a sheet goes on in further ones."""
+    """Writes each data frame to a sheet. One that is too long continues on further sheets."""
     from xlsxwriter import Workbook
 
     book = Workbook(content := BytesIO(), {"in_memory": True})
@@ -24,13 +25,14 @@ def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame]) -> None:
     for name, frame in sheets.items():
         for number, start in enumerate(range(0, max(len(frame), 1), _MOST_ROWS), 1):
             sheet = book.add_worksheet(f"{name} {number}" if start else name)
-            _fill(book, sheet, frame.iloc[start : start + _MOST_ROWS])
+            _write_sheet(book, sheet, frame.iloc[start : start + _MOST_ROWS])
     book.close()
     with replacing(path) as file:
         file.write_bytes(content.getbuffer())
 
 
-def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
+def _write_sheet(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
+    """Writes a data frame under a frozen header with filters. NaN and infinity give empty cells."""
     bold = book.add_format({"bold": True})
     text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
     sheet.freeze_panes(1, 0)
@@ -51,7 +53,7 @@ def _fill(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
 
 
 def _write_text(sheet: Any, style: Any, row: int, place: int, text: str) -> None:
-    # XlsxWriter takes a string of this form for ready XML.
+    # XlsxWriter would insert a string of this form as raw XML, so it is written in pieces.
     if text.startswith("<r>") and text.endswith("</r>"):
         sheet.write_rich_string(row, place, text[0], text[1], text[2:], style)
     else:

@@ -1,4 +1,4 @@
-"""Parquet files for data frames."""
+"""Writes and reads data frames as Parquet files."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,7 +17,7 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
 
 
 def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    """A row group at a time, which keeps the buffers for decoding small."""
+    """Reads a Parquet file a row group at a time, which keeps the buffers for decoding small."""
     with path.open("rb") as stream:
         file = pq.ParquetFile(stream, pre_buffer=False)
         groups = [
@@ -33,7 +33,11 @@ def read_frame(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame
 
 
 def write_stacked(path: Path, frames: Iterable[pd.DataFrame]) -> None:
-    """One at a time, though their columns and levels may differ. No frames give no file."""
+    """Writes the rows of several data frames to one file, with one frame in memory at a time.
+
+    Their columns and levels may differ; a column that a frame lacks is null in its rows. If there
+    are no frames, no file is written.
+    """
     with TemporaryDirectory(dir=path.parent, prefix=".") as scratch:
         parts = []
         for number, frame in enumerate(frames):
@@ -66,6 +70,10 @@ def write_stacked(path: Path, frames: Iterable[pd.DataFrame]) -> None:
 
 
 def _common_type(kinds: set[pa.DataType]) -> pa.DataType:
+    """The type of a stacked column: the one its parts share, or else float or text.
+
+    A categorical column becomes text.
+    """
     if len(kinds) == 1 and not pa.types.is_dictionary(only := next(iter(kinds))):
         return only
     are_numbers = all(pa.types.is_integer(k) or pa.types.is_floating(k) for k in kinds)

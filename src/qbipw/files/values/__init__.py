@@ -1,1 +1,1 @@
-"""Reads single values: numbers, dates, durations, ids and missing values."""
+"""Parses the values in cells: numbers, dates, durations, ids and missing values."""

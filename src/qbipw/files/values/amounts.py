@@ -1,4 +1,4 @@
-"""Per cent signs and currencies around numbers, and values that give only a bound."""
+"""Recognises what stands around a number: a per cent sign, a currency, a bound or a flag."""
 
 from dataclasses import dataclass
 
@@ -6,45 +6,54 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 PER_CENT = "%"
-_SAME = {"zl": "zł", "pln": "zł", "eur": "€", "euro": "€", "usd": "$", "us$": "$", "gbp": "£"}
-_SAME |= {"czk": "kč", "huf": "ft", "uah": "₴", "грн": "₴", "jpy": "¥", "％": PER_CENT}
-_WORDS = (
+# Other spellings of a unit, and the one that stands for them.
+_UNIT_SYNONYMS = {"zl": "zł", "pln": "zł", "eur": "€", "euro": "€", "usd": "$", "us$": "$", "gbp": "£"}
+_UNIT_SYNONYMS |= {"czk": "kč", "huf": "ft", "uah": "₴", "грн": "₴", "jpy": "¥", "％": PER_CENT}
+_CURRENCY_WORDS = (
     r"(?i:zł|zl|pln|euro|eur|usd|gbp|chf|czk|kč|huf|ft|sek|nok|dkk|kr|ron|lei|bgn|лв|uah|грн|rub|"
     r"руб|jpy|cny|cad|aud|nzd|inr|brl|zar)\.?"
 )
-_SIGNS = r"[A-Z]{0,2}\p{Sc}"
-# A word before the number needs a space, or levels such as KR1 would be amounts.
+_CURRENCY_SIGNS = r"[A-Z]{0,2}\p{Sc}"  # such as € or US$
+# A number with a unit before or after it. A currency word before the number needs a space, or
+# levels such as KR1 would be amounts.
 _AMOUNT = (
-    rf"^(?P<sign>[-+(]?) ?(?P<before>{_SIGNS} ?|{_WORDS} )?(?P<number>[-+−]?[\d.,][\d.,'’ ]*?) ?"
-    rf"(?P<after>[%％]|{_SIGNS}|{_WORDS})?(?P<close>\)?)$"
+    rf"^(?P<sign>[-+(]?) ?(?P<before>{_CURRENCY_SIGNS} ?|{_CURRENCY_WORDS} )?(?P<number>[-+−]?[\d.,][\d.,'’ ]*?) ?"
+    rf"(?P<after>[%％]|{_CURRENCY_SIGNS}|{_CURRENCY_WORDS})?(?P<close>\)?)$"
 )
-_N = r"\d+([.,]\d+)?"
+_NUMBER = r"\d+([.,]\d+)?"
+# A value that gives only a bound or a range, such as <5, 85+, 5-9, "3 or more" or "over 65".
 BOUND = (
-    rf"(?i)^([<>≤≥]=? ?{_N}|{_N} ?(\+|plus)|\d+ ?(-|–|to) ?\d+|"
-    rf"{_N} (\pL+ )?(or|and|i|lub|und|oder|ou|et) \pL.*|"
-    rf"(over|under|more than|less than|up to|at least|ponad|powyżej|poniżej|do) {_N})$"
+    rf"(?i)^([<>≤≥]=? ?{_NUMBER}|{_NUMBER} ?(\+|plus)|\d+ ?(-|–|to) ?\d+|"
+    rf"{_NUMBER} (\pL+ )?(or|and|i|lub|und|oder|ou|et) \pL.*|"
+    rf"(over|under|more than|less than|up to|at least|ponad|powyżej|poniżej|do) {_NUMBER})$"
 )
 # Eurostat's flags, such as e for estimated and p for provisional, and marks of footnotes. The
 # letters k and m, and bn, are not among them, since they multiply a figure.
-_LETTERS = "(?:[cdefinprsuz][bcdefinprsuz]{0,2}|b(?:[cdefiprsuz]{1,2})?)"
-_FLAG = rf"\s?{_LETTERS}|\s?\([a-z, ]{{1,5}}\)|\s?\[[a-z0-9, ]{{1,5}}\]|\s?[*†‡]+"
+_FLAG_LETTERS = "(?:[cdefinprsuz][bcdefinprsuz]{0,2}|b(?:[cdefiprsuz]{1,2})?)"
+_FLAG = rf"\s?{_FLAG_LETTERS}|\s?\([a-z, ]{{1,5}}\)|\s?\[[a-z0-9, ]{{1,5}}\]|\s?[*†‡]+"
+# A figure, or Eurostat's colon for a missing one, followed by a flag, as in `600 e`.
 FLAGGED = rf"^\s*(?P<figure>[-+−]?\d(?:[\d.,'’\p{{Zs}}]*\d)?|:)(?P<flag>{_FLAG})\s*$"
 
 
 @dataclass(frozen=True)
 class Amounts:
+    """A column's texts, each split into its number and its unit."""
     bare: pa.ChunkedArray  # the texts without their units
     units: pa.ChunkedArray  # empty where there is none
-    sign_leads: bool  # as in $1,234, which is how English writes it
+    sign_leads: bool  # whether a currency sign comes first, as in the English $1,234
 
 
 def unit_name(text: str) -> str:
+    """The standard spelling of a unit, so that `PLN`, `zl` and `zł` are one."""
     key = text.strip(" .").casefold()
-    return _SAME.get(key, key)
+    return _UNIT_SYNONYMS.get(key, key)
 
 
 def split_units(texts: pa.ChunkedArray) -> Amounts | None:
-    """None if no value has a unit. Brackets around money make it negative, as in accounts."""
+    """Splits per cent signs and currencies from their numbers. None if no value has a unit.
+
+    Brackets around money make it negative, as in accounts.
+    """
     if not pc.any(pc.match_substring_regex(texts, r"[^-+\d.,eE'’ ]")).as_py():
         return None
     parts = pc.extract_regex(texts, _AMOUNT)

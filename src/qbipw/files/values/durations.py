@@ -1,4 +1,4 @@
-"""Reads durations and times of day that are written as text, as seconds."""
+"""Converts durations and times of day that are written as text to seconds."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ import numpy as np
 
 from qbipw.arrays import Floats
 
-# What `8:30` may mean, with the seconds in its last part.
+# The forms that `8:30` may have, each with the seconds in one unit of its last part.
 TWO_PART_FORMS = {"h:mm": 60, "m:ss": 1}
 TWO_PARTS = r"^\d+:[0-5]\d$"
 _CLOCK = re.compile(
@@ -17,7 +17,10 @@ _CLOCK = re.compile(
 
 
 def in_seconds(texts: Iterable[str], two_part_form: str | None = None) -> Floats:
-    """For `8:30:00` and `1 days 08:30:00`, and for `8:30` if its form is given. Else NaN."""
+    """Converts texts such as `8:30:00` and `1 days 08:30:00` to seconds, and others to NaN.
+
+    `8:30` is converted only if `two_part_form` says what it means.
+    """
 
     def seconds(text: str) -> float:
         if two_part_form and re.match(TWO_PARTS, text):

@@ -1,4 +1,4 @@
-"""The spellings and codes that mean that a value is missing."""
+"""Recognises the spellings and codes that mean that a value is missing."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -18,11 +18,12 @@ _SPREADSHEET_ERRORS = (
     "#valeur! #nom? #nombre! #¡div/0! #¡valor! #¡ref! #¿nombre? #¡num! #valore! #rif! #nome? "
     "#n/b #deel/0! #waarde! #verw! #naam? #н/д #дел/0! #знач! #ссылка! #имя? #число!"
 )
+# The spellings that are missing by default, in a column of any type.
 USUAL = (
     *("na", "n/a", "n.a.", "<na>", "nan", "null", ".", "-", "–", "—", "b.d."),
     *_SPREADSHEET_ERRORS.split(),
 )
-# These could be real levels, so they count as missing only among numbers, flags and dates.
+# These could be real levels, so they count as missing only among numbers, yes/no values and dates.
 NO_VALUE = (
     *("none", "nil", "missing", "brak", "brak danych", "bd", "b/d"),
     *("?", "--", "..", ":", "nat"),
@@ -31,16 +32,17 @@ _CODE = re.compile(r"[-+−]?\d+(?:\.\d+|,(?!\d{3}$)\d+)?(?:e[-+]?\d+)?", re.ASC
 
 
 def as_code(text: str) -> float | None:
-    """The number that `-99`, `-99.0` or `-99,0` stands for."""
+    """The number that a code such as `-99`, `-99.0` or `-99,0` stands for, or None for other text."""
     text = fold(text)
     return float(text.replace("−", "-").replace(",", ".")) if _CODE.fullmatch(text) else None
 
 
 @dataclass(frozen=True)
 class Missing:
-    declared: tuple[str, ...]  # folded
+    """The spellings and codes that mean a missing value in one column."""
+    declared: tuple[str, ...]  # the config's `missing_values`, folded
     is_usual: bool  # whether the usual spellings count too
-    spared: frozenset[str] = frozenset()  # folded; the config names them as levels
+    spared: frozenset[str] = frozenset()  # levels that the config names, folded; not missing
 
     @classmethod
     def of(
@@ -50,7 +52,12 @@ class Missing:
         levels: Iterable[str],
         labels: Mapping[str, str],
     ) -> "Missing":
-        """A variable's list adds to its file's, and an empty one leaves only empty cells."""
+        """Combines the `missing_values` of a file and of a variable.
+
+        The file's list replaces the usual spellings, and the variable's adds to it. An empty list
+        for the variable leaves only empty cells missing. `levels` are those that the config names,
+        and `labels` the column's value labels.
+        """
         if of_variable == []:
             return cls((), False)
         spared = frozenset(map(fold, levels))
@@ -59,7 +66,8 @@ class Missing:
         ]
         declared += map(fold, of_variable or ())
         keys = set(map(level_key, declared))
-        # A number always means the code, even where some label is a number too.
+        # Declaring a label declares its code. But a number always means the code, even where some
+        # label is a number too.
         declared += [
             code
             for code, label in labels.items()
@@ -68,15 +76,18 @@ class Missing:
         return cls(tuple(declared), of_file is None, spared)
 
     def spellings(self, among_numbers: bool) -> list[str]:
+        """All texts that mean missing, in lower case. `among_numbers` adds those in `NO_VALUE`."""
         usual = (*USUAL, *NO_VALUE * among_numbers) if self.is_usual else ()
         return ["", *self.declared, *(text for text in usual if text not in self.spared)]
 
     @cached_property
     def codes(self) -> list[float]:
+        """The declared missing values that are numbers."""
         return [code for code in map(as_code, self.declared) if code is not None]
 
     def is_declared(self, text: str) -> bool:
         return fold(text) in self.declared or as_code(text) in self.codes
 
     def without_codes(self, values: Floats) -> Floats:
+        """The values with NaN in place of the missing codes."""
         return np.where(np.isin(values, self.codes), np.nan, values) if self.codes else values

@@ -1,4 +1,7 @@
-"""Reads numbers written with either decimal mark, with grouped thousands, or with a unit."""
+"""Parses numbers written with either decimal mark, with grouped thousands, or with a unit.
+
+A mark's role is written as "decimal" or "thousands" followed by the mark, as in "decimal,".
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -9,28 +12,32 @@ import pyarrow.compute as pc
 from qbipw.files.spelling import OTHER_DIGITS
 from qbipw.files.values.amounts import PER_CENT, split_units, unit_name
 
-# Among a file's marks: its kind leaves open whether a point sets off decimals.
+# Stands among a file's roles if it cannot be assumed that a point sets off decimals.
 DOUBTFUL = "doubtful"
-_SPACED = r"^[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$"
+_SPACED = r"^[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$"  # thousands grouped by spaces or apostrophes
 _EXPONENT = r"([eE][+-]?\d+)?"
 PLAIN = rf"^[+-]?((\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
 
 
 def ambiguous(mark: str) -> str:
+    """A regex for numbers such as `1,234`, in which `mark` could set off decimals or thousands."""
     return rf"^[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$"
 
 
 def decimal(mark: str) -> str:
+    """A regex for numbers in which `mark` could be the decimal mark."""
     return rf"^[+-]?\d*[{mark}]\d+{_EXPONENT}$"
 
 
 def grouped(mark: str) -> str:
+    """A regex for numbers in which `mark` could group thousands."""
     if mark == ".":
         return r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
     return r"^[+-]?[1-9](\d{0,2}(,\d{3})+|\d?(,\d\d)+,\d{3})(\.\d*)?$"  # also lakhs: 1,23,456
 
 
 def matches(texts: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
+    """Whether the regex is found in each text; False for null."""
     return pc.fill_null(pc.match_substring_regex(texts, pattern), False)
 
 
@@ -39,6 +46,7 @@ def _any(mask: pa.ChunkedArray) -> bool:
 
 
 def _in_ascii(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The texts with their digits, minus signs and spaces in ASCII."""
     if pc.all(pc.string_is_ascii(texts)).as_py() is not False:
         return texts
     if _any(matches(texts, f"[{''.join(OTHER_DIGITS)}]")):
@@ -49,6 +57,7 @@ def _in_ascii(texts: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _unspaced(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The texts without the spaces or apostrophes that group thousands."""
     if not _any(spaced := matches(texts, _SPACED)):
         return texts
     return pc.if_else(spaced, pc.replace_substring_regex(texts, "[ '’]", ""), texts)
@@ -62,7 +71,7 @@ def look_numeric(texts: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def evidence(texts: pa.ChunkedArray) -> list[str]:
-    """The roles that points and commas have in a column that is known to hold numbers."""
+    """The roles of points and commas that the unambiguous values of a numeric column show."""
     found = []
     for mark, other in (".,", ",."):
         clear = pc.filter(texts, pc.invert(matches(texts, ambiguous(mark))))
@@ -75,14 +84,19 @@ def evidence(texts: pa.ChunkedArray) -> list[str]:
 
 @dataclass(frozen=True)
 class Numbers:
+    """The result of parsing a column of text as numbers."""
     values: pa.ChunkedArray  # null where missing or unreadable
-    unreadable: pa.ChunkedArray
-    ambiguous: pa.ChunkedArray
-    unit: str
+    unreadable: pa.ChunkedArray  # a mask of the values that are there, but are not numbers
+    ambiguous: pa.ChunkedArray  # a mask of values such as 1,234 whose mark has no clear role
+    unit: str  # %, a currency, or empty
     has_decimal_commas: bool
 
 
 def _roles(texts: pa.ChunkedArray, in_file: list[str]) -> set[str]:
+    """The roles of points and commas in a column: those it shows itself, or else the file's.
+
+    A point sets off decimals unless something speaks against that.
+    """
     roles = set(evidence(texts))
     for mark in ".,":
         if not roles & {f"decimal{mark}", f"thousands{mark}"}:
@@ -96,15 +110,17 @@ def _roles(texts: pa.ChunkedArray, in_file: list[str]) -> set[str]:
 
 
 def parse_numbers(texts: pa.ChunkedArray, mark: str | None, in_file: list[str]) -> Numbers:
-    """`1,234` is read only if the decimal `mark`, the column or the file shows what a comma is.
+    """Parses a column of text as numbers, and marks the unreadable and the ambiguous values.
 
-    `1.234` has a decimal point unless something in the file speaks against it.
+    `mark` is the declared decimal mark, if any, and `in_file` the roles that the file shows.
+    `1,234` is read only if `mark`, the column or the file shows what a comma is. `1.234` has a
+    decimal point unless something in the file speaks against it.
     """
     unit, amounts = "", split_units(texts := _in_ascii(texts))
     if amounts:
         unit, texts = _one_unit(amounts.bare, amounts.units)
     if amounts and unit != PER_CENT:
-        # Money seldom has three decimals.
+        # Money seldom has three decimals, so a decimal point is not assumed in 1.234 €.
         is_english = amounts.sign_leads and "decimal," not in in_file
         in_file = [*in_file, DOUBTFUL, *["thousands,"] * is_english]
     texts = _unspaced(texts)
@@ -112,16 +128,16 @@ def parse_numbers(texts: pa.ChunkedArray, mark: str | None, in_file: list[str]) 
         roles = {f"decimal{mark}", "thousands," if mark == "." else "thousands."}
     else:
         roles = _roles(texts, in_file)
-    unclear = matches(texts, "$^a")
+    unclear = matches(texts, "$^a")  # all False, since this never matches
     plain = texts
-    for one in ".,":
-        if (f"decimal{one}" in roles) == (f"thousands{one}" in roles) or (
+    for separator in ".,":
+        if (f"decimal{separator}" in roles) == (f"thousands{separator}" in roles) or (
             {"decimal.", "decimal,"} <= roles and _both_marks(texts)
         ):
-            unclear = pc.or_(unclear, matches(texts, ambiguous(one)))
-        if f"thousands{one}" in roles:
-            ungrouped = pc.replace_substring(plain, one, "")
-            plain = pc.if_else(matches(texts, grouped(one)), ungrouped, plain)
+            unclear = pc.or_(unclear, matches(texts, ambiguous(separator)))
+        if f"thousands{separator}" in roles:
+            ungrouped = pc.replace_substring(plain, separator, "")
+            plain = pc.if_else(matches(texts, grouped(separator)), ungrouped, plain)
     if mark:
         plain = pc.if_else(pc.match_substring(plain, "," if mark == "." else "."), "?", plain)
     has_commas = _any(pc.match_substring(plain, ","))
@@ -133,9 +149,10 @@ def parse_numbers(texts: pa.ChunkedArray, mark: str | None, in_file: list[str]) 
 
 
 def _one_unit(bare: pa.ChunkedArray, units: pa.ChunkedArray) -> tuple[str, pa.ChunkedArray]:
-    """The column's unit, and its texts with those in another unit made unreadable.
+    """The column's commonest unit, and its texts with those in another unit made unreadable.
 
-    A bare number may stand among money, but among percentages it could be a fraction.
+    A bare number may stand among money, but not among percentages, where it could be a fraction. A
+    zero fits any unit.
     """
     counts: Counter[str] = Counter()
     spellings = pc.value_counts(units.filter(matches(bare, "[1-9]"))).to_pylist()

@@ -1,4 +1,4 @@
-"""Gives back the decimals that were meant by numbers stored in single precision.
+"""Recovers the decimals that were meant by numbers stored in single precision.
 
 In 32 bits 0.3 is 0.30000001, which is neither equal to the 0.3 of another file nor at most 0.3.
 """
@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from qbipw.arrays import Floats
 
-_PROBED = 2_000
+_PROBED = 2_000  # about this many values are tested first, which rules out most columns
+# The significant digits that 32 bits hold, and about the most that an export prints.
 _SINGLE_DIGITS, _MOST_PRINTED_DIGITS = 7, 16
 
 
@@ -19,7 +20,10 @@ def shortest_decimals(values: Floats) -> Floats:
 
 
 def as_meant(values: Floats) -> Floats:
-    """64-bit numbers, mended if all of them passed through 32 bits, as in an export from Stata."""
+    """Recovers the decimals of 64-bit numbers if all passed through 32 bits, as in a Stata export.
+
+    Otherwise the values are returned unchanged.
+    """
     probe = values[:: len(values) // _PROBED + 1]
     if _were_single(probe) and _were_single(np.unique(values)):
         return shortest_decimals(values)
@@ -27,6 +31,7 @@ def as_meant(values: Floats) -> Floats:
 
 
 def _were_single(values: Floats) -> bool:
+    """Whether all the values look like widened 32-bit numbers, and some fraction needs mending."""
     values = values[np.abs(values) < np.finfo(np.float32).max]
     widened, short = values.astype(np.float32).astype(float), shortest_decimals(values)
     is_changed = short != values
