@@ -74,6 +74,7 @@ def relabel(levels: pd.Categorical, labels: list[str | None]) -> pd.Categorical:
 @dataclass(frozen=True)
 class Column:
     """A column's values as they were read, with their rows and file for error messages."""
+
     name: str
     values: pa.ChunkedArray
     rows: Ints  # each value's row number, as the user would count it in the file

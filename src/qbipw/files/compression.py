@@ -41,6 +41,7 @@ def _too_large(limit: int) -> DataError:
 
 class _LimitedStream(io.RawIOBase):
     """A stream that raises DataError once more than `limit` bytes have been read."""
+
     def __init__(self, stream: IO[bytes], limit: int) -> None:
         self._stream, self._limit, self._read = stream, limit, 0
 

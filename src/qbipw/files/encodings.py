@@ -50,6 +50,7 @@ _UTF_8_WORD = re.compile("[@-~]*[À-ſ][@-~À-ſ]*|[^\0-\u036f]{3,}")
 
 class Detected(NamedTuple):
     """An encoding, and whether it was guessed rather than shown by the bytes."""
+
     encoding: str
     is_guess: bool = False
 
@@ -73,14 +74,20 @@ def detect_encoding(opener: Opener, hints: Collection[str] = ()) -> Detected:
                 if is_first_invalid or len(sampled) <= _SAMPLED_BLOCKS:
                     sampled.append(block)
                 if not is_utf_8:
-                    non_ascii_bytes.update(set(block.translate(None, _ASCII + bytes(non_ascii_bytes))))
+                    non_ascii_bytes.update(
+                        set(block.translate(None, _ASCII + bytes(non_ascii_bytes)))
+                    )
             block = stream.read(_BLOCK)
     if is_utf_8:
         return Detected("utf-8")
     words = {word for block in sampled for word in _BYTE_WORD.findall(block)}
     hints = {*hints, "£"} if any(map(_POUNDS.search, sampled)) else hints
     non_ascii_words = sorted(word for word in words if not word.isascii())
-    fitting = [e for e in likeliest(non_ascii_words, hints) if e in _EAST_ASIAN or _decoded(bytes(non_ascii_bytes), e)]
+    fitting = [
+        e
+        for e in likeliest(non_ascii_words, hints)
+        if e in _EAST_ASIAN or _decoded(bytes(non_ascii_bytes), e)
+    ]
     # Other encodings seldom happen to be valid UTF-8 for a whole word, but East Asian ones can.
     valid = [w for w in non_ascii_words if _UTF_8_WORD.fullmatch(_decoded(w, "utf-8") or "")]
     invalid = [w for w in non_ascii_words if _decoded(w, "utf-8") is None]

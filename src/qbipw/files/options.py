@@ -80,6 +80,7 @@ class ReadOptions(Section):
 
 class Reading(Section):
     """The settings for reading one input: its read options, and the columns to take."""
+
     options: ReadOptions
     fields: dict[str, str]  # each wanted name, and its column or its path in a JSON record
     prefix: str | None = None  # of the columns of replicate weights

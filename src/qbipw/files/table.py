@@ -22,6 +22,7 @@ _ORIGIN = b"qbipw:origin"  # the key of the `Origin` in the cache's metadata
 @dataclass(frozen=True)
 class Table:
     """The wanted columns of one file, with their row numbers and the file's metadata."""
+
     columns: dict[str, pa.ChunkedArray]  # under the config's spelling of their names
     rows: Ints  # each row's number, as the user would count it in the file
     origin: Origin

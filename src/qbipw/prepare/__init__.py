@@ -1,1 +1,1 @@
-"""From columns as they were read to the arrays that the statistics work on."""
+"""Prepares the input tables for estimation: the rows in use, variables, designs and terms."""

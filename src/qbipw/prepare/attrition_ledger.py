@@ -1,4 +1,4 @@
-"""Accounts for every record: what each step took in, kept and dropped, and why."""
+"""Counts the records that each step of preparation keeps and drops, and notes the reasons."""
 
 from dataclasses import dataclass, field
 
@@ -9,12 +9,21 @@ import pyarrow as pa
 from qbipw.arrays import Bools, Ints
 from qbipw.frames import texts
 
-_STEPS = {"source": "str", "step": "str", "input": "int64", "kept": "int64", "dropped": "int64"}
-_DROPPED = {"source": "str", "row": "int64", "id": "str", "step": "str", "reason": "str"}
+# The columns, with their types, of the attrition table and of the list of dropped records.
+_ATTRITION_COLUMNS = {
+    "source": "str",
+    "step": "str",
+    "input": "int64",
+    "kept": "int64",
+    "dropped": "int64",
+}
+_DROPPED_COLUMNS = {"source": "str", "row": "int64", "id": "str", "step": "str", "reason": "str"}
 
 
 @dataclass
 class Ledger:
+    """A log of the steps that drop records, with the counts and the records dropped."""
+
     steps: list[pd.DataFrame] = field(default_factory=list)
     losses: list[pd.DataFrame] = field(default_factory=list)
 
@@ -27,25 +36,35 @@ class Ledger:
         ids: pa.ChunkedArray | None,
         reason: str | np.ndarray,
     ) -> None:
-        """`reason` is one text, or one for each dropped record."""
+        """Logs one step, which keeps the records marked in `keep`.
+
+        `rows` are the records' row numbers in their file. `reason` is one text for all dropped
+        records, or one for each.
+        """
         kept = int(keep.sum())
         self.steps.append(
-            pd.DataFrame([(source, step, len(keep), kept, len(keep) - kept)], columns=list(_STEPS))
+            pd.DataFrame(
+                [(source, step, len(keep), kept, len(keep) - kept)],
+                columns=list(_ATTRITION_COLUMNS),
+            )
         )
         names = None if ids is None else ids.filter(~keep).to_pandas()
         lost = {"source": source, "row": rows[~keep], "id": names, "step": step, "reason": reason}
-        self.losses.append(pd.DataFrame(lost).astype(_DROPPED))
+        self.losses.append(pd.DataFrame(lost).astype(_DROPPED_COLUMNS))
 
     @property
     def attrition(self) -> pd.DataFrame:
-        return _stacked(self.steps, _STEPS)
+        """A row for each step, with the numbers of records that it took in, kept and dropped."""
+        return _stacked(self.steps, _ATTRITION_COLUMNS)
 
     @property
     def dropped(self) -> pd.DataFrame:
-        return _stacked(self.losses, _DROPPED)
+        """A row for each dropped record, with the step and the reason."""
+        return _stacked(self.losses, _DROPPED_COLUMNS)
 
 
 def _stacked(frames: list[pd.DataFrame], types: dict[str, str]) -> pd.DataFrame:
+    """The frames one under another, or an empty frame with the columns in `types`."""
     if frames:
         return pd.concat(frames, ignore_index=True)
     empty = {

@@ -1,4 +1,7 @@
-"""The variables that only the checks need from a source. Their gaps drop no row."""
+"""Harmonises the variables on which the balance checks compare the sample and the reference.
+
+A missing value in a variable that only the checks need drops no row.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +18,11 @@ from qbipw.prepare.variables.value_warnings import review_columns
 
 
 def compared_variables(sources: list[RowsInUse], notes: Notes) -> tuple[pd.DataFrame, ...]:
-    """A frame for each source, with the variables that all of them have."""
+    """A data frame for each source, with the checks' variables that every source has.
+
+    A variable in `held_out` must be there, and its faults are errors. Any other that cannot be
+    built is passed over.
+    """
     plan, problems = sources[0].whole.plan, Problems()
     found: dict[str, dict[str, Values]] = {}
     names = dict.fromkeys([*plan.held_out, *plan.if_there])
@@ -26,14 +33,16 @@ def compared_variables(sources: list[RowsInUse], notes: Notes) -> tuple[pd.DataF
             return {source.name: source.values[name] for source in sources}
         if not lookups:
             lookups.update({source.name: source.current() for source in sources})
-        own = {
+        fresh_lookups = {
             role: replace(lookup, notes=notes, read={}, _built={})
             for role, lookup in lookups.items()
         }
-        own[sources[-1].name](name)  # a reference that lacks it fails before the sample is read
-        values = harmonised(name, own, plan, notes)
+        fresh_lookups[sources[-1].name](
+            name
+        )  # a reference that lacks it fails before the sample is read
+        values = harmonised(name, fresh_lookups, plan, notes)
         if name in plan.held_out:
-            for lookup in own.values():
+            for lookup in fresh_lookups.values():
                 review_columns(
                     lookup, [name] * (not isinstance(values["sample"], pd.Categorical)), notes
                 )

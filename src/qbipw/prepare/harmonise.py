@@ -1,4 +1,4 @@
-"""From the tables as read to harmonised units."""
+"""Turns the input tables into units whose variables have the same coding in both sources."""
 
 from dataclasses import replace
 
@@ -42,13 +42,19 @@ from qbipw.prepare.variables.common_types import former_codes, harmonised
 from qbipw.prepare.variables.guessed_encodings import settle_encodings
 from qbipw.prepare.variables.value_warnings import review_columns
 
+# The column of design weights in `Harmonised.whole_survey`.
 WEIGHT = "qbipw:weight"
 
 
 def harmonise(
     plan: Harmonisation, tables: dict[str, Table], ledger: Ledger, notes: Notes
 ) -> Harmonised:
-    """`tables` has the sample, and whichever of reference, published and frame there are."""
+    """Builds the harmonised sample and reference, with their weights, designs and links.
+
+    It picks the rows in each domain, gives each variable one type and one set of levels, applies
+    the rules for missing values, and pools sparse levels. `tables` holds the sample, and whichever
+    of "reference", "published" and "frame" the config names.
+    """
     tables = settle_encodings(tables, words_beyond_ascii(plan), notes)
     published = plan.published
     if "published" in tables:
@@ -74,7 +80,7 @@ def harmonise(
                 pairs = former_codes(lookups[source.name](name), built[source.name])
                 codes[name] = list(dict.fromkeys([*codes.get(name, ()), *pairs]))
     for source in sources:
-        review_columns(lookups[source.name], _measured(source, plan), notes)
+        review_columns(lookups[source.name], _measured_variables(source, plan), notes)
         handle_missing(source, lookups[source.name], ledger, problems, notes)
     if "reference" in lookups:
         compare_domains(sources[0], lookups["reference"], notes)
@@ -83,7 +89,7 @@ def harmonise(
     problems.raise_any()
     add_missing_levels(sources, plan, notes)
 
-    joined = {}
+    pooled_levels = {}
     for name, variable in plan.variables.items():
         having = [s for s in sources if isinstance(s.values.get(name), pd.Categorical)]
         if variable.pool and having:
@@ -94,15 +100,17 @@ def harmonise(
                 pd.Categorical(v).categories
                 for v in (having[0].values[name], pooled[having[0].name])
             )
-            joined[name] = [level for level in before if level not in after]
+            pooled_levels[name] = [level for level in before if level not in after]
             for source in having:
                 source.values[name] = pooled[source.name]
     units = []
     for source in sources:
         with problems.collect():
-            own = replace(_finish(source, notes), codes=codes)
+            source_units = replace(_build_units(source, notes), codes=codes)
             units.append(
-                replace(own, panel=panel(source, own, plan.period)) if plan.period else own
+                replace(source_units, panel=panel(source, source_units, plan.period))
+                if plan.period
+                else source_units
             )
     problems.raise_any()
     data = Harmonised(
@@ -111,8 +119,8 @@ def harmonise(
         plan.published,
         plan.sample.variables,
         compared=compared_variables(sources, notes),
-        titles=_titles(sources),
-        pooled=joined,
+        titles=_variable_labels(sources),
+        pooled=pooled_levels,
         options=options,
         exact=[name for name, variable in plan.variables.items() if variable.exact],
     )
@@ -130,8 +138,12 @@ def harmonise(
     )
 
 
-def _titles(sources: list[RowsInUse]) -> dict[str, str]:
-    """The sample's come first. A derived variable is no longer its column."""
+def _variable_labels(sources: list[RowsInUse]) -> dict[str, str]:
+    """The variable labels that the files store, by variable.
+
+    The sample's label wins over the reference's. A derived variable takes none from its column,
+    since it no longer holds that column's values.
+    """
     titles = {}
     for source in reversed(sources):
         lookup, plan = source.whole, source.whole.plan
@@ -143,8 +155,11 @@ def _titles(sources: list[RowsInUse]) -> dict[str, str]:
     return titles
 
 
-def _measured(source: RowsInUse, plan: Harmonisation) -> list[str]:
-    """The variables whose columns are read as numbers, or that others are derived from."""
+def _measured_variables(source: RowsInUse, plan: Harmonisation) -> list[str]:
+    """The variables whose columns are read as numbers, and not as the codes of categories.
+
+    They include banded variables, and those that others are derived from.
+    """
     names = (name for name, _ in plan.lineage(source.name, source.rows.variables))
     return [
         name
@@ -157,7 +172,8 @@ def _measured(source: RowsInUse, plan: Harmonisation) -> list[str]:
     ]
 
 
-def _finish(source: RowsInUse, notes: Notes) -> Units:
+def _build_units(source: RowsInUse, notes: Notes) -> Units:
+    """Collects a source's rows in use into `Units`, and reads and checks its sampling design."""
     rows, table, kept = source.rows, source.whole.table, source.kept
     columns: dict[str, object] = {}
     if rows.id and source.ids is not None:
@@ -200,7 +216,11 @@ def _finish(source: RowsInUse, notes: Notes) -> Units:
 
 
 def _review_cells(source: RowsInUse, notes: Notes) -> None:
-    """A table of population cells has counts for weights, and no sampling error."""
+    """Checks the reference against its `population` setting.
+
+    A table of population cells has counts for weights, and no sampling error. So a declared one is
+    checked for weights that look like shares, and a survey that looks like one gets a warning.
+    """
     rows, name = source.rows, source.whole.table.origin.name
     if source.weights is None:
         return
@@ -221,6 +241,10 @@ def _review_cells(source: RowsInUse, notes: Notes) -> None:
 
 
 def _check_weight_scale(weights: Floats, rows: SourceSettings, table: Table, notes: Notes) -> None:
+    """Refuses design weights that average 1 or less, as normalised weights do.
+
+    Weights of 0 and 1 only get a warning. A mean of 1 is accepted with an `fpc`, as in a census.
+    """
     mean = weights[weights > 0].mean()
     if mean > 1.005 or (rows.design.fpc and mean > 0.995):
         return
@@ -236,7 +260,10 @@ def _check_weight_scale(weights: Floats, rows: SourceSettings, table: Table, not
 
 
 def _whole_survey(sample: RowsInUse, reference: RowsInUse, plan: Harmonisation) -> pd.DataFrame:
-    """Its levels are left unpooled, since pooling depends on the rows in use."""
+    """The described variables and the weight for every row of the survey, in the domain or not.
+
+    Levels are left unpooled, since pooling depends on the rows in use.
+    """
     lookups = {"sample": sample.current(), "reference": reference.whole}
     values = {
         name: harmonised(name, lookups, plan, Notes())["reference"] for name in plan.described

@@ -1,4 +1,4 @@
-"""Looks identifiers up in a frame."""
+"""Normalises unit identifiers, and looks them up in a sampling frame or another list of units."""
 
 import numpy as np
 import pyarrow as pa
@@ -7,13 +7,20 @@ import pyarrow.compute as pc
 from qbipw.arrays import Bools, Ints
 from qbipw.files.table import Table
 
+# In place of a position: no unit has the key, or several do.
 ABSENT, AMBIGUOUS = -1, -2
-# Digits at which a REGON has lost leading zeros, and its full length.
+# A REGON has 9 digits, or 14 for a local unit. Each entry gives the fewest and the most digits of
+# one that has lost leading zeros, and its full length.
 REGON_PADDING = ((6, 8, 9), (11, 13, 14))
 
 
 def normalised(ids: pa.ChunkedArray, check: str | None) -> pa.ChunkedArray:
-    """The form in which ids are compared. Those of a frame or survey need no valid check digit."""
+    """The ids in the form in which they are compared; `check` is "regon", "nip" or None.
+
+    A REGON or NIP is reduced to its digits. A REGON also regains its leading zeros, and loses a
+    padding of five zeros. Check digits are not tested: the ids of a frame or survey need no valid
+    one.
+    """
     if check is None:
         return ids
     digits = pc.replace_substring_regex(ids, r"[^0-9]", "")
@@ -27,15 +34,18 @@ def normalised(ids: pa.ChunkedArray, check: str | None) -> pa.ChunkedArray:
 
 
 def loose(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The ids in lower case and, where they are all digits, without leading zeros."""
     return pc.replace_substring_regex(pc.utf8_lower(ids), r"^0+(\d+)$", r"\1")
 
 
 class KeyIndex:
+    """A column of identifiers in which others can be looked up."""
+
     def __init__(self, keys: pa.ChunkedArray) -> None:
         self.keys = keys
 
     def locate(self, wanted: pa.ChunkedArray) -> Ints:
-        """The one position that has each key, else ABSENT or AMBIGUOUS.
+        """The position of each wanted key: ABSENT if no row has it, AMBIGUOUS if several do.
 
         A key that is not there as written may match in another case or without leading zeros.
         """
@@ -46,18 +56,23 @@ class KeyIndex:
 
 
 def _positions(keys: pa.ChunkedArray, wanted: pa.ChunkedArray) -> Ints:
+    """As `KeyIndex.locate`, for exact matches only."""
+
     def first(values: pa.ChunkedArray) -> Ints:
         return pc.fill_null(pc.index_in(values, keys, skip_nulls=True), ABSENT).to_numpy()
 
     # The last slot answers for keys that are absent.
-    times = np.bincount(first(keys) % (len(keys) + 1), minlength=len(keys) + 1)
-    times[-1] = 0
+    occurrences = np.bincount(first(keys) % (len(keys) + 1), minlength=len(keys) + 1)
+    occurrences[-1] = 0
     found = first(wanted).astype(np.intp)
-    return np.where(times[found] > 1, AMBIGUOUS, found)
+    return np.where(occurrences[found] > 1, AMBIGUOUS, found)
 
 
 def repeats(ids: pa.ChunkedArray) -> Bools:
-    """True where an earlier row has the same id. Sorting takes far less memory than hashing."""
+    """Marks the rows whose id an earlier row has too.
+
+    It sorts the ids, which takes far less memory than hashing them.
+    """
     whole = ids.combine_chunks()
     order = pc.sort_indices(whole).to_numpy()
     ordered = whole.take(order)
@@ -67,6 +82,7 @@ def repeats(ids: pa.ChunkedArray) -> Bools:
 
 
 def frame_index(frame: Table, name: str, check: str | None) -> KeyIndex:
+    """An index of the frame's id column `name`. Missing and duplicate ids are refused."""
     column = frame[name]
     ids = normalised(column.ids(), check)
     if ids.null_count:

@@ -1,4 +1,4 @@
-"""Takes in a file: reads it, and accounts for how, and for the rows that were not data."""
+"""Reads an input file, and records how it was read and which of its rows were not data."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,8 @@ from qbipw.prepare.attrition_ledger import Ledger
 
 @dataclass(frozen=True)
 class FileRead:
+    """The name, description, number of rows and checksum of an input file."""
+
     name: str
     description: str
     rows: int
@@ -25,6 +27,11 @@ class FileRead:
 def read_source(
     source: Path | pd.DataFrame, role: str, how: Reading, ledger: Ledger, notes: Notes
 ) -> Table:
+    """Reads a file or data frame into a table.
+
+    The reader's warnings, encoding and separator go into `notes`. Rows that were not data, such as
+    footnotes and totals, go into `ledger` too.
+    """
     table = read_input(source, role, how)
     origin = table.origin
     for text in origin.warnings:

@@ -1,4 +1,4 @@
-"""The harmonised units of one source, with their weights and design."""
+"""Defines the harmonised data: each source's units with their weights and design, and links."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,20 +14,23 @@ from qbipw.files.origin import Origin
 from qbipw.stats.sampling.design_variance import SurveyDesign
 from qbipw.stats.sampling.units_across_periods import Panel
 
+# Columns of `Units.frame`: the row's number in its file, and its cluster's code.
 ROW, CLUSTER = "source_row", "qbipw:cluster"
 
 
 @dataclass(frozen=True)
 class Units:
+    """The rows in use of one source, with their harmonised variables, weights and design."""
+
     frame: pd.DataFrame  # the id, the variables, the weight and ROW
     file: str
     row_word: str = "row"
-    id: str | None = None
-    weight: str | None = None
+    id: str | None = None  # the name of the id column
+    weight: str | None = None  # the name of the column of design or case weights
     design: SurveyDesign | None = None
     # For a variable that came from labels: each code, and the value that it became.
     codes: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
-    panel: Panel | None = None  # in a series
+    panel: Panel | None = None  # in a series: the keys that match units across periods
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -38,7 +41,7 @@ class Units:
 
     @property
     def clusters(self) -> Ints | None:
-        """Of a non-probability sample."""
+        """Each unit's cluster code in a clustered non-probability sample; otherwise None."""
         return self.frame[CLUSTER].to_numpy() if CLUSTER in self.frame else None
 
     def values(self, name: str) -> Floats | pd.Categorical:
@@ -46,6 +49,7 @@ class Units:
         return series.array if isinstance(series.dtype, pd.CategoricalDtype) else series.to_numpy()
 
     def column(self, name: str) -> Column:
+        """A variable as a `Column`, for use in expressions and in errors that name its rows."""
         origin = Origin(self.file, row_word=self.row_word)
         column = Column.of(name, self.values(name), self.frame[ROW].to_numpy(), origin)
         return column.coded_as(self.codes.get(name, ()))
@@ -59,22 +63,24 @@ class Units:
 class Links:
     """Which of the reference's units are in the sample, and the checks on that."""
 
-    in_sample: Bools  # for each row in use
-    by: str  # completes "linked by"
-    units: int  # in both sources
+    in_sample: Bools  # for each of the reference's rows in use
+    by: str  # what links them, worded to follow "linked by" in a message
+    units: int  # the number of units in both sources
     outside: int  # of those, outside the reference's domain
     outside_size: float  # the population that these stand for
-    size: float  # the sample's, as the reference estimates it
-    size_error: float
+    size: float  # the sample's size, as estimated by the linked units' design weights
+    size_error: float  # the standard error of `size`
     agreement: dict[str, float]  # by variable: 1 if the linked pairs agree, 0 if as by chance
 
 
 @dataclass(frozen=True)
 class Harmonised:
+    """The sample and the reference after harmonisation, from which a study is built."""
+
     sample: Units
-    reference: Units | None
+    reference: Units | None  # None if the reference is published figures
     published: Published
-    variables: list[str]  # the sample's
+    variables: list[str]  # the names of the sample's variables
     # The described variables and the weight for the whole survey, also outside the domain.
     whole_survey: pd.DataFrame | None = None
     links: Links | None = None
@@ -87,7 +93,7 @@ class Harmonised:
     options: dict[str, list[str]] = field(default_factory=dict)  # of multi-select outcomes
 
     def describe(self) -> dict[str, str]:
-        """How each variable was understood."""
+        """A phrase for each variable that gives its levels, its options or its range."""
         described = {}
         for name in self.variables:
             values = self.sample.values(name)

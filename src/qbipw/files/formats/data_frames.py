@@ -96,7 +96,10 @@ def read_frame(
     elif isinstance(frame, pd.DataFrame) and len(names) == frame.shape[1]:
         top = frame.iloc[:3].astype(object)
         rows = [["" if pd.isna(v) is True else cell_text(v) for v in row] for row in top.to_numpy()]
-        if first_row_is_header := has_second_row([header.names, *rows]) and 1 not in wanted.kept_rows:
+        if (
+            first_row_is_header := has_second_row([header.names, *rows])
+            and 1 not in wanted.kept_rows
+        ):
             header = Header.of_two_rows(header.names, rows[0])
 
     table, grid = typed_table(

@@ -34,6 +34,7 @@ _EUROSTAT_HEADER = re.compile(r"\w+(,\w+)+\\\w+ ?\t")
 @dataclass(frozen=True)
 class _Layout:
     """How the start of a file splits into a header and rows under one delimiter."""
+
     delimiter: str
     rows: list[list[str]]
     found: FoundHeader

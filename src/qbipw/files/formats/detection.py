@@ -56,7 +56,8 @@ def _detect_format(path: Path) -> str:
 
 
 def read_table(path: Path, wanted: WantedColumns, options: ReadOptions) -> tuple[Table, Grid]:
-    """Reads the wanted columns of a file in any format, and the `Grid` in which to seek non-data rows.
+    """Reads the wanted columns of a file in any format, and the `Grid` in which to seek non-data
+    rows.
 
     An option that does not apply to the format is an error.
     """

@@ -75,7 +75,9 @@ def json_records(stream: IO[str]) -> Iterator[dict[str, Any]]:
         elif mark == "]" and depth and previous != ",":
             depth -= 1
         elif not (mark == "," and after_value):
-            raise DataError(f"it is not a list of JSON records, at character {characters_before + at + 1:,}")
+            raise DataError(
+                f"it is not a list of JSON records, at character {characters_before + at + 1:,}"
+            )
         at, previous = at + 1, mark
 
 

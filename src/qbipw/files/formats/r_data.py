@@ -54,6 +54,7 @@ def _floats(item: RObject) -> np.ndarray:
 @dataclass
 class _Converter:
     """Converts parsed R objects, and records the encoding it guessed and the time zones it lacked."""
+
     options: ReadOptions
     native: str | None  # the encoding of strings that have no mark, if the file states it
     hints: tuple[str, ...]  # non-ASCII words of the config, to identify the encoding
@@ -209,7 +210,9 @@ def read_r(
         }
         # Data frames inside a list or a fitted model count only if no saved object is itself one.
         top_level = [key for key, item in objects if frames.get(key) is item]
-        chosen = choose_table(list(frames) if options.table or not top_level else top_level, options.table)
+        chosen = choose_table(
+            list(frames) if options.table or not top_level else top_level, options.table
+        )
         frame = frames[chosen]
         header = [text or "" for text in converter.texts(_attributes(frame).get("names"))]
         count = converter.length(frame)

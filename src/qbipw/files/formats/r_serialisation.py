@@ -46,6 +46,7 @@ class Strings:
 
 class _Parser(ParserXDR):
     """rdata's parser of R's binary format, with lazy strings and the types that it lacks."""
+
     def __init__(self, content: bytes, start: int) -> None:
         super().__init__(content, expand_altrep=True, altrep_constructor_dict=_ALTREPS)  # type: ignore[arg-type]
         self._content = content
@@ -56,7 +57,14 @@ class _Parser(ParserXDR):
     ) -> RObject:
         references = [] if reference_list is None else reference_list
         flags = _INTEGER(self._content, self.file.tell())[0]
-        is_parsed_here = flags & 255 in (_TEXT, _WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND)
+        is_parsed_here = flags & 255 in (
+            _TEXT,
+            _WEAK_REFERENCE,
+            _RAW,
+            _PACKAGE,
+            _BASE_NAMESPACE,
+            _UNBOUND,
+        )
         if not is_parsed_here or (info_int is not None and info_int in _BYTECODE):
             return super().parse_R_object(references, bytecode_rep_list, info_int)
         kind = self.parse_int() & 255

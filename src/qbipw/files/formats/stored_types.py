@@ -15,6 +15,7 @@ _R_MISSING_INTEGER = -(2**31)  # how R stores NA among integers
 
 class Stored(NamedTuple):
     """A column in one of the plain types, with its unit if it has one."""
+
     values: pa.ChunkedArray
     unit: str = ""  # of a duration or a time of day, which become numbers
 

@@ -28,6 +28,7 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 @dataclass(frozen=True)
 class Grid:
     """The columns in which non-data rows are sought: those in use, and the table's first few."""
+
     names: list[str]  # as in the header
     columns: list[pa.ChunkedArray]  # in the file's order, each as long as the table
     is_used: list[bool]  # whether the config uses each column

@@ -86,6 +86,7 @@ def option_of(question: str, column: str) -> str | None:
 @dataclass(frozen=True)
 class WantedColumns:
     """The columns to read from a table, and what else the config tells the readers."""
+
     names: Sequence[str]
     prefix: str | None = None  # also wanted: every column named by this and a number
     exact: bool = False  # whether case tells names apart
@@ -154,6 +155,7 @@ def filled(cells: Sequence[str]) -> int:
 
 class FoundHeader(NamedTuple):
     """A header, and the rows in which it stands."""
+
     header: Header
     first: int  # the positions of its first and its last row, counted from 0
     last: int

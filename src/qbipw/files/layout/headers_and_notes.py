@@ -98,7 +98,9 @@ def notes_below(grid: Grid, edges: EdgeRows, rows: Ints, skipped: set[int]) -> d
     start = len(tail)
     while start > 1 and (tail[start - 1][0] in ragged or not _is_data(edges, tail[start - 1][1])):
         start -= 1
-    most_words_in_data = max((len(c.split()) for _, cells in tail[:start] for c in cells[:1]), default=0)
+    most_words_in_data = max(
+        (len(c.split()) for _, cells in tail[:start] for c in cells[:1]), default=0
+    )
     for at in range(max(start, 1), len(tail)):
         row, filled = tail[at][0], [cell.strip() for cell in tail[at][1] if cell.strip()]
         if not filled:

@@ -125,7 +125,9 @@ def total_rows(
     numeric = [
         c for c, *tests in zip(columns, is_whole, edges.is_numeric, strict=True) if all(tests)
     ]
-    labelled, averages = (_rows_with_word(word, columns, alive) for word in (TOTAL_WORD, _AVERAGE_WORD))
+    labelled, averages = (
+        _rows_with_word(word, columns, alive) for word in (TOTAL_WORD, _AVERAGE_WORD)
+    )
     labelled = np.union1d(labelled, averages)[:_MOST_SUBTOTALS]
     large_ends = [at for at in ends if at not in labelled and _could_be_sum(numeric, at, alive)]
     if not (len(labelled) or large_ends):

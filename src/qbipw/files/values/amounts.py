@@ -7,7 +7,15 @@ import pyarrow.compute as pc
 
 PER_CENT = "%"
 # Other spellings of a unit, and the one that stands for them.
-_UNIT_SYNONYMS = {"zl": "zł", "pln": "zł", "eur": "€", "euro": "€", "usd": "$", "us$": "$", "gbp": "£"}
+_UNIT_SYNONYMS = {
+    "zl": "zł",
+    "pln": "zł",
+    "eur": "€",
+    "euro": "€",
+    "usd": "$",
+    "us$": "$",
+    "gbp": "£",
+}
 _UNIT_SYNONYMS |= {"czk": "kč", "huf": "ft", "uah": "₴", "грн": "₴", "jpy": "¥", "％": PER_CENT}
 _CURRENCY_WORDS = (
     r"(?i:zł|zl|pln|euro|eur|usd|gbp|chf|czk|kč|huf|ft|sek|nok|dkk|kr|ron|lei|bgn|лв|uah|грн|rub|"
@@ -38,6 +46,7 @@ FLAGGED = rf"^\s*(?P<figure>[-+−]?\d(?:[\d.,'’\p{{Zs}}]*\d)?|:)(?P<flag>{_FL
 @dataclass(frozen=True)
 class Amounts:
     """A column's texts, each split into its number and its unit."""
+
     bare: pa.ChunkedArray  # the texts without their units
     units: pa.ChunkedArray  # empty where there is none
     sign_leads: bool  # whether a currency sign comes first, as in the English $1,234

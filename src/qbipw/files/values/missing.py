@@ -40,6 +40,7 @@ def as_code(text: str) -> float | None:
 @dataclass(frozen=True)
 class Missing:
     """The spellings and codes that mean a missing value in one column."""
+
     declared: tuple[str, ...]  # the config's `missing_values`, folded
     is_usual: bool  # whether the usual spellings count too
     spared: frozenset[str] = frozenset()  # levels that the config names, folded; not missing

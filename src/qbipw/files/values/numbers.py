@@ -85,6 +85,7 @@ def evidence(texts: pa.ChunkedArray) -> list[str]:
 @dataclass(frozen=True)
 class Numbers:
     """The result of parsing a column of text as numbers."""
+
     values: pa.ChunkedArray  # null where missing or unreadable
     unreadable: pa.ChunkedArray  # a mask of the values that are there, but are not numbers
     ambiguous: pa.ChunkedArray  # a mask of values such as 1,234 whose mark has no clear role

@@ -12,32 +12,39 @@ from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.stats.sampling.design_variance import ReplicateDesign
 
+# The types of replicate weights for which `scale` and `rscales` have no effect.
 _FIXED_SCALE = ("jk2", "acs", "successive-difference")
 
 
 def replicated_design(
     table: Table, design: Design, weights: Floats, kept: Ints, notes: Notes
 ) -> ReplicateDesign:
+    """The design of the rows `kept`, from the table's columns of replicate weights.
+
+    `weights` are the full-sample weights of every row. Each replicate becomes a factor on those,
+    centred on 1 with `mse` and otherwise on the replicates' mean, and multiplied by the root of its
+    variance scale.
+    """
     options = design.replicate_weights
     assert options is not None
-    names = _names(table, design, weights, notes)
+    names = _replicate_columns(table, design, weights, notes)
     in_use = np.zeros(len(table), dtype=bool)
     in_use[kept] = True
     full = weights if options.combined else np.ones(len(weights))
-    factors = np.array([_read(table[name], in_use, full) for name in names])
+    factors = np.array([_read_replicate(table[name], in_use, full) for name in names])
     if options.combined:
-        if (revived := in_use & (weights == 0) & factors.any(axis=0)).any():
+        if (only_in_replicates := in_use & (weights == 0) & factors.any(axis=0)).any():
             raise table[names[0]].error(
-                "or another replicate has weight, the full sample none,", revived
+                "or another replicate has weight, the full sample none,", only_in_replicates
             )
         factors = np.divide(factors, weights, out=np.ones_like(factors), where=weights > 0)
-    level = np.average(factors.mean(axis=0), weights=weights)
-    if not 0.7 < level < 1.4:
+    mean_factor = np.average(factors.mean(axis=0), weights=weights)
+    if not 0.7 < mean_factor < 1.4:
         raise DataError(
-            f"{table.origin.name}: the replicate weights are on average {level:.3g} times the full "
+            f"{table.origin.name}: the replicate weights are on average {mean_factor:.3g} times the full "
             f"weights. Check `combined`, which is {str(options.combined).lower()}."
         )
-    scales = _scales(options, factors, notes)
+    scales = _variance_scales(options, factors, notes)
     factors = factors[:, kept]
     is_mse = options.type == "acs" if options.mse is None else options.mse
     factors -= 1 if is_mse else factors[scales > 0].mean(axis=0)
@@ -45,8 +52,11 @@ def replicated_design(
     return ReplicateDesign(factors, is_jackknife=options.type in ("jk1", "jk2", "jkn", "other"))
 
 
-def _read(column: Column, in_use: Bools, full: Floats) -> Floats:
-    """A replicate's weight may be negative. A row that is not in use may lack it."""
+def _read_replicate(column: Column, in_use: Bools, full: Floats) -> Floats:
+    """One replicate's weights, which may be negative.
+
+    A row that is not in use may lack a valid one, and then takes its value in `full`.
+    """
     try:
         values = column.numbers()
     except DataError:
@@ -57,7 +67,12 @@ def _read(column: Column, in_use: Bools, full: Floats) -> Floats:
     return np.where(np.isfinite(values), values, full)
 
 
-def _names(table: Table, design: Design, weights: Floats, notes: Notes) -> list[str]:
+def _replicate_columns(table: Table, design: Design, weights: Floats, notes: Notes) -> list[str]:
+    """The names of the replicate columns, as listed or as found by their prefix.
+
+    A column that holds the full weights is left out: the design's own, or a replicate 0 that equals
+    it.
+    """
     options = design.replicate_weights
     assert options is not None
     prefix = options.prefix or ""
@@ -84,10 +99,13 @@ def _names(table: Table, design: Design, weights: Floats, notes: Notes) -> list[
     return names
 
 
-def _scales(options: ReplicateWeights, factors: Floats, notes: Notes) -> Floats:
-    """The factor on each replicate's squared deviation."""
+def _variance_scales(options: ReplicateWeights, factors: Floats, notes: Notes) -> Floats:
+    """The factor on each replicate's squared deviation in the variance.
+
+    It is `scale` × `rscales` × (1 − `fpc`), where the type of replicates gives the defaults.
+    """
     count, kind = len(factors), options.type
-    usual = {
+    default_scale = {
         "bootstrap": (options.bootstrap_average or 1) / (count - 1),
         "brr": 1 / count,
         "fay": 1 / (count * (1 - (options.rho or 0)) ** 2),
@@ -98,21 +116,25 @@ def _scales(options: ReplicateWeights, factors: Floats, notes: Notes) -> Floats:
     if kind in _FIXED_SCALE:
         if given := options.given("scale", "rscales"):
             notes.warn(
-                f"replicate_weights: `type: {kind}` fixes the scale at {usual:.6g}, so, as in R, "
+                f"replicate_weights: `type: {kind}` fixes the scale at {default_scale:.6g}, so, as in R, "
                 f"`{'` and `'.join(given)}` has no effect. To apply it, use `type: other`."
             )
-        return np.full(count, usual)
-    if kind in ("brr", "fay") and options.scale and not np.isclose(options.scale, usual):
+        return np.full(count, default_scale)
+    if kind in ("brr", "fay") and options.scale and not np.isclose(options.scale, default_scale):
         notes.warn(
-            f"replicate_weights: `scale: {options.scale:g}` is applied in place of the {usual:.6g} "
+            f"replicate_weights: `scale: {options.scale:g}` is applied in place of the {default_scale:.6g} "
             f"of `type: {kind}`. R ignores it for this type, so gives other errors. Remove it to "
             "match R."
         )
     for key in options.given("rscales", "fpc"):
         if (length := len(getattr(options, key))) not in (1, count):
             raise ConfigError(f"replicate_weights: {length} `{key}` for {count} replicates.")
-    each = options.rscales or (1 / factors.max(axis=1) if kind == "jkn" else 1.0)
-    scales = np.full(count, options.scale or usual) * each * (1 - np.array(options.fpc or 0.0))
+    rscales = options.rscales or (1 / factors.max(axis=1) if kind == "jkn" else 1.0)
+    scales = (
+        np.full(count, options.scale or default_scale)
+        * rscales
+        * (1 - np.array(options.fpc or 0.0))
+    )
     if not scales.any():
         raise ConfigError("replicate_weights: `rscales` and `fpc` leave no replicate any variance.")
     return scales

@@ -1,4 +1,4 @@
-"""Reads a probability sample's weights and design from its columns."""
+"""Reads a sample's weights, strata, clusters and finite population corrections from its columns."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from qbipw.prepare.variables.levels import cross, unify
 from qbipw.prepare.variables.source_columns import SourceColumns
 from qbipw.stats.sampling.design_variance import Multistage, Stratified
 
-_LONELY = {
+# What the warning says of each treatment of strata with a single unit.
+_LONELY_TREATMENTS = {
     "adjust": "Each is compared with zero instead of a stratum mean, which errs on the safe side",
     "average": "Each is given the average variance of the other strata",
     "certainty": "They are taken as certain, and add no variance",
@@ -21,6 +22,7 @@ _LONELY = {
 
 
 def read_weights(column: Column) -> Floats:
+    """A column as weights, of which none may be missing or negative, and not all zero."""
     weights = column.numbers()
     for problem, wrong in (("missing", np.isnan(weights)), ("negative", weights < 0)):
         if wrong.any():
@@ -31,7 +33,10 @@ def read_weights(column: Column) -> Floats:
 
 
 def canonical_rank(frame: pd.DataFrame) -> Ints:
-    """Each row's place when sorted by value, so that a file's order changes no bootstrap draw."""
+    """Each row's rank when the rows are sorted by their values.
+
+    The bootstrap draws by this rank, so that the order of a file changes no draw.
+    """
     order = frame.reset_index(drop=True).sort_values(list(frame.columns), kind="stable").index
     rank = np.empty(len(frame), dtype=np.intp)
     rank[order] = np.arange(len(frame))
@@ -39,6 +44,10 @@ def canonical_rank(frame: pd.DataFrame) -> Ints:
 
 
 def grouping(lookup: SourceColumns, names: list[str], notes: Notes) -> pd.Categorical:
+    """Each row's group in the crossing of the design variables `names`.
+
+    With no names, all rows form one group. A missing value is an error.
+    """
     factors = []
     for name in names:
         column = lookup(name)
@@ -54,13 +63,17 @@ def grouping(lookup: SourceColumns, names: list[str], notes: Notes) -> pd.Catego
 def stratified_design(
     lookup: SourceColumns, design: Design, kept: Ints, rank: Ints, notes: Notes
 ) -> Stratified | Multistage:
-    """`lookup` has every row drawn; `kept` are those in use, and `rank` their canonical order."""
+    """The design of a stratified sample of units or clusters, with one stage or several.
+
+    `lookup` has every row that was drawn. `kept` are the positions of the rows in use, and `rank`
+    their `canonical_rank`.
+    """
     strata = grouping(lookup, design.strata, notes)
-    stratum, reach = strata.codes.astype(np.intp), np.ones(len(strata.categories))
+    stratum, earlier_share = strata.codes.astype(np.intp), np.ones(len(strata.categories))
     rows = np.arange(len(stratum)) + len(kept)
     rows[kept] = rank
     stages: list[Stratified] = []
-    # Once a stage has no fpc, its variance holds that of all later ones.
+    # Stages after the first one without an fpc are left out, since its variance covers theirs.
     for number in range(max(min(len(design.cluster), len(design.fpc) + 1), len(design.fpc), 1)):
         cluster = design.cluster[number : number + 1]
         within = grouping(lookup, cluster, notes).codes.astype(np.intp) if cluster else rows
@@ -76,20 +89,25 @@ def stratified_design(
         if number < len(design.fpc):
             share = _sampled_share(lookup(design.fpc[number]), stratum, sizes, bool(number))
         stage = Stratified(
-            unit[kept], units // span, share, design.lonely_strata or "adjust", reach
+            unit[kept], units // span, share, design.lonely_strata or "adjust", earlier_share
         )
         _review_lonely(
             stage, lookup.source, "cluster" if cluster else "unit", number, strata, notes
         )
         stages.append(stage)
-        stratum, reach = unit, (reach * share)[stage.stratum]
-    _describe(stages, lookup.source, design, notes)
+        # This stage's units are the next one's strata.
+        stratum, earlier_share = unit, (earlier_share * share)[stage.stratum]
+    _describe_design(stages, lookup.source, design, notes)
     return stages[0] if len(stages) == 1 else Multistage(tuple(stages))
 
 
 def _review_lonely(
     stage: Stratified, source: str, unit: str, number: int, strata: pd.Categorical, notes: Notes
 ) -> None:
+    """Warns of strata with a single unit, or refuses them if no variance can be estimated.
+
+    `number` is the stage's, counted from 0. A stratum that was taken whole needs no treatment.
+    """
     if not (lonely := (stage.sizes == 1) & (stage.sampled_share < 1)).any():
         return
     groups = f"clusters of stage {number}" if number else "strata"
@@ -101,10 +119,11 @@ def _review_lonely(
             f"{found}{named}, so no variance can be estimated. Merge them, or choose another "
             "treatment in `lonely_strata`."
         )
-    notes.warn(f"{found}. {_LONELY[treatment]} (`lonely_strata: {treatment}`).")
+    notes.warn(f"{found}. {_LONELY_TREATMENTS[treatment]} (`lonely_strata: {treatment}`).")
 
 
-def _describe(stages: list[Stratified], source: str, design: Design, notes: Notes) -> None:
+def _describe_design(stages: list[Stratified], source: str, design: Design, notes: Notes) -> None:
+    """Adds a remark that gives the design's numbers of units, strata and stages."""
     first = stages[0]
     used = np.unique(first.unit)
     strata = len(np.unique(first.stratum[used]))
@@ -126,7 +145,10 @@ def _describe(stages: list[Stratified], source: str, design: Design, notes: Note
 def review_stages(
     built: Stratified | Multistage, design: Design, weights: Floats, source: str, notes: Notes
 ) -> None:
-    """Weights above the inverse of the declared fractions show that clusters were subsampled."""
+    """Warns if the weights point to a stage of sampling that the design does not declare.
+
+    Weights above the inverse of the declared sampling fractions show that clusters were subsampled.
+    """
     if not design.cluster or len(design.fpc) != len(design.cluster):
         return
     stages = built.stages if isinstance(built, Multistage) else (built,)
@@ -141,6 +163,11 @@ def review_stages(
 
 
 def _sampled_share(column: Column, stratum: Ints, sizes: Ints, is_later: bool) -> Floats:
+    """Each stratum's sampling fraction, from an fpc column of fractions or of population counts.
+
+    `sizes` are the numbers of units sampled in the strata. At a later stage (`is_later`), the
+    strata are the clusters of the stage before.
+    """
     values = column.numbers()
     if (wrong := ~(values > 0)).any():
         raise column.error("is the fpc, but missing or not positive", wrong)
@@ -157,7 +184,7 @@ def _sampled_share(column: Column, stratum: Ints, sizes: Ints, is_later: bool) -
 
 
 def self_selected_clusters(lookup: SourceColumns, names: list[str], notes: Notes) -> Ints:
-    """`lookup` has the rows in use."""
+    """Each row's cluster code in a non-probability sample. `lookup` has the rows in use."""
     levels = grouping(lookup, names, notes)
     if len(levels.categories) < 2:
         raise DataError(f"The sample has one '{names[0]}' only, so no variance can be estimated.")

@@ -1,4 +1,4 @@
-"""Gives a source's units the keys by which other periods know them."""
+"""Gives each unit or cluster a key that identifies it in every period of a series."""
 
 import numpy as np
 import pandas as pd
@@ -18,20 +18,22 @@ from qbipw.stats.sampling.rao_wu_bootstrap import RaoWu
 from qbipw.stats.sampling.resamplers import Resampler
 from qbipw.stats.sampling.units_across_periods import Keys, Panel
 
-_BATCH = 250_000
-# The share of rows that may lie outside their cluster's stratum, and be taken to have moved.
+_BATCH = 250_000  # texts hashed at a time, which bounds the memory
+# Up to this share of rows may lie outside their cluster's main stratum and be taken to have moved.
+# More than that shows that the clusters are numbered within strata.
 _MOST_MOVED = 0.1
 
 
 def _hashed(texts: pa.ChunkedArray) -> Keys:
+    """A 64-bit hash of each text."""
     batches = (texts.slice(start, _BATCH) for start in range(0, len(texts), _BATCH))
     return np.concatenate(
         [pd.util.hash_array(b.fill_null("").to_numpy(), categorize=False) for b in batches]
     )
 
 
-def _of_levels(lookup: SourceColumns, names: list[str]) -> tuple[Keys, Ints]:
-    """Each row's key and code, for the crossing of these design variables."""
+def _keys_of_levels(lookup: SourceColumns, names: list[str]) -> tuple[Keys, Ints]:
+    """Each row's key and level code in the crossing of the design variables `names`."""
     levels = grouping(lookup, names, Notes())
     exact = [name for name in names if lookup.plan.variable(name).exact]
     keys = level_identities(":".join(names), [levels.categories], exact)
@@ -39,8 +41,11 @@ def _of_levels(lookup: SourceColumns, names: list[str]) -> tuple[Keys, Ints]:
     return hashes[levels.codes], levels.codes.astype(np.intp)
 
 
-def _of_ids(ids: pa.ChunkedArray) -> Keys:
-    """Case and leading zeros do not count, unless they are all that tells two ids apart."""
+def _keys_of_ids(ids: pa.ChunkedArray) -> Keys:
+    """A key for each id.
+
+    Case and leading zeros do not count, unless they are all that tells two ids apart.
+    """
     keys = _hashed(loose(ids))
     if (rows := np.flatnonzero(pd.Series(keys).duplicated(keep=False))).size:
         as_written = _hashed(ids.take(rows))
@@ -49,10 +54,12 @@ def _of_ids(ids: pa.ChunkedArray) -> Keys:
     return keys
 
 
-def _by_place(source: RowsInUse, units: Units, period: str) -> Keys:
-    """A reference's rows are known again in a file that has the same auxiliaries in the same order.
+def _keys_by_position(source: RowsInUse, units: Units, period: str) -> Keys:
+    """A key for each row of the file, for use where it has no id.
 
-    The columns of its weights and its domain play no part, since each period may name its own.
+    A reference's rows are keyed by position, and so match those of another period's file that has
+    the same auxiliaries in the same order. The columns of its weights and its domain play no part,
+    since each period may name its own. A sample's keys depend on the period, so match no other's.
     """
     table, plan = source.whole.table, source.whole.plan
     places = np.arange(len(table))
@@ -69,7 +76,10 @@ def _by_place(source: RowsInUse, units: Units, period: str) -> Keys:
 
 
 def _is_numbered_within(clusters: Ints, strata: Ints) -> bool:
-    """Whether each stratum numbers its clusters anew. A few rows that moved do not show that."""
+    """Whether cluster numbers start anew in each stratum.
+
+    A few rows that moved to another stratum do not show that.
+    """
     rows = pd.DataFrame({"cluster": clusters, "stratum": strata})
     cells = rows.value_counts().reset_index()
     cells["elsewhere"] = cells["count"] * cells.duplicated("cluster")
@@ -79,40 +89,46 @@ def _is_numbered_within(clusters: Ints, strata: Ints) -> bool:
 
 
 def panel(source: RowsInUse, units: Units, period: str) -> Panel | None:
-    """None for a whole population."""
+    """The keys of a source's units or first-stage clusters, by which periods are matched.
+
+    They come from the cluster codes, else the ids, else the rows' positions. A reference that is a
+    whole population has no sampling error to correlate, and gives None.
+    """
     design, plan = source.rows.design, source.whole.plan
     if source.name == "reference" and units.design is None:
         return None
-    is_drawn, is_nested = units.design is not None, False
-    lookup = source.whole if is_drawn else source.current()
-    rows = slice(None) if is_drawn else source.kept
+    has_design, is_nested = units.design is not None, False
+    lookup = source.whole if has_design else source.current()
+    rows = slice(None) if has_design else source.kept
     strata = None
-    if is_drawn or design.cluster:
-        stratum_keys, strata = _of_levels(lookup, design.strata)
+    if has_design or design.cluster:
+        stratum_keys, strata = _keys_of_levels(lookup, design.strata)
     if design.cluster and strata is not None:
-        keys, clusters = _of_levels(lookup, design.cluster[:1])
+        keys, clusters = _keys_of_levels(lookup, design.cluster[:1])
         if is_nested := _is_numbered_within(clusters, strata):
             keys = pd.util.hash_array(keys) + stratum_keys
     elif source.ids is None:
-        keys = _by_place(source, units, period)[rows]
+        keys = _keys_by_position(source, units, period)[rows]
     else:
-        keys = _of_ids(normalised(source.ids, plan.frame_check))[rows]
+        keys = _keys_of_ids(normalised(source.ids, plan.frame_check))[rows]
         if source.ids.null_count:
             keys = np.where(
-                source.ids.is_null().to_numpy()[rows], _by_place(source, units, period)[rows], keys
+                source.ids.is_null().to_numpy()[rows],
+                _keys_by_position(source, units, period)[rows],
+                keys,
             )
 
     distinct, unit = np.unique(keys, return_inverse=True)
     return Panel(
         distinct,
-        unit[source.kept] if is_drawn else unit,
-        None if strata is None else _commonest(strata, unit),
+        unit[source.kept] if has_design else unit,
+        None if strata is None else _commonest_stratum(strata, unit),
         bool(design.cluster) or source.ids is not None,
         is_nested,
     )
 
 
-def _commonest(strata: Ints, unit: Ints) -> Ints:
+def _commonest_stratum(strata: Ints, unit: Ints) -> Ints:
     """For each unit, the stratum that has most of its rows."""
     span = strata.max() + 1
     cells, counts = np.unique(unit * span + strata, return_counts=True)
@@ -121,7 +137,10 @@ def _commonest(strata: Ints, unit: Ints) -> Ints:
 
 
 def keyed_resampler(units: Units) -> Resampler | None:
-    """None outside a series, and for replicate weights, which are taken in turn in every period."""
+    """The bootstrap for a series, in which a unit gets the same draw in every period.
+
+    It is None outside a series, and for replicate weights, which are taken in turn in every period.
+    """
     design = units.design
     if units.panel is None or isinstance(design, ReplicateDesign):
         return None

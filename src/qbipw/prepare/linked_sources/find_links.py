@@ -1,4 +1,4 @@
-"""Finds the units that are in both sources."""
+"""Finds the units that are in both the sample and the reference, by id or by a survey question."""
 
 import numpy as np
 import pandas as pd
@@ -19,22 +19,29 @@ from qbipw.prepare.variables.common_types import harmonised
 from qbipw.stats.sampling.design_variance import Design, NoSamplingError
 
 
-def _partners(sample: RowsInUse, reference: RowsInUse) -> Ints:
-    """For every row of the reference's file, its place among the sample's rows in use, or −1."""
+def _sample_positions(sample: RowsInUse, reference: RowsInUse) -> Ints:
+    """For each row of the reference's file, the position of the sample's unit with the same id.
+
+    Positions count the sample's rows in use, and −1 means that there is no such unit.
+    """
     assert sample.ids is not None and reference.ids is not None
     check = sample.whole.plan.frame_check
-    ours, theirs = normalised(sample.ids.take(sample.kept), check), normalised(reference.ids, check)
-    distinct = pa.chunked_array([pc.unique(theirs).drop_null()])
-    found = KeyIndex(distinct).locate(ours)
+    sample_ids, reference_ids = (
+        normalised(sample.ids.take(sample.kept), check),
+        normalised(reference.ids, check),
+    )
+    distinct = pa.chunked_array([pc.unique(reference_ids).drop_null()])
+    found = KeyIndex(distinct).locate(sample_ids)
     places = np.full(len(distinct) + 1, -1)
     places[found[found >= 0]] = np.flatnonzero(found >= 0)
-    return places[pc.fill_null(pc.index_in(theirs, distinct), -1).to_numpy()]
+    return places[pc.fill_null(pc.index_in(reference_ids, distinct), -1).to_numpy()]
 
 
 def report_overlap(sample: RowsInUse, reference: RowsInUse, notes: Notes) -> None:
+    """Adds a remark on how many units the sources share, for a run that does not link them."""
     if sample.ids is None or reference.ids is None:
         return
-    is_linked = _partners(sample, reference) >= 0
+    is_linked = _sample_positions(sample, reference) >= 0
     if (both := int(is_linked.sum())) or sample.whole.plan.frame_id:
         notes.remark(
             f"Overlap: {counted(both, 'unit')} are in both sources, {both / len(sample.kept):.1%} "
@@ -51,10 +58,15 @@ def find_links(
     surveyed: pd.DataFrame | None,
     notes: Notes,
 ) -> Links:
-    """`in_domain` are the reference's rows in its domain, with those dropped later."""
+    """Marks the reference's units that are in the sample too, and checks those links.
+
+    The expression `reference.in_sample` decides if it is given, and otherwise the ids. `in_domain`
+    are the positions of the reference's rows in its domain, including those that were dropped
+    later. `surveyed` is the result of `surveyed_outcomes`.
+    """
     agreements: dict[str, float] = {}
     if question := reference.rows.in_sample:
-        by, is_linked = f"'{question}'", _answers(sample, reference, question, notes)
+        by, is_linked = f"'{question}'", _marked_in_sample(sample, reference, question, notes)
     else:
         for source in (sample, reference):
             if source.ids is None:
@@ -62,16 +74,20 @@ def find_links(
                     f"{source.whole.table.origin.name} has no id to link by. Name its column in "
                     f"`{source.name}.id`, or give `reference.in_sample`."
                 )
-        partners = _partners(sample, reference)
+        partners = _sample_positions(sample, reference)
         by, is_linked = "their ids", partners >= 0
-        theirs = np.flatnonzero(is_linked[reference.kept])
-        ours = partners[reference.kept[theirs]]
+        reference_rows = np.flatnonzero(is_linked[reference.kept])
+        sample_rows = partners[reference.kept[reference_rows]]
         outcomes = {} if surveyed is None else {n: surveyed[n].array for n in surveyed}
         for name, values in (reference.values or outcomes).items():
-            if (score := agreement(sample.values[name][ours], values[theirs])) is not None:
+            if (
+                score := agreement(sample.values[name][sample_rows], values[reference_rows])
+            ) is not None:
                 agreements[name] = score
         for name, values in outcomes.items():
-            review_measurement(name, sample.values[name][ours], values[theirs], notes)
+            review_measurement(
+                name, sample.values[name][sample_rows], values[reference_rows], notes
+            )
     weights, design = _whole_design(reference)
     if weight := reference.rows.weight:  # a linked unit needs one, even outside the domain
         column = reference.whole.take(np.flatnonzero(is_linked))(weight)
@@ -89,14 +105,17 @@ def find_links(
         design.variance(weights * is_linked) ** 0.5,
         agreements,
     )
-    units = len(sample.kept) if sample.weights is None else sample.weights[sample.kept].sum()
-    review_links(links, float(units), weights[reference.kept], notes)
+    sample_size = len(sample.kept) if sample.weights is None else sample.weights[sample.kept].sum()
+    review_links(links, float(sample_size), weights[reference.kept], notes)
     if surveyed is not None:
-        _check_complete(surveyed, reference, links.in_sample)
+        _check_outcomes_complete(surveyed, reference, links.in_sample)
     return links
 
 
-def _answers(sample: RowsInUse, reference: RowsInUse, question: str, notes: Notes) -> Bools:
+def _marked_in_sample(
+    sample: RowsInUse, reference: RowsInUse, question: str, notes: Notes
+) -> Bools:
+    """Marks the rows of the reference's file for which `question`, its `in_sample`, is true."""
     answers, table = reference.whole.evaluator().truth(question), reference.whole.table
     if (unknown := np.isnan(answers[reference.kept])).any():
         raise DataError(
@@ -113,51 +132,68 @@ def _answers(sample: RowsInUse, reference: RowsInUse, question: str, notes: Note
 
 
 def _whole_design(reference: RowsInUse) -> tuple[Floats, Design]:
-    """For every row of the file, since the sample may reach beyond the domain."""
-    table, wanted = reference.whole.table, reference.rows.design
+    """The reference's weights and design for every row of its file.
+
+    Rows outside the domain count, since the sample may reach beyond it.
+    """
+    table, settings = reference.whole.table, reference.rows.design
     every = np.arange(len(table))
     weights = np.ones(len(table)) if reference.weights is None else reference.weights
     design: Design
     if reference.rows.population:
         design = NoSamplingError()
-    elif wanted.replicate_weights:
-        design = replicated_design(table, wanted, weights, every, Notes())
+    elif settings.replicate_weights:
+        design = replicated_design(table, settings, weights, every, Notes())
     else:
-        design = stratified_design(reference.whole, wanted, every, every, Notes())
+        design = stratified_design(reference.whole, settings, every, every, Notes())
     if size := reference.whole.plan.published.population_size:
         weights = weights * (size / weights[reference.kept].sum())
     return weights, design
 
 
 def surveyed_outcomes(sample: RowsInUse, reference: RowsInUse, notes: Notes) -> pd.DataFrame | None:
-    """They are kept apart from the reference's variables, so that their gaps drop no row."""
+    """The outcomes as the reference measured them, or None if no estimator needs them.
+
+    Kim and Tam's estimator does. They are kept apart from the reference's variables, so that their
+    missing values drop no row.
+    """
     plan, found = sample.whole.plan, {}
     lookups = (
         {"sample": sample.current(), "reference": reference.current()} if plan.surveyed else {}
     )
     for name in plan.surveyed:
-        own, values = sample.values[name], harmonised(name, lookups, plan, notes)["reference"]
-        if pd.isna(own).any():
+        sample_values, values = (
+            sample.values[name],
+            harmonised(name, lookups, plan, notes)["reference"],
+        )
+        if pd.isna(sample_values).any():
             raise DataError(
                 f"Kim and Tam's estimator counts the sample in full, but '{name}' has gaps there. "
                 "With `missing: drop` and ids, the survey stands for those units."
             )
         has_levels = plan.outcomes[name] != MULTI_SELECT
-        if has_levels and isinstance(values, pd.Categorical) and isinstance(own, pd.Categorical):
-            is_new = ~(values.isin(own.categories) | values.isna())
-            if (pool := plan.variable(name).pool) and pool.into in own.categories:
+        if (
+            has_levels
+            and isinstance(values, pd.Categorical)
+            and isinstance(sample_values, pd.Categorical)
+        ):
+            is_new = ~(values.isin(sample_values.categories) | values.isna())
+            if (pool := plan.variable(name).pool) and pool.into in sample_values.categories:
                 values = pd.Categorical(np.where(is_new, pool.into, values.astype(object)))
             elif is_new.any():
                 advice = f"Join it to another level with `variables.{name}.merge`."
                 raise lookups["reference"](name).error(
                     "has a level that the sample lacks", is_new, advice
                 )
-            values = values.set_categories(own.categories)
+            values = values.set_categories(sample_values.categories)
         found[name] = values
     return pd.DataFrame(found) if found else None
 
 
-def _check_complete(surveyed: pd.DataFrame, reference: RowsInUse, in_sample: Bools) -> None:
+def _check_outcomes_complete(
+    surveyed: pd.DataFrame, reference: RowsInUse, in_sample: Bools
+) -> None:
+    """Refuses a missing outcome in a unit of the reference that is not in the sample."""
     for name in surveyed:
         if (lacking := surveyed[name].isna().to_numpy() & ~in_sample).any():
             advice = "Kim and Tam's estimator needs it for every unit that is not in the sample."

@@ -1,4 +1,4 @@
-"""Tests the links between the sources before anything relies on them."""
+"""Checks the links between the sample and the reference for missed and false matches."""
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,19 @@ from qbipw.notes import Notes
 from qbipw.prepare.units import Links
 from qbipw.prepare.variables.common_types import Values
 
-# In standard errors. The first is passed by chance once in a hundred times, on either side.
+# Limits on `size_gap`, in standard errors, for a warning and for an error. Chance exceeds the first
+# once in a hundred times on each side.
 _SUSPECT, _IMPOSSIBLE = 2.33, 5.0
+# A mean `agreement` below the first is an error, and below the second gets a warning.
 _AS_BY_CHANCE, _GOOD_AGREEMENT = 0.25, 0.95
 
 
 def agreement(ours: Values, theirs: Values) -> float | None:
-    """One less the pairs' mean distance over that of chance pairs; None if nothing varies.
+    """How well linked pairs agree on a variable: 1 if exactly, and 0 if only as by chance.
 
+    It is one minus the pairs' mean distance over that of random pairs, and None if nothing varies.
     For levels this is Cohen's κ. Numbers are compared by their ranks in both sources together.
+    `ours` and `theirs` hold the pairs' values in the sample and in the reference.
     """
     known = ~(pd.isna(ours) | pd.isna(theirs))
     if known.sum() < 2:
@@ -29,15 +33,19 @@ def agreement(ours: Values, theirs: Values) -> float | None:
     p, q = (np.bincount(side, minlength=len(values)) / len(side) for side in (first, second))
     if is_number:
         ranks, below_p, below_q = np.cumsum(p + q) - (p + q) / 2, np.cumsum(p), np.cumsum(q)
-        seen = np.abs(ranks[first] - ranks[second]).mean()
+        observed = np.abs(ranks[first] - ranks[second]).mean()
         chance = np.diff(ranks) @ (below_p + below_q - 2 * below_p * below_q)[:-1]
     else:
-        seen, chance = (first != second).mean(), 1 - p @ q
-    return float(1 - seen / chance) if chance > 1e-12 else None
+        observed, chance = (first != second).mean(), 1 - p @ q
+    return float(1 - observed / chance) if chance > 1e-12 else None
 
 
 def size_gap(links: Links, units: float) -> float:
-    """In standard errors. The error is that at the true size, since few links give a small one."""
+    """The reference's estimate of the sample's size minus the true size, in standard errors.
+
+    `units` is the true size. Too few links give too small a standard error, so it is then scaled up
+    to what it would be at the true size.
+    """
     error = links.size_error * max(units / links.size, 1) ** 0.5
     return (links.size - units) / max(error, 1e-9 * units)
 
@@ -47,11 +55,15 @@ def _mean_agreement(links: Links) -> float:
 
 
 def are_doubtful(links: Links, units: float) -> bool:
+    """Whether the links fail the check on the sample's size, `units`, or that on agreement."""
     return abs(size_gap(links, units)) > _SUSPECT or _mean_agreement(links) < _GOOD_AGREEMENT
 
 
 def review_links(links: Links, units: float, weights: Floats, notes: Notes) -> None:
-    """`units` is the sample's size, and `weights` are those of the reference's rows in use."""
+    """Refuses links that cannot be right, and warns of signs of missed or false ones.
+
+    `units` is the sample's size, and `weights` are those of the reference's rows in use.
+    """
     if not links.units:
         raise DataError(
             f"No unit of the reference is linked to the sample by {links.by}, so there is no "
@@ -65,9 +77,9 @@ def review_links(links: Links, units: float, weights: Floats, notes: Notes) -> N
     scores = listing(f"'{name}' {score:z.2f}" for name, score in links.agreement.items())
     scores = f"on a scale from 0 for chance to 1 for identity: {scores}"
     score = _mean_agreement(links)
-    is_sure = score + 2 / max(pairs * len(links.agreement), 1) ** 0.5 < _GOOD_AGREEMENT
+    is_surely_low = score + 2 / max(pairs * len(links.agreement), 1) ** 0.5 < _GOOD_AGREEMENT
     advice = "Give ids that name the same unit in both files, or remove `linked`."
-    if score < _AS_BY_CHANCE and is_sure:
+    if score < _AS_BY_CHANCE and is_surely_low:
         raise DataError(
             f"The ids match by accident, as row numbers would: the {pairs:,} linked pairs agree "
             f"hardly more than unrelated units, {scores}. {sizes}. {advice}"
@@ -99,7 +111,11 @@ def review_links(links: Links, units: float, weights: Floats, notes: Notes) -> N
 
 
 def review_measurement(name: str, ours: Values, theirs: Values, notes: Notes) -> None:
-    """Kim and Tam's estimator mixes the two sources' outcomes, so they must mean the same."""
+    """Warns if linked units' outcomes differ between the sources, on average.
+
+    Kim and Tam's estimator mixes the two sources' outcomes, so they must mean the same. The limit
+    is three standard errors of the mean paired difference.
+    """
     known = ~(pd.isna(ours) | pd.isna(theirs))
     if isinstance(ours, pd.Categorical) and isinstance(theirs, pd.Categorical):
         levels = ours.categories.union(theirs.categories)
@@ -109,8 +125,11 @@ def review_measurement(name: str, ours: Values, theirs: Values, notes: Notes) ->
         for v in (ours, theirs)
     )
     if (pairs := len(a)) > 2:
-        gaps = np.asarray(a, dtype=float) - np.asarray(b, dtype=float)
-        if np.any(np.abs(gaps.mean(axis=0)) > 3 * gaps.std(axis=0, ddof=1) / pairs**0.5 + 1e-9):
+        differences = np.asarray(a, dtype=float) - np.asarray(b, dtype=float)
+        if np.any(
+            np.abs(differences.mean(axis=0))
+            > 3 * differences.std(axis=0, ddof=1) / pairs**0.5 + 1e-9
+        ):
             notes.warn(
                 f"For the {pairs:,} units in both sources, '{name}' differs between them on "
                 "average. Kim and Tam's estimator mixes the two measurements, and so is biased."

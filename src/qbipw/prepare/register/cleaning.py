@@ -27,10 +27,12 @@ from qbipw.prepare.variables.guessed_encodings import settle_encodings
 from qbipw.prepare.variables.levels import level_counts
 from qbipw.prepare.variables.value_warnings import describe_values
 
+# The source's name in the attrition ledger.
 RECORDS = "records"
 
 
 def evaluator(records: Table, reference_date: date | None) -> Evaluator:
+    """An evaluator of expressions on the records' fields and on `reference_date`."""
     dates: Mapping[str, date] = {REFERENCE_DATE: reference_date} if reference_date else {}
     return Evaluator(cache(records.__getitem__), len(records), dates)
 
@@ -43,6 +45,7 @@ def keep_records(
     reason: str | np.ndarray,
     ledger: Ledger,
 ) -> Table:
+    """The records marked in `keep`. The step goes into the ledger, and must leave at least one."""
     ids = records[register.record_id].ids() if register.record_id else None
     ledger.record(RECORDS, step, keep, records.rows, ids, reason)
     if not keep.any():
@@ -56,19 +59,23 @@ def keep_records(
 def clean(
     records: Table, translations: Table | None, how: Cleaning, ledger: Ledger, notes: Notes
 ) -> Table:
+    """The register's records that are no duplicates and pass all of its scope rules.
+
+    A record for which a missing value leaves a rule undecided is dropped, with a warning.
+    """
     register = how.records
     records = settle_encodings({"sample": records}, words_beyond_ascii(register), notes)["sample"]
     for name in records.columns:
         describe_values("sample", records[name], notes)
     if register.record_id:
-        keep = _first_of_each(records, register.record_id, notes)
+        keep = _first_of_each_id(records, register.record_id, notes)
         records = keep_records(
             records, register, "duplicates", keep, "repeats an earlier id", ledger
         )
     if how.is_cbop and register.record_id:
         records = _mark_translated(records, register.record_id, how.ukr_from, translations, notes)
     for name, known in register.known_values.items():
-        _report_unknown(records, name, known, notes)
+        _report_unknown_values(records, name, known, notes)
     for name, rule in register.rules.items():
         if rule is None:
             continue
@@ -89,7 +96,11 @@ def clean(
     return records
 
 
-def _first_of_each(records: Table, record_id: str, notes: Notes) -> Bools:
+def _first_of_each_id(records: Table, record_id: str, notes: Notes) -> Bools:
+    """Marks the first record with each id, and every record without one.
+
+    It warns if a repeat differs in content from the first.
+    """
     ids = records[record_id].ids()
     if unnamed := ids.null_count:
         notes.warn(
@@ -108,7 +119,9 @@ def _first_of_each(records: Table, record_id: str, notes: Notes) -> Bools:
     return ~repeated
 
 
-def _report_unknown(records: Table, name: str, known: list[str], notes: Notes) -> None:
+def _report_unknown_values(records: Table, name: str, known: list[str], notes: Notes) -> None:
+    """Warns of the values of a field that are missing, or not among its `known_values`."""
+
     def key(text: str) -> str:
         return level_key(text).replace(" ", "")
 
@@ -131,7 +144,10 @@ def _report_unknown(records: Table, name: str, known: list[str], notes: Notes) -
 def _mark_translated(
     offers: Table, record_id: str, source: str | None, translations: Table | None, notes: Notes
 ) -> Table:
-    """Adds CBOP's `translated`, from the second export or from the employers' flags."""
+    """Adds CBOP's field `translated`, from the Ukrainian export or from the employers' flags.
+
+    `source` is the config's `ukr_from`.
+    """
     if _in_ukrainian(offers).min() == 1:
         raise DataError(
             f"{offers.origin.name} is the Ukrainian export; it belongs in `translations`."
@@ -141,11 +157,18 @@ def _mark_translated(
     if translations is not None:
         if (_in_ukrainian(translations) == 0).any():
             raise DataError(f"{translations.origin.name} has offers that are not in Ukrainian.")
-        ours, theirs = offers[record_id].ids(), translations[record_id].ids()
-        unmatched = len(theirs) - as_mask(pc.is_in(theirs, ours, skip_nulls=True)).sum()
+        offer_ids, translated_ids = offers[record_id].ids(), translations[record_id].ids()
+        unmatched = (
+            len(translated_ids)
+            - as_mask(pc.is_in(translated_ids, offer_ids, skip_nulls=True)).sum()
+        )
         if unmatched:
-            notes.warn(f"{unmatched:,} of {counted(len(theirs), 'translation')} match no offer.")
-        return offers.adding(**{TRANSLATED: as_mask(pc.is_in(ours, theirs, skip_nulls=True))})
+            notes.warn(
+                f"{unmatched:,} of {counted(len(translated_ids), 'translation')} match no offer."
+            )
+        return offers.adding(
+            **{TRANSLATED: as_mask(pc.is_in(offer_ids, translated_ids, skip_nulls=True))}
+        )
     flags = pd.DataFrame({name: offers[name].flags() for name in UKR_FLAGS[source]}).max(axis=1)
     if flags.isna().all():
         raise DataError(
@@ -160,5 +183,6 @@ def _mark_translated(
 
 
 def _in_ukrainian(offers: Table) -> np.ndarray:
+    """For each offer, 1 if its language is Ukrainian, 0 if it is another, and NaN if unknown."""
     levels = offers["language"].codes
     return map_levels(levels, [level_key(code) in ("ua", "uk") for code in levels.categories])

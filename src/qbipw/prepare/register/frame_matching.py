@@ -1,4 +1,4 @@
-"""Links records to the frame in passes, each to one unit at most, and aggregates them."""
+"""Links each of a register's records to at most one unit of the frame, and aggregates by unit."""
 
 from dataclasses import dataclass
 
@@ -24,11 +24,18 @@ from qbipw.prepare.variables.evaluator import Evaluator
 
 @dataclass(frozen=True)
 class Linked:
+    """A register's records aggregated to units, and the links between the two."""
+
     units: Table
     links: pd.DataFrame  # each linked record, its unit, and the pass that linked it
 
 
 def link(records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: Notes) -> Linked:
+    """Links the records to the frame, drops those that cannot be linked, and aggregates the rest.
+
+    The frame's keys are tried in passes, and the first that names exactly one unit links a record.
+    A local unit's REGON gets a second pass, as that of its parent.
+    """
     index = frame_index(frame, linkage.frame_id, linkage.checks.get(linkage.frame_id))
     unit = np.full(len(records), ABSENT)
     linked_by = np.full(len(records), None)
@@ -37,11 +44,14 @@ def link(records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: 
         check = linkage.checks.get(key)
         in_frame = KeyIndex(normalised(frame[key].ids(), check))
         pattern = r"^\d{10}$" if check == "nip" else r"^\d{9}(\d{5})?$"
-        odd = as_mask(pc.invert(pc.match_substring_regex(in_frame.keys, pattern)))
-        odd = odd | as_mask(pc.match_substring_regex(frame[key].values.cast("string"), "^#.*!"))
-        if check and odd.any():
+        malformed = as_mask(pc.invert(pc.match_substring_regex(in_frame.keys, pattern)))
+        # A spreadsheet's error cell, such as #REF!, is no identifier either.
+        malformed = malformed | as_mask(
+            pc.match_substring_regex(frame[key].values.cast("string"), "^#.*!")
+        )
+        if check and malformed.any():
             problem = f"is no {check.upper()}, so that no record can be linked by it,"
-            notes.warn(str(frame[key].error(problem, odd, quote=False)))
+            notes.warn(str(frame[key].error(problem, malformed, quote=False)))
         passes = {key: keys}
         if check == "regon":
             is_local = pc.equal(pc.utf8_length(keys), 14)
@@ -55,30 +65,35 @@ def link(records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: 
             unit[new], linked_by[new] = found[new], name
             ambiguous |= found == AMBIGUOUS
 
-    alive = np.ones(len(records), dtype=bool)
+    remaining = np.ones(len(records), dtype=bool)
     for step, keep, reason in (
         ("unidentified", identified, "has no valid identifier"),
         ("not_in_frame", (unit >= 0) | ambiguous, "its identifier is not in the frame"),
         ("ambiguous", unit >= 0, "its identifier names several units of the frame"),
     ):
-        records = keep_records(records, linkage.records, step, keep[alive], reason, ledger)
-        alive &= keep
+        records = keep_records(records, linkage.records, step, keep[remaining], reason, ledger)
+        remaining &= keep
     record_id = linkage.records.record_id
     links = pd.DataFrame(
         {
             "row": records.rows,
             "record_id": records[record_id].ids().to_pandas() if record_id else None,
-            "unit_id": index.keys.take(unit[alive]).to_pandas(),
-            "linked_by": linked_by[alive],
+            "unit_id": index.keys.take(unit[remaining]).to_pandas(),
+            "linked_by": linked_by[remaining],
         }
     )
-    units = _aggregate(records, unit[alive], index, linkage)
+    units = _aggregate(records, unit[remaining], index, linkage)
     passes_used = listing(f"{n:,} by {name}" for name, n in links.linked_by.value_counts().items())
     notes.remark(f"{len(records):,} records were linked to {len(units):,} units: {passes_used}.")
     return Linked(units, links)
 
 
 def _repaired_keys(records: Table, linkage: Linkage, notes: Notes) -> dict[str, pa.ChunkedArray]:
+    """The records' values for each key of the frame, with REGONs and NIPs repaired.
+
+    One that cannot be repaired becomes missing. A NIP typed in the REGON's place stands in for a
+    missing NIP.
+    """
     keys = {key: records[field].ids() for key, field in linkage.keys.items()}
     misplaced = None
     for key in keys:
@@ -87,11 +102,11 @@ def _repaired_keys(records: Table, linkage: Linkage, notes: Notes) -> dict[str, 
         distinct = pc.unique(keys[key]).drop_null()
         repairs = list(map(REPAIRS[check], distinct.to_pylist()))
         position = pc.index_in(keys[key], distinct)
-        keys[key], faults, stray = (
+        keys[key], faults, stray_nips = (
             pa.chunked_array([[repair[i] for repair in repairs]], pa.string()).take(position)
             for i in range(3)
         )
-        misplaced = stray if check == "regon" else misplaced
+        misplaced = stray_nips if check == "regon" else misplaced
         counts = faults.to_pandas().value_counts().drop("", errors="ignore")
         if len(counts):
             found = listing(f"{fault} ({count:,})" for fault, count in counts.items())
@@ -103,7 +118,11 @@ def _repaired_keys(records: Table, linkage: Linkage, notes: Notes) -> dict[str, 
 
 
 def _aggregate(records: Table, unit: Ints, index: KeyIndex, linkage: Linkage) -> Table:
-    """Units come in the order of their ids, whatever the order of the export and the frame."""
+    """A table with a row for each linked unit, and the aggregates of its records.
+
+    `unit` is each record's position in the frame. Units come in the order of their ids, whatever
+    the order of the export and the frame.
+    """
     group, ids = pd.factorize(index.keys.take(unit).to_pandas(), sort=True)
     values = evaluator(records, linkage.reference_date)
     columns = {
@@ -112,14 +131,17 @@ def _aggregate(records: Table, unit: Ints, index: KeyIndex, linkage: Linkage) ->
     }
     for name, aggregate in linkage.records.aggregate.items():
         if not linkage.drops_missing and (unknown := np.isnan(columns[name])[group]).any():
-            _name_missing_records(records, name, aggregate, unknown)
+            _refuse_missing_fields(records, name, aggregate, unknown)
     names = [linkage.frame_id, *columns]
     origin = Origin(f"the units of {records.origin.name}", columns=names, row_word="unit")
     table = Table({}, np.arange(1, len(ids) + 1), origin)
     return table.adding(**{linkage.frame_id: ids.to_numpy(dtype=object)}, **columns)
 
 
-def _name_missing_records(records: Table, name: str, aggregate: Aggregate, involved: Bools) -> None:
+def _refuse_missing_fields(
+    records: Table, name: str, aggregate: Aggregate, involved: Bools
+) -> None:
+    """Raises an error that names the records whose missing values leave an aggregate unknown."""
     for field in aggregate.fields:
         if field in records and (missing := involved & records[field].codes.isna()).any():
             advice = f"'{name}' needs it. Fill it in, add a rule, or set `missing: drop`."
@@ -127,7 +149,11 @@ def _name_missing_records(records: Table, name: str, aggregate: Aggregate, invol
 
 
 def _summarise(values: Evaluator, aggregate: Aggregate, group: Ints, size: int) -> Floats:
-    """A record's missing value makes its unit's missing, unless the others settle an `any`."""
+    """One aggregate for each of `size` units: a sum, a share, an `any` or a count of its records.
+
+    `group` is each record's unit. A record's missing value makes its unit's missing, unless another
+    record makes an `any` true.
+    """
     if aggregate.sum:
         return add_up(group, values.numbers(aggregate.sum), size)
     weights = values.numbers(aggregate.weight or "1")

@@ -1,4 +1,4 @@
-"""The terms that a model left out, and that the checks can try."""
+"""Builds the terms that a model left out, on which the balance checks test its weights."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -24,48 +24,58 @@ from qbipw.stats.targets import Breakdown
 QUARTILES = np.array([0.25, 0.5, 0.75])
 # Each further test costs the others power, so only the largest cells are tried.
 MOST_CELLS = 24
+# A published quantile is not tested if more than this share of the sample's rows equal it.
 _MOST_TIED = 0.005
 
 
 @dataclass(frozen=True)
 class _Factor:
+    """A categorical or yes/no variable, as level codes in each source."""
+
     name: str
     levels: list[str]
     codes: list[Ints]  # for each source with rows; −1 for a gap
-    shares: Floats  # of the population
+    shares: Floats  # each level's share of the population
 
 
 @dataclass
 class CheckTerms:
+    """Builds the terms for the balance checks, and notes in `untested` those that it cannot."""
+
     data: Harmonised
     domains: list[list[str]]
     held_out: list[str]
-    untested: dict[str, None] = field(default_factory=dict)  # what, and why
+    untested: dict[str, None] = field(default_factory=dict)  # an ordered set of "term (reason)"
 
     def terms(self, model: Model) -> Iterator[Term]:
-        own = list(dict.fromkeys([*formula_variables(model.formula), *model.quantiles]))
+        """Yields the terms on which to check a model's weights.
+
+        They are curves in its numeric variables, cells of pairs of its factors, the held-out
+        variables and the domains.
+        """
+        in_model = list(dict.fromkeys([*formula_variables(model.formula), *model.quantiles]))
         is_published = self.data.reference is None
-        if is_published and own:
+        if is_published and in_model:
             self._skip("curves and pairs of factors", "published figures do not give them")
-        factors = [] if is_published else list(filter(None, map(self._factor, own)))
-        for name in (name for name in own if name not in {f.name for f in factors}):
+        factors = [] if is_published else list(filter(None, map(self._factor, in_model)))
+        for name in (name for name in in_model if name not in {f.name for f in factors}):
             yield from self._published_steps(name) if is_published else self._hinges(name)
-        yield from self._pairs(factors)
+        yield from self._pair_terms(factors)
         in_domains = {name for names in self.domains for name in names}
-        extra = [n for n in self.data.compared[0] if n not in {*in_domains, *own}]
+        extra = [n for n in self.data.compared[0] if n not in {*in_domains, *in_model}]
         for name in dict.fromkeys([*self.held_out, *extra]):
-            yield from self._variable(name, "held out")
+            yield from self._variable_terms(name, "held out")
         for names in self.domains:
             if len(names) > 1:
-                yield from self._crossed(names)
+                yield from self._crossed_terms(names)
             elif names[0] not in self.held_out:
-                yield from self._variable(names[0], "domain")
+                yield from self._variable_terms(names[0], "domain")
 
     def _skip(self, what: str, reason: str) -> None:
         self.untested[f"{what} ({reason})"] = None
 
     def _values(self, name: str) -> list[Values]:
-        """Empty unless every source with rows has it."""
+        """A variable's values in each source with rows, the sample first; empty if one lacks it."""
         data = self.data
         frames = [units.frame for units in (data.sample, data.reference) if units is not None]
         for choice in (data.compared, frames):
@@ -75,7 +85,11 @@ class CheckTerms:
         return []
 
     def _factor(self, name: str, by_value: bool = False) -> _Factor | None:
-        """None for a number, unless it is yes or no, or is taken `by_value`."""
+        """The variable as a factor, or None if it is numeric.
+
+        A yes/no variable counts as a factor. With `by_value` any number does, with a level for each
+        of its values.
+        """
         values, reference = self._values(name), self.data.reference
         if isinstance(values[0], pd.Categorical):
             labels = values[0].categories.union(pd.Categorical(values[-1]).categories, sort=False)
@@ -88,8 +102,10 @@ class CheckTerms:
         else:
             return None
         if reference is None:
-            own = add_up(codes[0] + 1, self.data.sample.weights, len(levels) + 1)[1:]
-            shares = self._published_shares(name, levels, own / own.sum(), values[0])
+            sample_counts = add_up(codes[0] + 1, self.data.sample.weights, len(levels) + 1)[1:]
+            shares = self._published_shares(
+                name, levels, sample_counts / sample_counts.sum(), values[0]
+            )
         else:
             shares = add_up(codes[1].astype(np.intp) + 1, reference.weights, len(levels) + 1)[1:]
         return _Factor(name, levels, codes, shares / max(shares.sum(), 1e-300))
@@ -97,6 +113,7 @@ class CheckTerms:
     def _published_shares(
         self, name: str, levels: list[str], own: Floats, values: Values
     ) -> Floats:
+        """The levels' published shares of the population. `own` are their shares in the sample."""
         figures, term = PublishedFigures(self.data.published), as_expression(name)
         if levels == ["0", "1"] and not isinstance(values, pd.Categorical):
             share = figures.mean(term, values[~np.isnan(values)])
@@ -104,16 +121,18 @@ class CheckTerms:
         return figures.shares(term, levels, list(own), self.data.sample.codes.get(name, ()))
 
     def _hinges(self, name: str, kind: Kind = "curve") -> Iterator[Term]:
+        """Yields max(x − Q, 0) for each of the reference's quartiles Q below its maximum."""
         assert self.data.reference is not None
-        ours, theirs = self._values(name)
+        in_sample, in_reference = self._values(name)
         for cut in np.unique(
-            SortedVariable.of(theirs).quantiles(self.data.reference.weights, QUARTILES)
+            SortedVariable.of(in_reference).quantiles(self.data.reference.weights, QUARTILES)
         ):
-            if cut < np.nanmax(theirs):
-                hinges = (np.fmax(values - cut, 0) for values in (theirs, ours))
+            if cut < np.nanmax(in_reference):
+                hinges = (np.fmax(values - cut, 0) for values in (in_reference, in_sample))
                 yield Term(f"max({name} − {cut:.10g}, 0)", kind, (name,), *hinges)
 
     def _published_steps(self, name: str) -> Iterator[Term]:
+        """Yields 1{x ≤ Q} for each published quantile Q, with the quantile's order as its target."""
         figures, (values,) = PublishedFigures(self.data.published), self._values(name)
         if isinstance(values, pd.Categorical) or not (orders := figures.orders(name)):
             return
@@ -125,7 +144,11 @@ class CheckTerms:
                 step = np.where(np.isnan(values), np.nan, values <= point)
                 yield Term(label, "curve", (name,), np.array([order]), step)
 
-    def _variable(self, name: str, kind: Kind) -> Iterator[Term]:
+    def _variable_terms(self, name: str, kind: Kind) -> Iterator[Term]:
+        """Yields the terms of a held-out or domain variable: its levels, or else its values.
+
+        With published figures, the steps at its published quantiles come first.
+        """
         figures, values = PublishedFigures(self.data.published), self._values(name)
         if not values:
             return self._skip(f"'{name}'", "the reference does not have it")
@@ -137,7 +160,7 @@ class CheckTerms:
                         None if figures.orders(name) else self._skip(f"'{name}'", "not published")
                     )
             if factor := self._factor(name, by_value=kind == "domain"):
-                yield from self._levels(factor, kind)
+                yield from self._level_terms(factor, kind)
             elif self.data.reference is None:
                 mean = figures.mean(as_expression(name), values[0][~np.isnan(values[0])])
                 yield Term(name, kind, (name,), np.array([mean]), values[0])
@@ -148,7 +171,8 @@ class CheckTerms:
                 raise
             self._skip(f"'{name}'", str(error).rstrip("."))
 
-    def _levels(self, factor: _Factor, kind: Kind) -> Iterator[Term]:
+    def _level_terms(self, factor: _Factor, kind: Kind) -> Iterator[Term]:
+        """Yields the indicators of a factor's largest levels."""
         count, name = len(factor.levels), factor.name
         if not factor.shares[np.unique(factor.codes[0][factor.codes[0] >= 0])].any():
             return self._skip(f"'{name}'", "the sources share none of its levels")
@@ -156,48 +180,62 @@ class CheckTerms:
             self._skip(
                 f"the smallest {count - MOST_CELLS:,} levels of '{name}'", "to keep the power"
             )
-        # By both sources' rows, since one source's largest levels are those that it overstates.
+        # Levels are ranked by both sources' rows, since one source's largest levels are those that
+        # it overstates.
         rows = sum(np.bincount(codes[codes >= 0], minlength=count) for codes in factor.codes)
         sizes = factor.shares if len(factor.codes) == 1 else np.asarray(rows)
-        # Of two levels, one says all.
+        # With two levels, testing one tests the other too.
         chosen = [1] if count == 2 else sorted(np.argsort(-sizes, kind="stable")[:MOST_CELLS])
         has_gaps = any((codes < 0).any() for codes in factor.codes)
         domains = Breakdown(name, tuple(factor.levels), factor.codes[0], None)
         for level in chosen:
             label = f"{name}={factor.levels[level]}"
-            theirs = factor.shares[[level]]
+            in_reference = factor.shares[[level]]
             if len(factor.codes) > 1:
-                theirs = np.where(factor.codes[1] < 0, np.nan, factor.codes[1] == level)
+                in_reference = np.where(factor.codes[1] < 0, np.nan, factor.codes[1] == level)
             if has_gaps:
-                ours = np.where(factor.codes[0] < 0, np.nan, factor.codes[0] == level)
-                yield Term(label, kind, (name,), theirs, ours)
+                in_sample = np.where(factor.codes[0] < 0, np.nan, factor.codes[0] == level)
+                yield Term(label, kind, (name,), in_reference, in_sample)
             else:
-                yield Term(label, kind, (name,), theirs, domain=Domain(domains, int(level)))
+                yield Term(label, kind, (name,), in_reference, domain=Domain(domains, int(level)))
 
-    def _crossed(self, names: list[str]) -> Iterator[Term]:
+    def _crossed_terms(self, names: list[str]) -> Iterator[Term]:
+        """Yields the indicators of the largest cells of a domain that crosses several variables."""
         if self.data.reference is None or not all(map(self._values, names)):
             return self._skip(f"'{':'.join(names)}'", "the reference does not give it")
         factors = [f for name in names if (f := self._factor(name, by_value=True))]
-        yield from _cells(factors, _largest(factors, 0)[:MOST_CELLS], "domain")
+        yield from _cell_terms(factors, _largest_cells(factors, 0)[:MOST_CELLS], "domain")
 
-    def _pairs(self, factors: list[_Factor]) -> Iterator[Term]:
-        """Given the margins, each factor's smallest level adds nothing."""
+    def _pair_terms(self, factors: list[_Factor]) -> Iterator[Term]:
+        """Yields the indicators of the largest cells among all pairs of the model's factors.
+
+        Each factor's smallest level is left out, since given the margins it adds nothing.
+        """
         pairs = [list(pair) for pair in combinations(factors, 2)]
         cells = [
-            (size, i, cell) for i, pair in enumerate(pairs) for size, cell in _largest(pair, 1)
+            (size, i, cell)
+            for i, pair in enumerate(pairs)
+            for size, cell in _largest_cells(pair, 1)
         ]
         chosen = sorted(cells, key=lambda cell: -cell[0])[:MOST_CELLS]
         if len(cells) > len(chosen):
             self._skip("the smaller cells of pairs of factors", "to keep the power")
         for i, pair in enumerate(pairs):
-            yield from _cells(pair, [(size, cell) for size, j, cell in chosen if j == i], "pair")
+            yield from _cell_terms(
+                pair, [(size, cell) for size, j, cell in chosen if j == i], "pair"
+            )
 
 
+# A cell's expected share of the population, and its level of each factor.
 _Cell = tuple[float, tuple[int, ...]]
 
 
-def _largest(factors: list[_Factor], left_out: int) -> list[_Cell]:
-    """By the product of the margins, since a cell's own size would pick the survey's errors."""
+def _largest_cells(factors: list[_Factor], left_out: int) -> list[_Cell]:
+    """The largest cells of the factors' crossing, without each one's `left_out` smallest levels.
+
+    Cells are ranked by the product of their margins, since ranking by a cell's own estimated size
+    would pick out the survey's errors.
+    """
     cells: list[_Cell] = [(1.0, ())]
     for factor in factors:
         order = np.argsort(-factor.shares, kind="stable")[: len(factor.levels) - left_out]
@@ -207,7 +245,8 @@ def _largest(factors: list[_Factor], left_out: int) -> list[_Cell]:
     return cells
 
 
-def _cells(factors: list[_Factor], cells: list[_Cell], kind: Kind) -> Iterator[Term]:
+def _cell_terms(factors: list[_Factor], cells: list[_Cell], kind: Kind) -> Iterator[Term]:
+    """Yields the indicator of each of these cells of the factors' crossing."""
     if not cells:
         return
     names, places = tuple(f.name for f in factors), []

@@ -1,4 +1,8 @@
-"""Turns a formula and harmonised units into model terms, with no row-by-column matrix."""
+"""Builds a model's columns in both sources from its formula and the harmonised units.
+
+No matrix of all rows by all columns is formed: discrete columns are stored once for each
+combination of levels.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -28,6 +32,8 @@ from qbipw.stats.models.terms import Cells, QuantileVariable, Side, Terms
 
 @dataclass(frozen=True)
 class _Factor:
+    """One variable or expression of a formula, such as `region` or `log(x)`, with its values."""
+
     expression: str
     values: list[np.ndarray]  # for each source: level codes, or numbers
     levels: list[str] | None  # None for a number
@@ -45,6 +51,11 @@ _Column = tuple[tuple[_Factor, int | None], ...]
 def build_terms(
     name: str, model: Model, sample: Units, reference: Units | PublishedFigures
 ) -> Terms:
+    """The columns and quantile variables of the model `name`, in the sample and the reference.
+
+    Discrete columns come first, then the continuous ones, standardised. Published figures become a
+    reference of one row, which holds the population means.
+    """
     sources = [sample] if isinstance(reference, PublishedFigures) else [sample, reference]
     terms = formula_terms(model.formula)
     problems, factors = Problems(), {}
@@ -52,7 +63,7 @@ def build_terms(
         with problems.collect():
             factors[expression] = _factor(expression, sources)
     problems.raise_any()
-    terms = _with_gaps(terms, list(model.quantiles), factors, sources)
+    terms = _with_missing_indicators(terms, list(model.quantiles), factors, sources)
 
     columns = _columns(name, terms, factors, sum(map(len, model.quantiles.values())))
     discrete = [column for column in columns if all(f.is_discrete for f, _ in column)]
@@ -67,9 +78,8 @@ def build_terms(
         matrices.append(ModelMatrix(means[None, :split], np.zeros(1, np.intp), means[split:, None]))
     centre, scale = _standardise([matrix.dense for matrix in matrices])
     adjustments = []
-    if isinstance(
-        reference, PublishedFigures
-    ):  # its row is a view of `means`, and so changes with them
+    if isinstance(reference, PublishedFigures):
+        # The reference's row is a view of `means`, so changes when `reconcile` adjusts them.
         margins = [_margin(*pair) for pair in zip(names, (*discrete, *dense), strict=True)]
         margins[split:] = [
             replace(margin, centre=c, scale=s)
@@ -85,7 +95,7 @@ def build_terms(
         QuantileVariable(
             variable,
             tuple(orders),
-            float(_spread(values[0][i], sample.weights)),
+            float(_standard_deviation(values[0][i], sample.weights)),
             reference.quantiles(variable, orders, values[0][i])
             if isinstance(reference, PublishedFigures)
             else None,
@@ -94,7 +104,7 @@ def build_terms(
         for i, (variable, orders) in enumerate(model.quantiles.items())
     )
     sides = [Side(m, v) for m, v in zip(matrices, [*values, np.empty((0, 1))], strict=False)]
-    cells, coordinates = _cells(discrete, names)
+    cells, coordinates = _cells_and_coordinates(discrete, names)
     return Terms(
         sides[0],
         sides[1],
@@ -111,15 +121,17 @@ def build_terms(
     )
 
 
-def _with_gaps(
+def _with_missing_indicators(
     terms: tuple[tuple[str, ...], ...],
     quantiles: list[str],
     factors: dict[str, _Factor],
     sources: list[Units],
 ) -> tuple[tuple[str, ...], ...]:
-    """Fills the gaps of numbers, and repeats each of their terms for an indicator of the gaps.
+    """The formula's terms, with those added that numeric variables with missing values need.
 
-    The weights and predictions then do not depend on the value that was filled in.
+    The missing values are filled in, and each term of such a variable is repeated with an indicator
+    of them in its place. The weights and predictions then do not depend on the value that was
+    filled in. `factors` is changed in place.
     """
     indicators = {}
     numbers = {e: f.values for e, f in factors.items() if f.levels is None}
@@ -154,7 +166,8 @@ def _with_gaps(
     return tuple(dict.fromkeys([*terms, *variants]))
 
 
-def _spread(values: Floats, weights: Floats) -> float:
+def _standard_deviation(values: Floats, weights: Floats) -> float:
+    """The weighted standard deviation of the values that are not missing, or 1 if all are equal."""
     if (gaps := np.isnan(values)).any():
         values, weights = values[~gaps], weights[~gaps]
     squares = values - weights @ values / weights.sum()
@@ -163,6 +176,7 @@ def _spread(values: Floats, weights: Floats) -> float:
 
 
 def _factor(expression: str, sources: list[Units]) -> _Factor:
+    """Evaluates one expression of a formula in each source, with the same levels in all."""
     found: list[Any] = []
     for units in sources:
         value = Evaluator(units.column, len(units)).evaluate(expression)
@@ -190,6 +204,10 @@ def _factor(expression: str, sources: list[Units]) -> _Factor:
 
 
 def _check_levels(name: str, labels: pd.Index, counts: np.ndarray, sources: list[Units]) -> None:
+    """Refuses a factor that looks like an id, or has a level that only one source has.
+
+    `counts` holds the numbers of rows with a positive weight, by source and level.
+    """
     distinct = int((counts[0] > 0).sum())
     if distinct >= 10 and distinct > 0.9 * counts[0].sum():
         raise DataError(
@@ -219,7 +237,11 @@ def _check_levels(name: str, labels: pd.Index, counts: np.ndarray, sources: list
 def _columns(
     name: str, terms: tuple[tuple[str, ...], ...], factors: dict[str, _Factor], added: int
 ) -> list[_Column]:
-    """As in R, a factor loses its first level where the term without it is in the model too."""
+    """The model's columns, with the intercept first.
+
+    As in R, a factor loses its first level where the term without it is in the model too. `added`
+    is the number of quantile terms, which count towards the limit on columns.
+    """
     present = {frozenset(), *map(frozenset, terms)}
     choices = [
         [
@@ -239,7 +261,8 @@ def _columns(
     return [(), *(column for choice in choices for column in product(*choice))]
 
 
-def _fill(target: Floats, column: _Column, source: int, rows: Ints | slice) -> None:
+def _fill_column(target: Floats, column: _Column, source: int, rows: Ints | slice) -> None:
+    """Writes a column's values, for these rows of a source, into `target`."""
     target[:] = 1
     for factor, level in column:
         values = factor.values[source][rows]
@@ -249,6 +272,7 @@ def _fill(target: Floats, column: _Column, source: int, rows: Ints | slice) -> N
 def _matrix(
     name: str, discrete: list[_Column], dense: list[_Column], source: int, rows: int
 ) -> ModelMatrix:
+    """One source's model matrix, with its discrete columns stored by combination of levels."""
     group, groups = np.zeros(rows, dtype=np.intp), 1
     for factor in {f.expression: f for column in discrete for f, _ in column}.values():
         size = len(factor.levels or "01")
@@ -259,19 +283,20 @@ def _matrix(
             f"models.{name}: {groups:,} combinations of levels with {len(discrete):,} columns, and "
             f"{len(dense):,} continuous columns, exceed the limit of {limits.MODEL_CELLS:,} values."
         )
-    example = np.empty(groups, dtype=np.intp)
-    example[group] = np.arange(rows)
+    example_row = np.empty(groups, dtype=np.intp)
+    example_row[group] = np.arange(rows)
     patterns, continuous = np.empty((groups, len(discrete))), np.empty((len(dense), rows))
     for target, column in zip(patterns.T, discrete, strict=True):
-        _fill(target, column, source, example)
+        _fill_column(target, column, source, example_row)
     for target, column in zip(continuous, dense, strict=True):
-        _fill(target, column, source, slice(None))
+        _fill_column(target, column, source, slice(None))
     return ModelMatrix(patterns, group, continuous, pair_products(patterns))
 
 
 def _published_means(
     discrete: list[_Column], dense: list[_Column], figures: PublishedFigures, sample: Units
 ) -> Floats:
+    """Each column's population mean, by the published figures. Interactions are refused."""
     problems, means = Problems(), [1.0]
     shares: dict[str, Floats] = {}
     for column in (*discrete[1:], *dense):
@@ -307,7 +332,10 @@ def _published_shares(factor: _Factor, figures: PublishedFigures, sample: Units)
 
 
 def _standardise(dense: list[Floats]) -> tuple[Floats, Floats]:
-    """In place, by the sample's mean and standard deviation."""
+    """Centres and scales the continuous columns in place, and returns the centres and scales.
+
+    Every source gets the sample's mean and standard deviation.
+    """
     varies = np.ptp(dense[0], axis=1) > 0
     centre = np.where(varies, dense[0].mean(axis=1), dense[0][:, 0])
     scale = np.where(varies, dense[0].std(axis=1), 1.0)
@@ -317,8 +345,11 @@ def _standardise(dense: list[Floats]) -> tuple[Floats, Floats]:
     return centre, scale
 
 
-def _cells(discrete: list[_Column], names: tuple[str, ...]) -> tuple[Cells, Floats]:
-    """Each discrete column is a cell, and so is what a main effect's columns leave over."""
+def _cells_and_coordinates(discrete: list[_Column], names: tuple[str, ...]) -> tuple[Cells, Floats]:
+    """The cells that the discrete columns mark, and coordinates that put any two levels 1 apart.
+
+    Each discrete column is a cell, and so is a main effect's first level, which has no column.
+    """
     identity = np.eye(len(discrete))
     labels: list[str] = []
     combinations, spacing = [], []

@@ -14,33 +14,43 @@ ROUNDING = 0.005
 
 @dataclass(frozen=True)
 class Margin:
-    """A column of the model. A continuous one is held as (x − centre) / scale."""
+    """A column of the model whose population mean is published.
+
+    A continuous one is held as (x − centre) / scale.
+    """
 
     name: str
     variable: str  # empty for the intercept
-    levels: int  # of its variable; 0 for a number
+    levels: int  # how many its variable has; 0 for a number
     centre: float = 0.0
     scale: float = 1.0
 
 
 def reconcile(gram: Floats, means: Floats, margins: list[Margin], size: float) -> list[str]:
-    """Sets each of the `means` that others determine to what those imply, and says what moved.
+    """Adjusts in place each of the `means` that others determine, to the value that they imply.
 
-    `gram` is Z′Z in the sample. Of two margins, the one with more levels keeps its figures.
+    It returns a sentence on each change, and refuses a difference too large for rounding. `gram` is
+    Z′Z in the sample, and `size` the population's. Of two margins, the one with more levels keeps
+    its figures.
     """
     preference = np.argsort([-m.levels if m.variable else -np.inf for m in margins], kind="stable")
     kept, changes = independent_columns(gram, preference), []
     for column in np.flatnonzero(~kept):
-        own, combination = margins[column], np.linalg.solve(gram[kept][:, kept], gram[kept, column])
+        margin, combination = (
+            margins[column],
+            np.linalg.solve(gram[kept][:, kept], gram[kept, column]),
+        )
         sources = {margins[i].variable for i in np.flatnonzero(kept)[np.abs(combination) > 1e-7]}
-        others = listing(f"'{name}'" for name in sorted(sources - {"", own.variable}))
+        others = listing(f"'{name}'" for name in sorted(sources - {"", margin.variable}))
         implied = float(combination @ means[kept])
         if not others or (gap := abs(implied - means[column])) <= 1e-11:
             continue
-        given, due = (size * (own.centre + own.scale * mean) for mean in (means[column], implied))
+        published_total, implied_total = (
+            size * (margin.centre + margin.scale * mean) for mean in (means[column], implied)
+        )
         found = (
-            f"In a population of {size:,.7g}, the published total of '{own.name}' is {given:,.7g}, "
-            f"but those of {others} make it {due:,.7g}"
+            f"In a population of {size:,.7g}, the published total of '{margin.name}' is {published_total:,.7g}, "
+            f"but those of {others} make it {implied_total:,.7g}"
         )
         if gap > ROUNDING:
             raise DataError(

@@ -1,4 +1,7 @@
-"""Published totals, means and quantiles as the reference."""
+"""Reads and checks published totals, means and quantiles, which serve as the reference.
+
+A variable's totals or means are held by level. A figure that is not by level has the level "".
+"""
 
 import ast
 from collections.abc import Iterable, Sequence
@@ -23,11 +26,12 @@ from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.terms.nested_margins import ROUNDING
 
+# The config's section for each value of a table's column `statistic`.
 _SECTIONS = {"total": "totals", "mean": "means", "quantile": "quantiles"}
 
 
 def with_table(given: Published, table: Table) -> Published:
-    """The config's figures and the table's together."""
+    """The config's published figures, with those of a `published` table added."""
     figures: dict[str, Any] = given.model_dump(exclude_none=True)
     values = table["value"].numbers()
     if (missing := np.isnan(values)).any():
@@ -67,8 +71,11 @@ def with_table(given: Published, table: Table) -> Published:
         raise DataError(f"{table.origin.name}: {error}") from None
 
 
-def _keys(name: str) -> set[str]:
-    """Shared by log(x) and log( X ), by C(x) and x, and by a-b and the variable `a-b`."""
+def _term_keys(name: str) -> set[str]:
+    """The keys by which a term is matched to a published figure; one in common is a match.
+
+    So log(x) matches log( X ), C(x) matches x, and a-b matches the variable `a-b`.
+    """
     keys = {fold(name.strip("`"))}
     with suppress(ValueError):
         tree = parse(name).tree
@@ -79,11 +86,16 @@ def _keys(name: str) -> set[str]:
 
 
 def _is_near(value: float, whole: float) -> bool:
+    """Whether `value` is within 2% of `whole`."""
     return abs(value / whole - 1) <= 4 * ROUNDING
 
 
 def review_size(figures: Floats, what: str, notes: Notes) -> None:
-    """For figures that give the population's size by their sum, and may be shares instead."""
+    """Refuses figures whose sum is taken as the population's size, if they look like shares.
+
+    That is, if they add up to about 1 or 100. Whole numbers that add up to about 100 only get a
+    warning. `what` names the figures in the message.
+    """
     size = figures.sum()
     if not (_is_near(size, 100) or _is_near(size, 1)):
         return
@@ -98,6 +110,7 @@ def review_size(figures: Floats, what: str, notes: Notes) -> None:
 
 
 def review_totals(published: Published, notes: Notes) -> None:
+    """Checks that totals by level are counts, and remarks on those rescaled for rounding."""
     counts = {name: v for name, v in published.totals.items() if "" not in v}
     if published.population_size is None and counts:
         name = max(counts, key=lambda n: sum(counts[n].values()))
@@ -113,7 +126,7 @@ def review_totals(published: Published, notes: Notes) -> None:
 
 
 def without_total_levels(published: Published, notes: Notes) -> Published:
-    """Leaves out a level that is named like a total, and is the sum of the others."""
+    """The figures without a level that is named like a total, and is the sum of the others."""
 
     def parts(name: str, levels: dict[str, float]) -> dict[str, float]:
         for level in (level for level in levels if level and TOTAL_CODE.search(fold(level))):
@@ -138,10 +151,13 @@ def without_total_levels(published: Published, notes: Notes) -> Published:
 
 @dataclass(frozen=True)
 class PublishedFigures:
+    """Looks up the published figure for a model's term, and checks it against the sample."""
+
     published: Published
 
     @property
     def size(self) -> float:
+        """The population's size: `population_size`, else the largest sum of a variable's levels."""
         sums = [sum(v.values()) for v in self.published.totals.values() if "" not in v]
         if not (self.published.population_size or sums):
             raise ConfigError("reference: give `population_size`; the totals do not imply it.")
@@ -151,12 +167,13 @@ class PublishedFigures:
         return size
 
     def _means(self, term: str) -> dict[str, float]:
+        """A term's published figures by level, as means: totals are divided by `size`."""
         totals, means = self.published.totals, self.published.means
         found = [
             {level: value / divisor for level, value in levels.items()}
             for section, divisor in ((totals, self.size), (means, 1.0))
             for name, levels in section.items()
-            if _keys(name) & _keys(term)
+            if _term_keys(name) & _term_keys(term)
         ]
         if len(found) > 1:
             raise ConfigError(
@@ -168,24 +185,32 @@ class PublishedFigures:
         return found[0]
 
     def has(self, term: str) -> bool:
-        return any(_keys(n) & _keys(term) for n in (*self.published.totals, *self.published.means))
+        """Whether a total or a mean is published for the term."""
+        return any(
+            _term_keys(n) & _term_keys(term)
+            for n in (*self.published.totals, *self.published.means)
+        )
 
     def orders(self, variable: str) -> list[float]:
+        """The orders of the variable's published quantiles, ascending."""
         tables = self.published.quantiles.items()
         return sorted(
             o for name, own in tables if fold(name.strip("`")) == fold(variable) for o in own
         )
 
     def unused(self, terms: Iterable[str], quantiles: Iterable[str]) -> list[str]:
-        published, keys = self.published, set().union(*map(_keys, terms))
-        found = [f"'{n}'" for n in (*published.totals, *published.means) if not _keys(n) & keys]
+        """Names the published figures that none of these terms and quantile variables uses."""
+        published, keys = self.published, set().union(*map(_term_keys, terms))
+        found = [
+            f"'{n}'" for n in (*published.totals, *published.means) if not _term_keys(n) & keys
+        ]
         used = set(map(fold, quantiles))
         return found + [
             f"the quantiles of '{n}'" for n in published.quantiles if fold(n) not in used
         ]
 
     def mean(self, term: str, values: Floats) -> float:
-        """`values` are the sample's."""
+        """A numeric term's population mean, which must be in the range of the sample's `values`."""
         figures = self._means(term)
         if "" not in figures:
             if are_flags(figures):
@@ -210,9 +235,10 @@ class PublishedFigures:
         in_sample: Sequence[float],
         codes: Sequence[tuple[str, str]] = (),
     ) -> Floats:
-        """One level may be left out, and then takes the rest of the population.
+        """The population share of each of a categorical term's `levels`, scaled to add up to 1.
 
-        `in_sample` are the sample's shares, and `codes` pairs of a code and its level.
+        One level may have no figure, and then takes the rest of the population. `in_sample` are the
+        levels' shares in the sample, and `codes` are pairs of a code and its level.
         """
         figures = self._means(term)
         if "" in figures:
@@ -233,7 +259,8 @@ class PublishedFigures:
             )
         shares = np.array([by_key.get(key(level), np.nan) for level in levels])
         absent, rest = np.isnan(shares), 1 - np.nansum(shares)
-        # What rounding leaves over is no figure, unless the level is as rare in the sample.
+        # A remainder as small as rounding is not taken for the absent level's share, unless that
+        # level is about as rare in the sample.
         if absent.sum() == 1 and rest > min(ROUNDING, in_sample[absent.argmax()] / 2) + 1e-9:
             shares[absent] = rest
         elif absent.any() and rest > -1:
@@ -255,6 +282,10 @@ class PublishedFigures:
         return shares / shares.sum()
 
     def quantiles(self, variable: str, orders: list[float], values: Floats) -> tuple[float, ...]:
+        """The variable's published quantiles of these orders.
+
+        They must not fall as the order rises, nor all lie on one side of the sample's `values`.
+        """
         tables = {fold(name.strip("`")): table for name, table in self.published.quantiles.items()}
         known = {round(order, 6): value for order, value in tables.get(fold(variable), {}).items()}
         if absent := [f"{order:g}" for order in orders if round(order, 6) not in known]:
@@ -278,7 +309,11 @@ class PublishedFigures:
 def _by_label(
     figures: dict[str, float], levels: list[str], codes: Sequence[tuple[str, str]]
 ) -> dict[str, float]:
-    """Takes a key as a code if it is no level, or if the keys fit the codes better."""
+    """The figures keyed by level, where they were published by code.
+
+    A key is taken as a code if it is no level, or if the keys fit the codes better than the levels.
+    The figures of codes that became one level are added up.
+    """
     known, level_of = set(map(level_key, levels)), dict(codes)
     keys = list(map(level_key, figures))
     by_code = sum(key in level_of for key in keys) > sum(key in known for key in keys)

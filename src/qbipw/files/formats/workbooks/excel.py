@@ -140,7 +140,9 @@ def _without_empty_lines(xml: bytes) -> tuple[bytes, list[int], list[int]]:
             f"a sheet has too many cells, in {len(rows):,} rows and {len(columns):,} columns"
         )
     new_row = {row: b"%d" % place for place, row in enumerate(rows, 1)}
-    new_column = {_column_letters(column): _column_letters(place) for place, column in enumerate(columns)}
+    new_column = {
+        _column_letters(column): _column_letters(place) for place, column in enumerate(columns)
+    }
     packed = _CELL.sub(lambda c: c[1] + new_column[c[2]] + new_row[int(c[3]) - 1] + c[4], xml)
     return re.sub(_TAG + rb"dimension\s[^>]*/>", b"", packed), rows, columns
 

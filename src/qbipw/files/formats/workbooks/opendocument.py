@@ -40,13 +40,16 @@ def opendocument_sheets(path: Path) -> dict[str, Sheet]:
 
 class _SheetReader:
     """Builds a `Sheet` from the XML of its rows, one row at a time."""
+
     def __init__(self) -> None:
         self._rows: dict[int, dict[int, Any]] = {}
         self._formulas: dict[int, dict[int, Any]] = defaultdict(dict)  # results by column and row
         self._sheet, self._next_row, self._cell_count = Sheet({}, []), 0, 0
 
     def add_row(self, element: Element) -> None:
-        """Adds a row's element, expanding the repeats in which the format stores equal cells and rows."""
+        """Adds a row's element, expanding the repeats in which the format stores equal cells and
+        rows.
+        """
         cells: dict[int, Any] = {}
         column, first = 0, self._next_row
         for cell in element:

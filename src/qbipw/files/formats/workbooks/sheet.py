@@ -20,6 +20,7 @@ class Merged(NamedTuple):
 @dataclass(frozen=True)
 class Sheet:
     """A sheet's values, with its merged cells, hidden rows and uncalculated formulas."""
+
     rows: dict[int, list[Any]]  # the rows with content, by number and in order; an empty cell is ""
     columns: list[int]  # the sheet's column at each position in a row; empty ones may be left out
     merged: list[Merged] = field(default_factory=list)

@@ -29,6 +29,7 @@ _RECALCULATE = (
 
 def _sheets(path: Path, chosen: str | None) -> dict[str, Sheet]:
     """Reads the `chosen` sheet of a workbook, or all of them if that is None."""
+
     def wanted(names: list[str]) -> list[str]:
         return names if chosen is None else [compression.choose_table(names, chosen)]
 
