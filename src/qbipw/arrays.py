@@ -1,4 +1,4 @@
-"""Names for the array types."""
+"""Defines the array types, and operations on rows that are grouped by integer codes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +14,11 @@ Curve = Callable[[Floats], tuple[Floats, Floats]]
 
 
 def compress(codes: Ints, size: int) -> tuple[Ints, Ints]:
-    """The codes in use, ascending, and each row's position among them. Codes are below `size`."""
+    """Renumbers group codes, all below `size`, so that none is unused.
+
+    Returns the codes that occur, ascending, and each row's position among them.
+    """
+    # With far more possible codes than rows, sorting is cheaper than counting.
     if size > 4 * len(codes) + 1024:
         return np.unique(codes, return_inverse=True)
     used = np.bincount(codes, minlength=size) > 0
@@ -22,7 +26,7 @@ def compress(codes: Ints, size: int) -> tuple[Ints, Ints]:
 
 
 def add_up(codes: Ints, values: Floats, size: int) -> Floats:
-    """The sum of `values` for each code."""
+    """The sum of `values` within each group, for the codes 0 to `size` − 1."""
     if size == 1:
         return values.sum(keepdims=True)
     return np.bincount(codes, values, size).astype(np.float64, copy=False)
@@ -34,6 +38,6 @@ def divide(top: Floats, bottom: Floats) -> Floats:
 
 
 def rows_by_code(codes: Ints, size: int) -> list[Ints]:
-    """For each code, the rows that have it."""
+    """The positions of each group's rows, for the codes 0 to `size` − 1."""
     order = np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")
     return np.split(order, np.cumsum(np.bincount(codes, minlength=size))[:-1])

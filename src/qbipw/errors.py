@@ -1,4 +1,4 @@
-"""The errors users meet, and the means to gather several before stopping."""
+"""Defines the errors that users see, and helpers that collect them and word their messages."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ class DataError(QbipwError, ValueError):
 
 
 class NoColumnError(DataError):
-    """A file lacks a column."""
+    """A file lacks a column that is needed."""
 
 
 class NoSolutionError(QbipwError):
@@ -31,7 +31,7 @@ class RunError(QbipwError):
 
 
 class Problems:
-    """Gathers errors so that one attempt shows all that can be found."""
+    """Collects errors, so that one attempt reports all of them rather than only the first."""
 
     def __init__(self) -> None:
         self.errors: list[QbipwError] = []
@@ -42,18 +42,24 @@ class Problems:
 
     @contextmanager
     def collect(self) -> Iterator[None]:
+        """Catches a `QbipwError` raised in the block, and records it."""
         try:
             yield
         except QbipwError as error:
             self.add(error)
 
     def raise_any(self) -> None:
+        """Raises the collected errors, if any, as one error with the class of the first."""
         if self.errors:
             raise type(self.errors[0])("\n".join(map(str, self.errors)))
 
 
 def listing(items: Iterable[object], total: int | None = None, most: int | None = 10) -> str:
-    """The first few items and how many more there are, or with `most` None all of them."""
+    """Lists the first `most` items for a message, as in "a, b and 3 more".
+
+    With `most` None it lists all. `total` is the number of items; giving it spares going through
+    them all.
+    """
     if total is None:
         items = list(items)
         total = len(items)
@@ -62,7 +68,7 @@ def listing(items: Iterable[object], total: int | None = None, most: int | None 
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else all of them."""
+    """A hint for a misspelt word: "Did you mean ...?", or else a list of the known words."""
     by_folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(str(word).casefold(), by_folded, n=1)
     if nearest:
@@ -71,12 +77,13 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun in the singular or plural, as in "1 row" or "1,200 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 @contextmanager
 def in_period(period: str) -> Iterator[None]:
-    """Makes each line of an error name the period, if there is one."""
+    """Prefixes the period, if there is one, to each unindented line of an error in the block."""
     try:
         yield
     except QbipwError as error:

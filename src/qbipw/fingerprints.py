@@ -1,4 +1,4 @@
-"""Hashes of files, folders, settings and code."""
+"""Computes the hashes of files, settings and code that show whether a cached result is current."""
 
 import hashlib
 import json
@@ -10,16 +10,18 @@ from typing import Any
 
 from qbipw import __version__, assets
 
+# The libraries whose versions count as part of the code's version.
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "pyarrow", "formulaic", "pydantic", "python-stdnum"),
     *("chardet", "pyreadstat", "rdata", "python-calamine", "matplotlib", "jinja2", "snakemake"),
     "xlsxwriter",
 )
-# A change to these alters how results are shown, but no number.
+# A change to the code in these folders alters how results are shown, but no number.
 _PRESENTATION = ("report/", "cli/", "paper/exhibits/")
 
 
 def files_of(path: Path) -> list[Path]:
+    """All files under a folder, sorted; for a file, just that file."""
     return sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
 
 
@@ -32,17 +34,23 @@ def file_hash(path: Path) -> str:
 
 
 def value_hash(value: Any) -> str:
+    """The SHA-256 of a value's JSON, in which the order of keys matters."""
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
 @cache
 def versions() -> dict[str, str]:
+    """The versions of qbipw, of Python and of the libraries that results depend on."""
     libraries = {name: version(name) for name in _LIBRARIES}
     return {"qbipw": __version__, "python": platform.python_version(), **libraries}
 
 
 @cache
 def code_version(with_presentation: bool) -> str:
+    """A hash of the package's source code and of the `versions`.
+
+    The templates, and the code that only presents results, count only if `with_presentation`.
+    """
     names = sorted(file.relative_to(assets.PACKAGE) for file in assets.PACKAGE.rglob("*.py"))
     hashes = [
         file_hash(assets.PACKAGE / name)

@@ -11,11 +11,15 @@ _TEXT = pd.StringDtype(na_value=np.nan)
 
 
 def texts(values: Sequence[str | None]) -> Any:
+    """A pandas string array of these values, in which None is missing."""
     return _TEXT.__from_arrow__(pa.array(values, pa.large_string()))
 
 
 def from_rows(rows: Sequence[Mapping[str, Any]], text: Collection[str]) -> pd.DataFrame:
-    """The columns in `text` are text even if all their values are None."""
+    """A data frame from one mapping for each row, with the first row's keys as columns.
+
+    The columns named in `text` get the string type even if all their values are None.
+    """
     columns = {name: [row[name] for row in rows] for name in rows[0]}
     return pd.DataFrame(
         {name: texts(v) if name in text else np.array(v) for name, v in columns.items()}, copy=False

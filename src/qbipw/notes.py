@@ -1,22 +1,30 @@
-"""What a run has to tell its reader: warnings that bear on the numbers, and plain remarks."""
+"""Collects the warnings and remarks that a run reports beside its results."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass
 class Notes:
+    """Messages for the user, each kept once, in the order they arose.
+
+    A warning may bear on the estimates, whereas a remark only informs.
+    """
+
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
-    # How each input was read: by its role, then by aspect, such as "decimal" or "missing".
+    # How each input was read: by its role, such as "sample", then by aspect, such as "decimal" or
+    # "missing".
     readings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
-    choices: list[str] = field(default_factory=list)  # the remarks on models that the data chose
+    choices: list[str] = field(default_factory=list)  # the remarks on data-driven model choices
 
     def choose(self, text: str) -> None:
+        """Records a data-driven model choice, both as a remark and in `choices`."""
         self.remark(text)
         if text not in self.choices:
             self.choices.append(text)
 
     def read_as(self, role: str, aspect: str, text: str) -> None:
+        """Records how one aspect of an input, such as its decimal mark, was read."""
         texts = self.readings.setdefault(role, {}).setdefault(aspect, [])
         if text not in texts:
             texts.append(text)

@@ -1,4 +1,4 @@
-"""Building blocks of the config sections."""
+"""Defines the base class of the config's sections, and the field types that they share."""
 
 from collections import Counter
 from typing import Annotated, Any
@@ -7,6 +7,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 
 class Section(BaseModel):
+    """A part of the config. It is immutable, and an unknown key is an error."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
@@ -19,20 +21,22 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _empty_sections(cls, value: Any) -> Any:
-        """A key with nothing under it is as good as absent."""
+    def _drop_empty_keys(cls, value: Any) -> Any:
+        """Drops the known keys that have no value, so that their defaults apply."""
         if not isinstance(value, dict):
             return value
         return {k: v for k, v in value.items() if v is not None or k not in cls.model_fields}
 
     def given(self, *keys: str) -> list[str]:
+        """Those of `keys` that are set, meaning not None, false, zero or an empty collection."""
         return [key for key in keys if getattr(self, key) not in (None, False, [], {})]
 
     def resolved(self) -> dict[str, Any]:
-        """With defaults filled in; it loads to the same section."""
+        """The section as JSON values with defaults filled in, which load to the same section."""
         return self.model_dump(mode="json", exclude_none=True)
 
     def refuse(self, keys: tuple[str, ...], where: str) -> None:
+        """Raises ValueError if any of `keys` is set. `where` completes "does not apply ..."."""
         if given := self.given(*keys):
             raise ValueError(f"`{'`, `'.join(given)}` does not apply {where}")
 
@@ -47,19 +51,22 @@ def _no_repeats(values: list[Any]) -> list[Any]:
     return values
 
 
-OneOrMore = BeforeValidator(_as_list)
+OneOrMore = BeforeValidator(_as_list)  # lets a single value stand for a list of one
 NoRepeats = AfterValidator(_no_repeats)
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], OneOrMore, NoRepeats]
+# A level of a categorical variable. Python's True and False become TRUE and FALSE.
 Level = Annotated[str, BeforeValidator(lambda v: str(v).upper() if isinstance(v, bool) else v)]
 Levels = Annotated[list[Level], OneOrMore]
-Order = Annotated[float, Field(gt=0, lt=1)]
+Order = Annotated[float, Field(gt=0, lt=1)]  # the order of a quantile, such as 0.25
 
+# Into how many equal parts each named set of quantiles cuts a distribution.
 _NAMED_ORDERS = {"median": 2, "terciles": 3, "quartiles": 4, "quintiles": 5, "deciles": 10}
 
 
 def _named_orders(value: Any) -> Any:
+    """Expands a name such as `quartiles` into its orders: 0.25, 0.5 and 0.75."""
     if not (isinstance(value, str) and value.strip()[:1].isalpha()):
         return _as_list(value)
     parts = _NAMED_ORDERS.get(value.strip().lower())

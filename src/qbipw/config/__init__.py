@@ -1,1 +1,1 @@
-"""What a config may say, how it is read, and which columns it calls for."""
+"""Defines the config's schema, loads and validates it, and derives the columns that it needs."""

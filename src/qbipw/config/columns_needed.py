@@ -24,13 +24,14 @@ class SourceSettings(Section):
     id: str | None = None
     case_weight: str | None = None
     domain: str | None = None
-    in_sample: str | None = None
-    population: bool = False
-    variables: list[str]
+    in_sample: str | None = None  # marks the reference's units that are in the sample too
+    population: bool = False  # whether the file lists the whole population
+    variables: list[str]  # the analysis variables that this source must supply
     extra: tuple[str, ...] = ()  # a register's aggregates, kept whether used or not
 
     @property
     def weight(self) -> str | None:
+        """The column that weights the rows: the design weight, or else the case weight."""
         return self.design.weight or self.case_weight
 
     @property
@@ -40,31 +41,36 @@ class SourceSettings(Section):
 
 
 class Harmonisation(Section):
-    """All that the harmonised units depend on, so that other changes leave them cached."""
+    """The settings for turning the sources into units with common variables.
+
+    It holds all that the harmonised units depend on and no more, so that other changes to the
+    config leave them cached.
+    """
 
     sample: SourceSettings
     reference: SourceSettings | None = None
     published: Published
-    variables: dict[str, Variable]
-    outcomes: dict[str, str]
-    auxiliaries: list[str]  # predictors and domains
-    main_effects: list[str]  # stand in a formula as they are
-    continuous: list[str]  # their quantiles are taken
-    described: list[str]  # also wanted for the survey's rows outside the domain
+    variables: dict[str, Variable]  # the declarations, without their labels
+    outcomes: dict[str, str]  # each outcome's type
+    auxiliaries: list[str]  # predictors and domain variables
+    main_effects: list[str]  # the variables that enter a formula untransformed
+    continuous: list[str]  # the variables whose quantiles are taken
+    described: list[str]  # `application.by`: also read for survey rows outside the domain
     frame_id: str | None = None
-    frame_check: str | None = None
+    frame_check: str | None = None  # "regon" or "nip", if the frame's id is checked as one
     missing: Gaps
-    is_linked: bool = False
+    is_linked: bool = False  # whether any estimator uses the overlap of the sources
     period: str | None = None
-    surveyed: list[str]  # outcomes that are wanted from the reference too
-    held_out: list[str]  # for the checks alone, so their gaps drop no row
-    if_there: list[str]  # the same, but a source may lack them
+    surveyed: list[str]  # the outcomes that are read from the reference too
+    held_out: list[str]  # used only by the balance checks, so their missing values drop no row
+    if_there: list[str]  # like `held_out`, but a source may lack them
 
     def variable(self, name: str) -> Variable:
+        """A variable's declaration, or an empty one if the config has none."""
         return self.variables.get(name) or Variable()
 
     def published_levels(self, name: str) -> list[str]:
-        """Empty unless the variable is published by level."""
+        """The levels of a variable that have a published total or mean, if it has any."""
         sections = (*self.published.totals.items(), *self.published.means.items())
         return [
             level
@@ -75,7 +81,11 @@ class Harmonisation(Section):
         ]
 
     def gaps(self, name: str) -> Gaps:
-        """`level` is for auxiliaries and `by_outcome` for outcomes; each implies a second best."""
+        """The rule for a variable's missing values: its own, or else the config's.
+
+        `level` is meant for auxiliaries, so as the config's rule it becomes `by_outcome` for an
+        outcome. `by_outcome` is meant for outcomes, so it becomes `drop` for an auxiliary.
+        """
         rule = self.variable(name).missing
         if rule is None and self.missing == "level" and name in self.outcomes:
             rule = "by_outcome"
@@ -83,7 +93,7 @@ class Harmonisation(Section):
         return "drop" if rule == "by_outcome" and name in self.auxiliaries else rule
 
     def is_number(self, name: str) -> bool:
-        """Whether the config shows that it is one."""
+        """Whether the config alone, without the data, shows that a variable is numeric."""
         return (
             name in self.continuous
             or self.variable(name).type == "numeric"
@@ -91,14 +101,17 @@ class Harmonisation(Section):
         )
 
     def is_categorical(self, name: str) -> bool:
-        """Whether the config shows that it is."""
+        """Whether the config alone shows that a variable is categorical as it is read.
+
+        One with `bands` is not, since it is read as numbers.
+        """
         variable = self.variable(name)
         return self.outcomes.get(name) in LEVELLED or (
             variable.kind == "categorical" and not variable.bands
         )
 
     def columns(self, source: Source) -> list[str]:
-        """The columns to read from a source, or failing that from the frame."""
+        """The columns to read for a source. Those that its file lacks come from the frame."""
         rows = self.sample if source == "sample" else self.reference
         if rows is None:
             return []
@@ -110,7 +123,12 @@ class Harmonisation(Section):
     def lineage(
         self, source: Source, only: list[str] | None = None
     ) -> Iterator[tuple[str, str | None]]:
-        """Each variable that a source needs, with a column that it reads, if it reads any."""
+        """Yields each variable that a source needs, paired with the column that it reads.
+
+        That includes the variables from which others are derived. The column is None for one that
+        is made from other variables alone. `only` gives the variables to start from, in place of
+        all.
+        """
         if rows := self.sample if source == "sample" else self.reference:
             design = rows.design
             names = [*rows.variables, *design.strata, design.weight, *design.cluster, *design.fpc]
@@ -123,6 +141,10 @@ class Harmonisation(Section):
     def _trace(
         self, name: str, source: Source, path: tuple[str, ...]
     ) -> Iterator[tuple[str, str | None]]:
+        """The lineage of one variable.
+
+        `path` holds the variables that led to it, to find cycles.
+        """
         if name in path:
             raise ConfigError(f"variables: {' → '.join((*path, name))} is derived from itself.")
         variable = self.variable(name)
@@ -143,15 +165,17 @@ class Harmonisation(Section):
 
 
 def words_beyond_ascii(section: Section) -> set[str]:
-    """The words of a part of the config by which a file's encoding can be told."""
+    """The non-ASCII words in a config section, which help to identify a file's encoding."""
     return foreign_words([json.dumps(section.model_dump(mode="json"), ensure_ascii=False)])
 
 
 def _distinct(names: Iterable[str | None]) -> list[str]:
+    """The names in their order, without repeats and without empty ones."""
     return list(dict.fromkeys(filter(None, names)))
 
 
 def harmonisation(config: Config) -> Harmonisation:
+    """Extracts from the config all that harmonising the sources depends on."""
     models = config.models_in_use.values()
     continuous = _distinct(name for model in models for name in model.quantiles)
     predictors = _distinct(name for model in models for name in formula_variables(model.formula))
@@ -185,9 +209,9 @@ def harmonisation(config: Config) -> Harmonisation:
         ),
         published=Published(**{key: getattr(reference, key) for key in Published.model_fields}),
         variables={
-            name: bare
+            name: unlabelled
             for name, variable in config.variables.items()
-            if (bare := variable.model_copy(update={"label": None, "labels": {}})).resolved()
+            if (unlabelled := variable.model_copy(update={"label": None, "labels": {}})).resolved()
             != Variable().resolved()
         },
         held_out=config.diagnostics.held_out,
@@ -209,7 +233,11 @@ def harmonisation(config: Config) -> Harmonisation:
 
 
 def review_unused(config: Config, notes: Notes) -> None:
-    """A declaration that nothing uses is harmless, unless it is a misspelling."""
+    """Reports the variables, models and `reference.in_sample` that are declared but not used.
+
+    An unused variable is harmless and gets a remark, unless its name looks like a misspelling of
+    one in use, which gets a warning.
+    """
     plans = map(harmonisation, config.by_period().values())
     used = {n for plan in plans for n, _ in (*plan.lineage("sample"), *plan.lineage("reference"))}
     for name in config.variables:

@@ -1,6 +1,7 @@
-"""The small expression language of formulas, derived variables, domains and scope rules.
+"""Parses the small expression language of formulas, derived variables, domains and scope rules.
 
-Python's parser reads it, and `prepare.evaluation` walks the tree. Nothing is ever executed.
+Python's parser reads an expression, and `prepare.variables.evaluator` walks the tree. Nothing is
+ever executed.
 """
 
 import ast
@@ -23,7 +24,8 @@ FUNCTIONS = {
     "where": (3, 3),
     "seconds": (1, 2),
 }
-_NODES = (
+# The syntax that an expression may use.
+_ALLOWED_NODES = (
     *(ast.Name, ast.Load, ast.Constant, ast.Call, ast.List, ast.Tuple),
     *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv),
     *(ast.UnaryOp, ast.USub, ast.UAdd, ast.Not, ast.BoolOp, ast.And, ast.Or, ast.Compare),
@@ -36,24 +38,31 @@ _TOKENS = re.compile(
 )
 _KEYWORDS = {"and", "or", "not", "in"}
 RESERVED = {*_KEYWORDS, "true", "false"}
-_SPELLINGS = {"&": " and ", "|": " or ", "!": " not ", "^": "**", "#": "?"}
-_DEEPEST = 100
+# R's operators as Python writes them. # becomes a syntax error rather than a comment.
+_PYTHON_OPERATORS = {"&": " and ", "|": " or ", "!": " not ", "^": "**", "#": "?"}
+_MAX_DEPTH = 100
 # Each means a missing value, unless a column or variable has that name.
 MISSING_WORDS = ("missing", "NA", "null", "NULL", "None")
 
 
 @dataclass(frozen=True)
 class Parsed:
+    """An expression's syntax tree, and the variables that it uses."""
+
     tree: ast.expr
-    names: tuple[str, ...]  # the variables it uses
+    names: tuple[str, ...]  # in order of first use
 
 
 @cache
 def parse(text: str, extra_functions: tuple[str, ...] = ()) -> Parsed:
-    """Raises ValueError for anything outside the language."""
+    """Parses an expression, and raises ValueError for anything outside the language.
+
+    `extra_functions` are allowed too, each with up to two arguments.
+    """
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise ValueError(f"an expression may have {limits.EXPRESSION_CHARACTERS:,} characters")
-    # Any name is allowed, also one with dots or one that Python reserves, so names are swapped out.
+    # Any name is allowed, also one with dots or one that Python reserves. So Python's parser sees
+    # the placeholders _0, _1 and so on, which index this list.
     words: list[str] = []
 
     def translate(token: re.Match[str]) -> str:
@@ -63,7 +72,7 @@ def parse(text: str, extra_functions: tuple[str, ...] = ()) -> Parsed:
         if token["number"]:
             return re.sub(r"^0+(?=\d)", "", token["number"])
         if token["sign"]:
-            return _SPELLINGS.get(token["sign"][0], " ")
+            return _PYTHON_OPERATORS.get(token["sign"][0], " ")
         if token["word"] and word.lower() in _KEYWORDS:
             return word.lower()
         if token["word"] and word.lower() in ("true", "false"):
@@ -77,11 +86,13 @@ def parse(text: str, extra_functions: tuple[str, ...] = ()) -> Parsed:
         hint = " Compare with ==." if re.search(r"[^=<>!]=[^=]", text) else ""
         raise ValueError(f"cannot read the expression '{text[:200]}'.{hint}") from None
     names: list[str] = []
-    _check(tree, text, words, names, {**FUNCTIONS, **dict.fromkeys(extra_functions, (0, 2))}, 0)
+    _check_node(
+        tree, text, words, names, {**FUNCTIONS, **dict.fromkeys(extra_functions, (0, 2))}, 0
+    )
     return Parsed(tree, tuple(dict.fromkeys(names)))
 
 
-def _check(
+def _check_node(
     node: ast.AST,
     text: str,
     words: list[str],
@@ -89,17 +100,21 @@ def _check(
     functions: dict[str, tuple[int, int]],
     depth: int,
 ) -> None:
-    is_odd_constant = isinstance(node, ast.Constant) and not isinstance(
+    """Refuses syntax outside the language, in a node and all below it.
+
+    On the way it puts `words` back for their placeholders, and appends the variables to `names`.
+    """
+    is_unsupported_constant = isinstance(node, ast.Constant) and not isinstance(
         node.value, str | int | float
     )
-    if not isinstance(node, _NODES) or is_odd_constant or depth > _DEEPEST:
+    if not isinstance(node, _ALLOWED_NODES) or is_unsupported_constant or depth > _MAX_DEPTH:
         raise ValueError(
             f"'{text[:200]}' may hold only names, numbers, quoted text, arithmetic, comparisons, "
-            f"and, or, not, in and the listed functions, at most {_DEEPEST} deep"
+            f"and, or, not, in and the listed functions, at most {_MAX_DEPTH} deep"
         )
     children = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Call):
-        function = _restore(node.func, words, text)
+        function = _restore_name(node.func, words, text)
         if function not in functions:
             raise ValueError(
                 f"there is no function '{function}'. {suggestion(function, functions)}"
@@ -109,12 +124,13 @@ def _check(
             raise ValueError(f"{function}() cannot take {len(node.args)} arguments, in '{text}'")
         children.remove(node.func)
     elif isinstance(node, ast.Name):
-        names.append(_restore(node, words, text))
+        names.append(_restore_name(node, words, text))
     for child in children:
-        _check(child, text, words, names, functions, depth + 1)
+        _check_node(child, text, words, names, functions, depth + 1)
 
 
-def _restore(node: ast.expr, words: list[str], text: str) -> str:
+def _restore_name(node: ast.expr, words: list[str], text: str) -> str:
+    """Replaces a placeholder such as `_0` by the name that it stands for, and returns that name."""
     if not (isinstance(node, ast.Name) and re.fullmatch(r"_\d+", node.id)):
         raise ValueError(f"cannot read the expression '{text[:200]}'")
     node.id = words[int(node.id[1:])]
@@ -122,7 +138,7 @@ def _restore(node: ast.expr, words: list[str], text: str) -> str:
 
 
 def conditions(text: str) -> list[ast.expr]:
-    """The parts of an expression that must all be true, as in `a and b`."""
+    """Splits `a and b` into the conditions that must all hold. Any other expression gives one."""
     tree = parse(text).tree
     return (
         list(tree.values)
@@ -131,10 +147,10 @@ def conditions(text: str) -> list[ast.expr]:
     )
 
 
-def _checked(text: str) -> str:
+def _valid_expression(text: str) -> str:
     parse(text)
     return text
 
 
-# A config's field that holds an expression.
-Expression = Annotated[str, AfterValidator(_checked)]
+# The type of a config field that holds an expression.
+Expression = Annotated[str, AfterValidator(_valid_expression)]

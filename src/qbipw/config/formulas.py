@@ -6,27 +6,34 @@ from functools import cache
 from qbipw import limits
 from qbipw.config.expressions import RESERVED, parse
 
+# Matches ^, or else quoted text, so that a ^ inside quotes is left alone.
 _POWERS = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^""")
+# The most * signs in one part of a formula. Each doubles the number of terms.
 _MOST_CROSSED = 10
 
 
 def as_expression(name: str) -> str:
+    """A variable's name as an expression writes it: in backticks, unless it is a plain word."""
     is_plain = re.fullmatch(r"[^\W\d][\w.]*", name) and name.lower() not in RESERVED
     return name if is_plain else f"`{name}`"
 
 
 @cache
 def formula_terms(formula: str) -> tuple[tuple[str, ...], ...]:
-    """The terms after the intercept, main effects first. Raises ValueError if it is no formula."""
+    """The terms of a formula, main effects first, each as a tuple of its factors' expressions.
+
+    The intercept is left out. Raises ValueError for a formula that is invalid or far too large.
+    """
     from formulaic import Formula, SimpleFormula
 
     # ^ means a power, as in R; Python's parser would give it another precedence.
     text = _POWERS.sub(lambda match: match[1] or "**", formula)
-    is_vast = len(text) > limits.EXPRESSION_CHARACTERS or any(
+    is_too_large = len(text) > limits.EXPRESSION_CHARACTERS or any(
         part.replace("**", "").count("*") > _MOST_CROSSED
         for part in _outside_calls(text).split("+")
     )
-    if is_vast or re.search(r"\)\s*\*\*\s*([5-9]|\d\d+)\s*(\+|-|$)", _outside_calls(text)):
+    # (a + b + ...)^5 and higher powers are refused too, before they are expanded.
+    if is_too_large or re.search(r"\)\s*\*\*\s*([5-9]|\d\d+)\s*(\+|-|$)", _outside_calls(text)):
         raise ValueError(f"it would have more than {limits.MODEL_COLUMNS:,} columns")
     if power := re.search(r"([\w.]+)\s*\*\*\s*(\d+)", _outside_calls(text)):
         raise ValueError(f"write a power as I({power[1]}^{power[2]}): outside I(), ^ crosses terms")
@@ -54,7 +61,7 @@ def formula_terms(formula: str) -> tuple[tuple[str, ...], ...]:
 
 
 def _outside_calls(text: str) -> str:
-    """The formula without what stands in quotes, braces and the brackets of functions."""
+    """The formula without its functions' arguments, and with x for text in quotes or braces."""
     text = re.sub(r""""[^"]*"|'[^']*'|`[^`]*`|\{[^}]*\}""", "x", text)
     kept, depth = [], 0
     for before, character in zip(" " + text, text, strict=False):
@@ -68,5 +75,6 @@ def _outside_calls(text: str) -> str:
 
 
 def formula_variables(formula: str) -> list[str]:
+    """The variables that a formula uses, in the order of its terms."""
     factors = (factor for term in formula_terms(formula) for factor in term)
     return list(dict.fromkeys(name for factor in factors for name in parse(factor).names))

@@ -1,4 +1,4 @@
-"""Reads YAML so that every value stays what was typed, and explains what is wrong with it."""
+"""Reads a YAML config with its values as typed, validates it and words its errors for users."""
 
 import io
 import re
@@ -16,8 +16,9 @@ from qbipw.files.encodings import detect_encoding
 from qbipw.stats.weighting.options import Trim
 
 M = TypeVar("M", bound=BaseModel)
+# The only YAML types that are recognised without a tag: null, and the merge key <<.
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
-_LARGEST_FILE = 16 * 2**20
+_LARGEST_FILE = 16 * 2**20  # bytes
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -29,8 +30,10 @@ class _TextLoader(yaml.SafeLoader):
     }
 
 
-def _inspect(root: yaml.Node) -> None:
-    """Refuses repeated keys, which YAML would let overwrite each other, and runaway aliases."""
+def _check_keys_and_size(root: yaml.Node) -> None:
+    """Refuses repeated keys, which YAML lets overwrite each other, and aliases that
+    expand too far.
+    """
     pending, visited = [root], 0
     while pending:
         node = pending.pop()
@@ -49,6 +52,7 @@ def _inspect(root: yaml.Node) -> None:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    """Reads a config file into nested dicts and lists, with scalars as text."""
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST_FILE + 1)
@@ -59,7 +63,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         root = loader.get_single_node()
         if not isinstance(root, yaml.MappingNode):
             raise ConfigError("it must hold keys and values; `qbipw init` writes an example")
-        _inspect(root)
+        _check_keys_and_size(root)
         return loader.construct_document(root)
     except OSError as error:
         reason = error.strerror
@@ -76,11 +80,16 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def validate(schema: type[M], values: Mapping[str, Any]) -> M:
+    """Builds a config of the class `schema`, or raises one ConfigError that lists its problems.
+
+    Once the fields are valid, the class's own `problems` method is asked too, if it has one.
+    """
     try:
         config = schema.model_validate(values)
     except ValidationError as error:
         items = error.errors()
-        # In a series, the config's own sources are a copy of the last period's.
+        # In a series, the top-level sources are a copy of the last period's, so their errors would
+        # be reported twice.
         if any(item["loc"][:1] == ("periods",) for item in items):
             items = [item for item in items if not {*item["loc"][:1]} & {*SOURCES}]
         problems = [_explain(schema, dict(item)) for item in items]
@@ -93,6 +102,7 @@ def validate(schema: type[M], values: Mapping[str, Any]) -> M:
 
 
 def _explain(schema: type[BaseModel], error: dict[str, Any]) -> str:
+    """Words one of pydantic's errors for the user, as in `sample: ...`."""
     location = [str(part) for part in error["loc"] if not re.fullmatch(r"\[\w+\]", str(part))]
     kind, value = error["type"], error["input"]
     if kind == "extra_forbidden":
@@ -114,6 +124,7 @@ def _explain(schema: type[BaseModel], error: dict[str, Any]) -> str:
 
 
 def _keys_at(schema: type[BaseModel], location: list[str]) -> list[str]:
+    """The keys that are allowed in the section at this location in the config."""
     parts = iter(location)
     for part in parts:
         annotation = schema.model_fields[part].annotation

@@ -10,14 +10,18 @@ from qbipw.errors import ConfigError
 
 
 def plain_options(value: Any) -> Any:
-    """NumPy's scalars become Python's, a Series a mapping, and any other collection a list."""
+    """Converts an option, and all that is nested in it, to plain Python values.
+
+    NumPy's scalars become Python's, a Series becomes a mapping or a list of names, and an array,
+    tuple or the like becomes a list.
+    """
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
     if isinstance(value, pd.Series):
         if not value.index.is_unique:
             repeated = value.index[value.index.duplicated()][0]
             raise ConfigError(f"A Series among the options lists '{repeated}' twice.")
-        # Text under a bare row count is a list of names, and anything else figures by level.
+        # Text with the default index is a list of names. Any other Series gives figures by level.
         is_list = isinstance(value.index, pd.RangeIndex) and not pd.api.types.is_numeric_dtype(
             value
         )

@@ -1,4 +1,4 @@
-"""The slices of the config that reading, cleaning and linking depend on."""
+"""Extracts the parts of the config that the stages for reading, cleaning and linking depend on."""
 
 from datetime import date
 
@@ -20,6 +20,8 @@ PUBLISHED_COLUMNS = ("statistic", "variable", "level", "value")
 
 
 class Cleaning(Section):
+    """The settings for deduplicating a register's records and applying its scope rules."""
+
     records: Register
     reference_date: date | None = None
     is_cbop: bool = False
@@ -27,16 +29,20 @@ class Cleaning(Section):
 
 
 class Linkage(Section):
+    """The settings for linking a register's records to the frame and aggregating them
+    into units.
+    """
+
     frame_id: str
-    keys: dict[str, str]  # the frame's key, and the record's field for it
-    checks: dict[str, str]
-    drops_missing: bool
+    keys: dict[str, str]  # maps each of the frame's keys to the record's field
+    checks: dict[str, str]  # "regon" or "nip", for the keys that are checked as one
+    drops_missing: bool  # if false, a missing value in an aggregate is an error
     records: Register
     reference_date: date | None = None
 
 
 def readings(config: Config) -> dict[str, Reading]:
-    """For each of `config.files`."""
+    """The read options and wanted columns of each input in `config.files`, by its role."""
     plan, sample, reference, frame = (
         harmonisation(config),
         config.sample,
@@ -59,9 +65,9 @@ def readings(config: Config) -> dict[str, Reading]:
                 options=section.read_options(),
                 fields={name: name for name in sorted(columns[role])},
                 prefix=replicates and replicates.prefix,
-                questions=_questions(plan, role),
+                questions=_multi_select_questions(plan, role),
                 is_cell_table=role in ("sample", "reference") and getattr(plan, role).are_cells,
-                flagged=_flagged(plan, role, section.flags),
+                flagged=_flagged_columns(plan, role, section.flags),
             )
     if frame and sample.is_register:
         options, fields = sample.read_options(), needed_fields(sample, frame)
@@ -77,8 +83,8 @@ def readings(config: Config) -> dict[str, Reading]:
     return {role: how.model_copy(update={"hints": hints}) for role, how in found.items()}
 
 
-def _questions(plan: Harmonisation, role: str) -> tuple[str, ...]:
-    """The multi-select questions whose tick boxes are to be found by their names."""
+def _multi_select_questions(plan: Harmonisation, role: str) -> tuple[str, ...]:
+    """The multi-select questions whose tick-box columns are to be found by their names."""
     return tuple(
         plan.variable(name).column.get("sample" if role == "sample" else "reference", name)
         for name, kind in plan.outcomes.items()
@@ -86,8 +92,12 @@ def _questions(plan: Harmonisation, role: str) -> tuple[str, ...]:
     )
 
 
-def _flagged(plan: Harmonisation, role: str, flags: bool | None) -> tuple[str, ...]:
-    """Published figures and counts of cells; with `flags: true`, all that may be numbers."""
+def _flagged_columns(plan: Harmonisation, role: str, flags: bool | None) -> tuple[str, ...]:
+    """The columns of an input whose figures may carry flags, as in `600 e`.
+
+    By default these are published figures and the counts of population cells. With `flags: true`
+    they are all that may hold numbers, and with `flags: false` there are none.
+    """
     if flags is False or role == "published":
         return () if flags is False else ("value",)
     columns = set()
@@ -102,6 +112,7 @@ def _flagged(plan: Harmonisation, role: str, flags: bool | None) -> tuple[str, .
 
 
 def cleaning(config: Config) -> Cleaning:
+    """Extracts the settings for cleaning a register. Its keys and aggregates play no part."""
     sample = config.sample
     return Cleaning(
         records=describe_register(sample).model_copy(update={"aggregate": {}, "keys": {}}),
@@ -112,6 +123,7 @@ def cleaning(config: Config) -> Cleaning:
 
 
 def linkage(config: Config) -> Linkage:
+    """Extracts the settings for linking a register. The config must have a frame."""
     sample, frame = config.sample, config.frame
     assert frame is not None
     return Linkage(

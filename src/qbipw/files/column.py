@@ -95,7 +95,9 @@ class Column:
 
     @classmethod
     def of(cls, name: str, values: Floats | pd.Categorical, rows: Ints, source: Origin) -> "Column":
-        """A column of values that are already interpreted, so that none is taken as missing again."""
+        """A column of values that are already interpreted, so that none is taken as
+        missing again.
+        """
         factors = [name] if isinstance(values, pd.Categorical) else []
         origin = Origin(source.name, factors=factors, missing_values=[], row_word=source.row_word)
         return cls(name, pa.chunked_array([pa.array(values, from_pandas=True)]), rows, origin)
@@ -363,7 +365,9 @@ class Column:
 
     @property
     def unit(self) -> str:
-        """The unit of the numbers, such as %, a currency or seconds; empty if the file gives none."""
+        """The unit of the numbers, such as %, a currency or seconds; empty if the file
+        gives none.
+        """
         if self.is_text and self.kind == "numeric":
             return self.written_numbers.unit if self.written_numbers else ""
         return SECONDS if self._is_clock_text else self.origin.units.get(self.name, "")
@@ -400,7 +404,10 @@ class Column:
         return self._stored_numbers
 
     def flags(self) -> Floats:
-        """Yes/no values as 1 and 0, NaN where missing. The labels are tried first, then the codes."""
+        """Yes/no values as 1 and 0, NaN where missing.
+
+        The labels are tried first, then the codes.
+        """
         # Below, 2 marks a value that is neither yes nor no.
         for levels in (self.labelled, self.codes):
             keys = map(level_key, levels.categories)

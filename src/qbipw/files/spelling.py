@@ -32,7 +32,10 @@ def fold(text: str) -> str:
 
 
 def foreign_words(texts: Iterable[str]) -> set[str]:
-    """The non-ASCII words and currency signs in the texts, folded. Only they tell encodings apart."""
+    """The non-ASCII words and currency signs in the texts, folded.
+
+    Only they tell encodings apart.
+    """
     words = (word for text in texts if not text.isascii() for word in _WORD.findall(fold(text)))
     return {word for word in words if not word.isascii()}
 

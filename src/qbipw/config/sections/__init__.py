@@ -1,1 +1,1 @@
-"""The schema: one class for each section of a config."""
+"""Defines the config's schema, with one class for each section."""

@@ -137,7 +137,9 @@ class Estimation(Section):
         return self.model_copy(update={"models": models})
 
     def models_of(self, estimator: Method) -> list[str]:
-        """The model that it weights on or imputes from, and then its outcome model if that differs."""
+        """The model that it weights on or imputes from, and then its outcome model if
+        that differs.
+        """
         return list(
             dict.fromkeys(name or next(iter(self.models)) for name in estimator.named_models)
         )

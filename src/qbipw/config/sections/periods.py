@@ -1,4 +1,4 @@
-"""The `periods` section. Each period amends the config's sources."""
+"""Defines the `periods` section, in which each period of a series amends the config's sources."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,11 @@ SOURCES = ("sample", "reference", "frame")
 
 
 class Period(Section):
-    """As written, only what differs from the config's own sections; once read, all of them."""
+    """The sources of one period of a series.
+
+    Give only the keys that differ from the top-level `sample`, `reference` and `frame`. The others
+    are filled in from there.
+    """
 
     sample: Sample
     reference: Reference
@@ -18,25 +22,35 @@ class Period(Section):
 
 
 def _amended(base: Any, changes: Any, depth: int = 2) -> Any:
-    """Two levels deep, so that a variable's published figures are replaced as a whole."""
+    """Merges `changes` into `base`, down to `depth` levels of nested mappings.
+
+    Anything deeper is replaced as a whole. A period is merged to two levels within each source, so
+    that a variable's published figures are never mixed from two periods.
+    """
     if not (depth and isinstance(base, Mapping) and isinstance(changes, Mapping)):
         return changes
     return {**base, **{k: _amended(base.get(k), v, depth - 1) for k, v in changes.items()}}
 
 
 def with_whole_periods(values: Any) -> Any:
-    """The config's own sources become those of the last period."""
+    """Completes each period of a raw config with the keys of the top-level sources.
+
+    The top-level sources then become those of the last period.
+    """
     periods = values.get("periods") if isinstance(values, dict) else None
     if not (periods and isinstance(periods, Mapping)):
         return values
     base = {key: values[key] for key in SOURCES if values.get(key) is not None}
-    whole = {str(name): _amended(base, _given(own or {}), 3) for name, own in periods.items()}
+    whole = {
+        str(name): _amended(base, _without_empty_keys(own or {}), 3)
+        for name, own in periods.items()
+    }
     last = list(whole.values())[-1]
     sources = {key: last.get(key) for key in SOURCES} if isinstance(last, Mapping) else {}
     return {**values, **sources, "periods": whole}
 
 
-def _given(period: Any) -> Any:
+def _without_empty_keys(period: Any) -> Any:
     return (
         {k: v for k, v in period.items() if v is not None}
         if isinstance(period, Mapping)

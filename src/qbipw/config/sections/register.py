@@ -1,15 +1,20 @@
-"""What a register's description amounts to, with CBOP, the Polish job offers, as a preset."""
+"""Resolves a register's settings: its fields, scope rules, linkage keys and aggregates.
+
+It also holds the preset for CBOP, the Polish register of job offers.
+"""
 
 from collections.abc import Collection
 
 from qbipw.config.expressions import MISSING_WORDS, parse
 from qbipw.config.sections.sources import Aggregate, Frame, Register, Sample
 
-TRANSLATED = "translated"
-REFERENCE_DATE = "reference_date"
+TRANSLATED = "translated"  # a field that cleaning adds: is the offer aimed at Ukrainians?
+REFERENCE_DATE = "reference_date"  # the name by which rules use the sample's reference date
+# For each value of `ukr_from`, the fields that mark an offer as aimed at Ukrainians.
 UKR_FLAGS = {"consent": ("consent",), "interest": ("interest",), "either": ("consent", "interest")}
 
-# Contact data is not among these fields, so it is never taken out of the export.
+# Each field's dotted path in a CBOP offer. Contact data is not among them, so it is never taken out
+# of the export.
 CBOP_FIELDS = {
     "offer_id": "pozostaleDane.identyfikatorOferty",
     "offer_type": "typOferty",
@@ -30,25 +35,30 @@ CBOP_FIELDS = {
     "received": "pozostaleDane.dataPrzyjZglosz",
     "valid_until": "pozostaleDane.ofertaWaznaDo",
 }
-_CURRENCIES = (
+# Pay in one of these currencies marks a job abroad.
+_FOREIGN_CURRENCIES = (
     "eur|euro|usd|gbp|chf|czk|dkk|nok|sek|isk|huf|ron|bgn|hrk|uah|rub|byn|"
     "cad|aud|nzd|jpy|cny|aed|ils"
 )
+# Contracts that are not employment: mandate, service, specific-work and agency contracts,
+# traineeships, volunteering and "not applicable".
 _EXCLUDED_CONTRACTS = (
     "zlecenie|świadczenie ?usług|o ?dzieło|agencyjna|praktyka|wolontariat|nie ?dotyczy"
 )
-_RULES = {
+# CBOP's scope rules, in order. An offer stays if it meets all of them.
+_CBOP_RULES = {
     "job_offer": "offer_type == 'OFERTA_PRACY'",
     "current": "valid and received <= reference_date <= valid_until",
     "in_poland": (
         "country == 'Polska' and (missing(eures) or not eures) and (missing(pay) or not "
-        f"matches(pay, '[€$£]|(?<![^\\W\\d])({_CURRENCIES})(?![^\\W\\d])'))"
+        f"matches(pay, '[€$£]|(?<![^\\W\\d])({_FOREIGN_CURRENCIES})(?![^\\W\\d])'))"
     ),
     "employment_contract": f"missing(contract) or not matches(contract, '{_EXCLUDED_CONTRACTS}')",
     "no_traineeship": "missing(title) or not contains(title, 'staż', 'praktyk')",
     "has_vacancies": "vacancies > 0",
 }
-_KNOWN = {
+# The values that these fields are expected to have. Any other gets a warning.
+_CBOP_KNOWN_VALUES = {
     "offer_type": [
         *("OFERTA_PRACY", "STAZ", "STAZ_UP", "PRAKTYKI", "PRAKT_STUDENT", "PRZYG_ZAW"),
         *("SPOL_UZYTECZ", "WOLONTARIAT"),
@@ -65,11 +75,14 @@ _KNOWN = {
 
 
 def ukr_source(sample: Sample) -> str | None:
+    """What marks an offer as aimed at Ukrainians: `ukr_from`, or else the translations,
+    if given.
+    """
     return sample.ukr_from or ("translations" if sample.translations else None)
 
 
 def describe_register(sample: Sample) -> Register:
-    """The config's description, laid over the preset if it names one."""
+    """The register's settings: `sample.records`, laid over the preset if `format` is `cbop`."""
     own = sample.records or Register()
     if sample.format != "cbop":
         return own
@@ -79,10 +92,10 @@ def describe_register(sample: Sample) -> Register:
     return Register(
         record_id=own.record_id or "offer_id",
         fields={**CBOP_FIELDS, **own.fields},
-        rules={**_RULES, **own.rules},
+        rules={**_CBOP_RULES, **own.rules},
         known_values={
-            name: [*_KNOWN.get(name, []), *own.known_values.get(name, [])]
-            for name in {**_KNOWN, **own.known_values}
+            name: [*_CBOP_KNOWN_VALUES.get(name, []), *own.known_values.get(name, [])]
+            for name in {**_CBOP_KNOWN_VALUES, **own.known_values}
         },
         keys=own.keys,
         aggregate={**aggregate, **own.aggregate},
@@ -90,20 +103,28 @@ def describe_register(sample: Sample) -> Register:
 
 
 def frame_checks(sample: Sample, frame: Frame) -> dict[str, str]:
+    """The identifier check, "regon" or "nip", for each of the frame's keys that has one.
+
+    With `format: cbop`, keys that are named regon or nip get theirs by default.
+    """
     keys = (frame.id, *frame.keys) if sample.format == "cbop" else ()
     preset = {key: key.lower() for key in keys if key.lower() in ("regon", "nip")}
     return {**preset, **frame.checks}
 
 
 def record_keys(sample: Sample, frame: Frame) -> dict[str, str]:
-    """The record's field for each of the frame's keys, in the order they are tried."""
+    """Maps each of the frame's linkage keys to the record's field, in the order they are tried."""
     preset = frame_checks(sample, frame) if sample.format == "cbop" else {}
     named = {**preset, **describe_register(sample).keys}
     return {key: named.get(key, key) for key in frame.link_keys}
 
 
 def needed_fields(sample: Sample, frame: Frame) -> dict[str, str]:
-    """Each field that a step uses, and where it stands in a record."""
+    """The fields to read from a register, each with its column or its dotted path in a record.
+
+    These are the fields that cleaning, linkage and aggregation use, except those that the run
+    supplies itself.
+    """
     register = describe_register(sample)
     names = [name for rule in filter(None, register.rules.values()) for name in parse(rule).names]
     names += [name for aggregate in register.aggregate.values() for name in aggregate.fields]
@@ -117,8 +138,11 @@ def needed_fields(sample: Sample, frame: Frame) -> dict[str, str]:
 
 
 def register_problems(sample: Sample, frame: Frame, plain_outcomes: Collection[str]) -> list[str]:
+    """Error messages for register settings that contradict the preset, the frame or the
+    outcomes.
+    """
     own = sample.records or Register()
-    preset = _RULES if sample.format == "cbop" else {}
+    preset = _CBOP_RULES if sample.format == "cbop" else {}
     found = [
         f"sample.records.rules: there is no preset rule '{name}' to remove"
         for name, rule in own.rules.items()

@@ -1,4 +1,4 @@
-"""The config of a simulation study."""
+"""Defines the config of a simulation study."""
 
 from typing import Annotated, Any
 
@@ -11,48 +11,56 @@ from qbipw.config.sections.sources import File
 from qbipw.errors import suggestion
 from qbipw.options import Name, Names, Section
 
+# The random draws that the expressions of a simulated population may call.
 DISTRIBUTIONS = ("normal", "exponential", "uniform", "bernoulli", "poisson")
 
 
 def _random_expression(text: str) -> str:
+    """Validates an expression that may draw from the `DISTRIBUTIONS`."""
     parse(text, DISTRIBUTIONS)
     return text
 
 
 class Population(Section):
+    """The finite population from which each replicate draws its samples."""
+
     path: File | None = None
-    """A table to use instead of drawing one."""
+    """A file that lists the population, to use instead of generating one."""
     size: int = Field(100_000, ge=10, le=50_000_000)
+    """The number of units to generate."""
     variables: dict[Name, Annotated[str, AfterValidator(_random_expression)]] = Field(
         default_factory=dict
     )
-    """Drawn in order; each may use the earlier ones."""
+    """Each variable's expression, such as `normal(1, 1)`. It may use the variables before it."""
 
 
 class Scenario(Section):
+    """One pairing of a selection model with an outcome."""
+
     name: Name
     pm: int
-    """Its key in `selection`."""
+    """The selection (propensity) model, by its key in `selection`."""
     om: int
-    """A number for the outcome model, used in tables."""
+    """The number by which tables refer to the outcome model."""
     outcome: Name
 
 
 class StudyDesign(Estimation):
-    """All that a replicate's result depends on, besides the population."""
+    """The settings that a replicate's result depends on, apart from the population."""
 
     seed: int = Field(1, ge=0)
     survey_size: int = Field(1000, ge=2)
+    """The size of the probability sample."""
     selection: dict[Annotated[int, Field(ge=0)], Expression] = Field(min_length=1)
-    """Each unit's probability of entering the non-probability sample."""
+    """Numbered models for a unit's probability of entering the non-probability sample."""
     scenarios: list[Scenario] = Field(min_length=1)
     balance: Names = Field(default_factory=list)
-    """The variables whose totals and quantiles Table B.1 compares."""
+    """The variables whose totals and quantiles the paper's Table B.1 compares."""
 
     @model_validator(mode="before")
     @classmethod
-    def _as_in_the_paper(cls, values: Any) -> Any:
-        """The variance is plain unless said."""
+    def _default_to_plain_variance(cls, values: Any) -> Any:
+        """Makes `statistics.variance` default to `plain`, as in the paper."""
         if not isinstance(values, dict) or not isinstance(
             given := values.get("statistics") or {}, dict
         ):
@@ -61,26 +69,32 @@ class StudyDesign(Estimation):
 
 
 class Simulation(StudyDesign):
+    """A Monte Carlo study that compares estimators over repeated samples from one population."""
+
     title: str = "Simulation study"
     replicates: int = Field(500, ge=2)
     chunk_size: int = Field(50, ge=1)
+    """The number of replicates in one job."""
     population: Population
     published: dict[Name, Name] = Field(default_factory=dict)
-    """Our estimator, and the paper's row to show beside it."""
+    """For an estimator of this config, the paper's row of results to show beside it."""
     application: File | None = None
     """The config of a run whose tables and figures are made as well."""
 
     @property
     def files(self) -> dict[str, str]:
+        """The input files, by role."""
         return {"population": self.population.path} if self.population.path else {}
 
     def design(self) -> StudyDesign:
+        """The part of this config that a replicate's result depends on."""
         keys = self.model_dump(
             mode="json", exclude_none=True, include=set(StudyDesign.model_fields)
         )
         return StudyDesign(**keys)
 
     def needed_variables(self) -> list[str]:
+        """The population's variables that the outcomes, the models and `balance` use."""
         names = [*self.outcomes, *self.balance]
         names += [name for rule in self.selection.values() for name in parse(rule).names]
         for model in self.models_in_use.values():
@@ -88,6 +102,9 @@ class Simulation(StudyDesign):
         return sorted(set(names))
 
     def problems(self) -> list[str]:
+        """Error messages for settings that contradict each other, or that a simulation
+        cannot take.
+        """
         found = super().problems()
         if self.statistics != Statistics(
             confidence=self.statistics.confidence, variance=self.statistics.variance

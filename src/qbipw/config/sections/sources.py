@@ -1,4 +1,4 @@
-"""The sections that describe files: sample, reference and frame."""
+"""Defines the config sections that describe the data: `sample`, `reference` and `frame`."""
 
 from datetime import date
 from pathlib import PurePath
@@ -21,23 +21,28 @@ ReplicateType = Literal[
 
 
 class ReplicateWeights(Section):
-    """Named and scaled as in R's `svrepdesign`."""
+    """A survey's replicate weights, named and scaled as in R's `svrepdesign`."""
 
     prefix: Name | None = None
-    """The columns are this prefix followed by a number."""
+    """Takes the columns whose names are this prefix followed by a number."""
     columns: Names | None = None
+    """The columns of replicate weights, in place of `prefix`."""
     type: Annotated[ReplicateType, AnyCase]
+    """The replication method."""
     rho: float | None = Field(None, ge=0, lt=1)
+    """Fay's coefficient, for `type: fay`."""
     bootstrap_average: int | None = Field(None, ge=1)
     """How many draws each bootstrap column is the mean of."""
     scale: float | None = Field(None, gt=0)
+    """The overall factor of the variance."""
     rscales: Annotated[list[Annotated[float, Field(ge=0)]] | None, OneOrMore] = None
+    """Each replicate's factor in the variance."""
     fpc: Annotated[list[Annotated[float, Field(ge=0, le=1)]] | None, OneOrMore] = None
     """The sampling fraction, for all replicates or for each."""
     combined: bool = True
     """False if the columns are factors that multiply the full weight."""
     mse: bool | None = None
-    """Centre on the full-sample estimate rather than on the replicates' mean. True for acs."""
+    """Centres on the full-sample estimate, not the replicates' mean. The default only for `acs`."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -59,18 +64,25 @@ class ReplicateWeights(Section):
 
 
 class Design(Section):
-    """How a probability sample was drawn."""
+    """The sampling design of a probability sample."""
 
     weight: Name | None = None
+    """The column of design weights."""
     strata: Names = Field(default_factory=list)
+    """The columns that define the strata. Several are crossed."""
     cluster: Names = Field(default_factory=list)
-    """The units of each stage, from the first."""
+    """The column that identifies the sampling units of each stage, from the first stage on."""
     fpc: Annotated[list[Name], OneOrMore] = Field(default_factory=list)
-    """For each stage, the population count of its units, or its sampling fraction."""
+    """The finite population correction: a column for each stage.
+
+    It holds the population count of the stage's units, or their sampling fraction.
+    """
     lonely_strata: Annotated[Literal["adjust", "average", "certainty", "error"] | None, AnyCase] = (
         None
     )
+    """How the variance treats a stratum with one sampled unit. The default is `adjust`."""
     replicate_weights: ReplicateWeights | None = None
+    """Replicate weights, in place of `strata`, `cluster`, `fpc` and `lonely_strata`."""
 
     @model_validator(mode="after")
     def _one_design(self) -> Self:
@@ -81,6 +93,7 @@ class Design(Section):
         return self
 
     def design(self) -> "Design":
+        """The design alone, without the other keys of the section that it is part of."""
         return Design(**{key: getattr(self, key) for key in Design.model_fields})
 
 
@@ -88,17 +101,25 @@ DESIGN_KEYS = ("strata", "cluster", "fpc", "lonely_strata", "replicate_weights")
 
 
 class Aggregate(Section):
-    """One value for a unit from its records. Each key takes an expression."""
+    """How a unit's records are combined into one variable.
+
+    Give `sum`, `share`, `any` or `count`.
+    """
 
     sum: Expression | None = None
+    """An expression to add up over the unit's records."""
     share: Expression | None = None
+    """A condition. The variable is the share of the unit's records that meet it."""
     any: Expression | None = None
+    """A condition. The variable says whether any of the unit's records meets it."""
     count: bool = False
+    """True counts the unit's records."""
     weight: Expression | None = None
-    """For `share`: what each record counts for."""
+    """For `share`: an expression that gives each record's weight."""
 
     @property
     def fields(self) -> list[str]:
+        """The fields of a record that the expressions use."""
         texts = filter(None, (self.sum, self.share, self.any, self.weight))
         return [name for text in texts for name in parse(text).names]
 
@@ -112,20 +133,29 @@ class Aggregate(Section):
 
 
 class Register(Section):
-    """Turns records into units. With `format: cbop`, each key amends the preset."""
+    """How a register's records are cleaned, linked to the frame and aggregated into units.
+
+    With `format: cbop`, each key amends the preset.
+    """
 
     record_id: Name | None = None
+    """The field that identifies a record. Of records with the same id, the first is kept."""
     fields: dict[Name, Name] = Field(default_factory=dict)
-    """Names for columns, or for dotted paths in JSON records."""
+    """Each field's name, and its column or its dotted path in a JSON record."""
     rules: dict[Name, Expression | None] = Field(default_factory=dict)
-    """In order. A record stays if the expression is true; null removes a preset's rule."""
+    """Named scope rules, applied in order. A record stays if the expression is true.
+
+    Null removes a rule of the preset.
+    """
     known_values: dict[Name, Levels] = Field(default_factory=dict)
+    """The expected values of a field. Any other gets a warning."""
     keys: dict[Name, Name] = Field(default_factory=dict)
     """The record's field for each of the frame's keys, where the names differ."""
     aggregate: dict[Name, Aggregate] = Field(default_factory=dict)
+    """The variables to compute for each unit from its records."""
 
 
-def _date(value: Any) -> Any:
+def _parsed_date(value: Any) -> Any:
     try:
         return parse_date(value) if isinstance(value, str) else value
     except DataError as error:
@@ -133,21 +163,28 @@ def _date(value: Any) -> Any:
 
 
 class Sample(ReadOptions, Design):
-    """The source that has the outcomes. With `weight` it is a probability sample."""
+    """The source that has the outcomes. It is a non-probability sample unless it has `weight`."""
 
     path: File
+    """A table with one row for each unit, or a register's records."""
     id: Name | None = None
+    """The column that identifies a unit."""
     domain: Expression | None = None
-    """Picks the units that belong to the target population."""
+    """A condition that picks the units that belong to the target population."""
     case_weight: Name | None = None
-    """How many identical units a row stands for."""
+    """The column with the number of identical units that a row stands for."""
     format: Annotated[Literal["cbop", "json"] | None, AnyCase] = None
+    """For a register in JSON: `cbop` for the Polish job offers, and `json` for any other."""
     records: Register | None = None
-    reference_date: Annotated[date | None, BeforeValidator(_date)] = None
+    """For a register: how its records become units."""
+    reference_date: Annotated[date | None, BeforeValidator(_parsed_date)] = None
+    """The day that a register's rules know as `reference_date`."""
     translations: File | None = None
+    """For CBOP: the export of the offers that were translated into Ukrainian."""
     ukr_from: Annotated[
         Literal["translations", "consent", "interest", "either"] | None, AnyCase
     ] = None
+    """For CBOP: what marks an offer as aimed at Ukrainians. `either` is `consent` or `interest`."""
 
     @property
     def is_register(self) -> bool:
@@ -182,7 +219,7 @@ class Sample(ReadOptions, Design):
         return self
 
 
-# A number, or one for each level.
+# Published figures by variable: one for each level, or a single number, which is kept under "".
 Figures = dict[
     Name,
     Annotated[dict[Level, float], BeforeValidator(lambda v: v if hasattr(v, "items") else {"": v})],
@@ -190,28 +227,36 @@ Figures = dict[
 
 
 class Published(Section):
-    """Population figures that stand in for survey rows."""
+    """Published population figures, which stand in for a survey's microdata."""
 
     population_size: float | None = Field(None, gt=0)
-    """With survey rows, the weights are scaled to add up to it."""
+    """The size of the target population. A survey's weights are scaled to add up to it."""
     totals: Figures = Field(default_factory=dict)
+    """Each term's population total, or for a categorical variable each level's count."""
     means: Figures = Field(default_factory=dict)
+    """Each term's population mean, or for a categorical variable each level's share."""
     quantiles: dict[Name, dict[Order, float]] = Field(default_factory=dict)
+    """Each variable's population quantiles by order, as in `{0.5: 471}`."""
 
 
 class Reference(ReadOptions, Design, Published):
     """What the sample is weighted to: a survey, a population file or published figures."""
 
     path: File | None = None
+    """The survey or the population file. Leave it out to use published figures."""
     id: Name | None = None
+    """The column that identifies a unit, to join the frame and to find units of the sample."""
     domain: Expression | None = None
-    """Picks the target population. The whole design is kept for variances."""
+    """A condition that picks the target population. The whole design is kept for variances."""
     in_sample: Expression | None = None
-    """True for the units that are in the sample too. Without it, `linked` goes by the ids."""
+    """A condition that marks the units that are in the sample too.
+
+    Without it, `linked` uses ids.
+    """
     population: bool = False
-    """The file lists the whole population, as units or as cells with a `weight`."""
+    """True if the file lists the whole population, as units or as cells with a `weight`."""
     published: File | None = None
-    """A table with the columns statistic, variable, level and value."""
+    """A table of published figures, with the columns statistic, variable, level and value."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -238,14 +283,19 @@ class Reference(ReadOptions, Design, Published):
 
 
 class Frame(ReadOptions):
-    """The list of units that records are linked to, and that supplies auxiliaries."""
+    """The list of units that a register's records are linked to, and that supplies auxiliaries."""
 
     path: File
+    """A table with one row for each unit."""
     id: Name
+    """The column that identifies a unit."""
     keys: Names = Field(default_factory=list)
-    """Tried in order. The default is the id alone."""
+    """The columns by which records are linked, tried in order. The default is `id` alone."""
     checks: dict[Name, Annotated[Literal["regon", "nip"], AnyCase]] = Field(default_factory=dict)
-    """Keys to repair and check. `format: cbop` sets this for keys named regon and nip."""
+    """The keys to repair and validate as Polish REGON or NIP numbers.
+
+    `format: cbop` sets this for keys named regon and nip.
+    """
 
     @property
     def link_keys(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The `variables` section: harmonisation, declared once for both sources."""
+"""Defines the `variables` section, which harmonises each variable across the two sources."""
 
 from itertools import chain, pairwise
 from typing import Annotated, Any, Literal, Self
@@ -9,28 +9,41 @@ from qbipw.config.expressions import Expression
 from qbipw.options import AnyCase, Level, Levels, Name, Section
 
 Source = Literal["sample", "reference"]
+# The rules for missing values.
 Gaps = Annotated[Literal["error", "drop", "by_outcome", "level"], AnyCase]
+# Setting one of these makes a variable categorical, unless it has a `type`.
 _CATEGORICAL_KEYS = ("nace", "bands", "recode", "merge", "levels", "pool", "width", "exact")
 
 
 def _for_both(value: Any) -> Any:
+    """Lets a single value stand for both the sample and the reference."""
     return value if isinstance(value, dict) else {"sample": value, "reference": value}
 
 
 class Pool(Section):
+    """Pools a categorical variable's rare levels into one."""
+
     min_units: int = Field(ge=1)
     """Levels with fewer units than this in either source are pooled."""
     into: Level = "other"
+    """The name of the pooled level."""
 
 
 class Variable(Section):
-    """The steps apply in the order of these keys."""
+    """How a variable is read and recoded, so that it means the same in both sources.
+
+    It is read by `column` or `derive`, and its `missing_values` are removed. Then `nace`, `bands`,
+    `recode`, `merge`, `levels` and `pool` apply, in that order.
+    """
 
     type: Annotated[Literal["numeric", "categorical", "binary", "date"] | None, AnyCase] = None
+    """The variable's type. By default it follows from the other keys, or from the values."""
     column: Annotated[dict[Source, Name], BeforeValidator(_for_both)] = Field(default_factory=dict)
+    """The column to read: one name, or one for `sample` and one for `reference`."""
     derive: Annotated[dict[Source, Expression], BeforeValidator(_for_both)] = Field(
         default_factory=dict
     )
+    """An expression that computes the variable: one for both sources, or one for each."""
     options: dict[Level, Name] = Field(default_factory=dict)
     """For a multi-select outcome: each option, and the column of its tick box."""
     separator: Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)] | None = None
@@ -38,40 +51,54 @@ class Variable(Section):
     empty: Annotated[Literal["missing", "none"] | None, AnyCase] = None
     """Whether an empty answer to a multi-select outcome is missing, or means no option."""
     missing_values: Levels | None = None
-    """Codes or labels, beside the file's. An empty list leaves only empty cells missing."""
+    """Codes or labels that mean no answer, in addition to the file's.
+
+    An empty list leaves only empty cells missing.
+    """
     nace: Annotated[Literal["section"] | None, AnyCase] = None
+    """`section` turns NACE Rev. 2 or PKD 2007 industry codes into their sections."""
     bands: dict[Level, float] = Field(default_factory=dict)
-    """Each band's lowest value."""
+    """Cuts a number into bands: each band's name and lowest value, from the lowest band up."""
     recode: dict[Level, Level | None] = Field(default_factory=dict)
-    """Old value to new, or to null for missing. It must cover every value."""
+    """Maps each old value to a new one, or to null for missing.
+
+    It must cover every value, unless it only makes values missing or gives numbers for words among
+    numbers.
+    """
     merge: dict[Level, Levels] = Field(default_factory=dict)
-    """New level to the levels it replaces. Other levels stay."""
+    """Maps each new level to the levels that it replaces. Other levels stay."""
     levels: Levels = Field(default_factory=list)
     """The allowed levels, in the order to show them."""
     pool: Pool | None = None
     width: int | None = Field(None, ge=1, le=40)
-    """Pads numeric codes with zeros."""
+    """Pads numeric codes with leading zeros to this many digits."""
     exact: bool = False
-    """Keeps levels apart that differ only in case or leading zeros."""
+    """Keeps levels apart that differ only in case, leading zeros or decimal zeros."""
     missing: Gaps | None = None
-    """What to do with its gaps, in place of the config's `missing`."""
+    """What to do with rows that lack this variable, in place of the config's `missing`."""
     label: Name | None = None
-    """What the report calls it."""
+    """The variable's name in the report."""
     labels: dict[Level, Name] = Field(default_factory=dict)
-    """What the report calls its levels."""
+    """Each level's name in the report."""
 
     @property
     def kind(self) -> str | None:
+        """The declared type, or "categorical" if another key implies that, or else None."""
         keys = (key for key in _CATEGORICAL_KEYS if key != "recode" or self.new_values)
         return self.type or ("categorical" if self.given(*keys) else None)
 
     @property
     def new_values(self) -> dict[str, str]:
+        """The entries of `recode` that give a new value, rather than making one missing."""
         return {old: new for old, new in self.recode.items() if new is not None}
 
     @property
     def missing_codes(self) -> list[str] | None:
-        """Those that apply to the column as it is read."""
+        """The codes to take as missing when the column is read.
+
+        These are `missing_values` and the values that `recode` makes missing. The latter are left
+        out after `nace` or `bands`, since `recode` then sees their levels, not the file's values.
+        """
         recoded = [old for old, new in self.recode.items() if new is None]
         if not recoded or self.nace or self.bands:
             return self.missing_values
@@ -79,11 +106,13 @@ class Variable(Section):
 
     @property
     def named_levels(self) -> list[str]:
+        """The values that `recode`, `levels` and `merge` name as real ones, such as a level NA."""
         return [*self.new_values, *self.levels, *chain(*self.merge.values())]
 
     @model_validator(mode="before")
     @classmethod
     def _type_alone(cls, value: Any) -> Any:
+        """Reads `region: categorical` as short for `region: {type: categorical}`."""
         return {"type": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")

@@ -38,7 +38,9 @@ _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
 def _detect_format(path: Path) -> str:
-    """A file's format: by its content where that shows it, since files get renamed, else by suffix."""
+    """A file's format: by its content where that shows it, since files get renamed, else
+    by suffix.
+    """
     if path.is_dir():
         raise DataError("it is a folder, not a table")
     if compression.is_zip(path):

@@ -53,7 +53,9 @@ def _floats(item: RObject) -> np.ndarray:
 
 @dataclass
 class _Converter:
-    """Converts parsed R objects, and records the encoding it guessed and the time zones it lacked."""
+    """Converts parsed R objects, and records the encoding it guessed and the time zones
+    it lacked.
+    """
 
     options: ReadOptions
     native: str | None  # the encoding of strings that have no mark, if the file states it
@@ -87,7 +89,9 @@ class _Converter:
         return [decoded[entry] for entry in raw]
 
     def _unmarked_encoding(self, unmarked: list[bytes]) -> str:
-        """The encoding of strings without a mark: the config's, the file's, or else a detected one."""
+        """The encoding of strings without a mark: the config's, the file's, or else a
+        detected one.
+        """
         if self.options.encoding:
             return self.options.encoding
         joined = b"\n".join(sorted(unmarked))
@@ -109,7 +113,10 @@ class _Converter:
         return {k: v for key, one in members for k, v in self.frames(str(key), one).items()}
 
     def column(self, name: str, item: RObject) -> pa.Array:
-        """Converts a data frame's column to Arrow. Missing codes that haven declares become null."""
+        """Converts a data frame's column to Arrow.
+
+        Missing codes that haven declares become null.
+        """
         attributes = _attributes(item)
         classes = self.texts(attributes.get("class"))
         if "POSIXlt" in classes:
@@ -196,7 +203,10 @@ class _Converter:
 def read_r(
     path: Path, name: str, wanted: WantedColumns, options: ReadOptions
 ) -> tuple[Table, Grid]:
-    """Reads the wanted columns of the data frame in an R file. `options.table` picks among several."""
+    """Reads the wanted columns of the data frame in an R file.
+
+    `options.table` picks among several.
+    """
     with open_file(path, limits.UNPACKED_IN_MEMORY_BYTES) as stream:
         content = stream.read()
     with parsing("R file"):

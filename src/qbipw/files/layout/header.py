@@ -78,7 +78,9 @@ def has_second_row(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def option_of(question: str, column: str) -> str | None:
-    """The option whose tick box this column is, as Bus for `travel [Bus]`; None for other columns."""
+    """The option whose tick box this column is, as Bus for `travel [Bus]`; None for other
+    columns.
+    """
     match = re.fullmatch(re.escape(tidy(question)) + _OPTION, tidy(column), re.IGNORECASE)
     return match and next(filter(None, match.groups()), None)
 

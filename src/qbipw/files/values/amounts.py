@@ -25,7 +25,8 @@ _CURRENCY_SIGNS = r"[A-Z]{0,2}\p{Sc}"  # such as € or US$
 # A number with a unit before or after it. A currency word before the number needs a space, or
 # levels such as KR1 would be amounts.
 _AMOUNT = (
-    rf"^(?P<sign>[-+(]?) ?(?P<before>{_CURRENCY_SIGNS} ?|{_CURRENCY_WORDS} )?(?P<number>[-+−]?[\d.,][\d.,'’ ]*?) ?"
+    rf"^(?P<sign>[-+(]?) ?(?P<before>{_CURRENCY_SIGNS} ?|{_CURRENCY_WORDS} )?"
+    r"(?P<number>[-+−]?[\d.,][\d.,'’ ]*?) ?"
     rf"(?P<after>[%％]|{_CURRENCY_SIGNS}|{_CURRENCY_WORDS})?(?P<close>\)?)$"
 )
 _NUMBER = r"\d+([.,]\d+)?"

@@ -200,8 +200,8 @@ def comparison_table(both: pd.DataFrame) -> Exhibit:
             ("", 1),
         ],
         note=f"Bias and coverage agree within {_TOLERANCE} Monte Carlo errors of the difference; "
-        f"SE, RMSE and length within {_RELATIVE_TOLERANCE:.0%}, allowing for the paper's rounding. * marks a "
-        "figure that does not.",
+        f"SE, RMSE and length within {_RELATIVE_TOLERANCE:.0%}, allowing for the paper's "
+        "rounding. * marks a figure that does not.",
         text_columns=2,
     )
     for kind, block in both.groupby("type", sort=False):

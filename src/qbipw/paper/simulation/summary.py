@@ -1,4 +1,6 @@
-"""Summarises the replicates by bias, standard error, RMSE and coverage, times 100 as in the paper."""
+"""Summarises the replicates by bias, standard error, RMSE and coverage, times 100 as in
+the paper.
+"""
 
 from collections.abc import Mapping
 

@@ -41,8 +41,8 @@ def replicated_design(
     mean_factor = np.average(factors.mean(axis=0), weights=weights)
     if not 0.7 < mean_factor < 1.4:
         raise DataError(
-            f"{table.origin.name}: the replicate weights are on average {mean_factor:.3g} times the full "
-            f"weights. Check `combined`, which is {str(options.combined).lower()}."
+            f"{table.origin.name}: the replicate weights are on average {mean_factor:.3g} times "
+            f"the full weights. Check `combined`, which is {str(options.combined).lower()}."
         )
     scales = _variance_scales(options, factors, notes)
     factors = factors[:, kept]
@@ -116,15 +116,16 @@ def _variance_scales(options: ReplicateWeights, factors: Floats, notes: Notes) -
     if kind in _FIXED_SCALE:
         if given := options.given("scale", "rscales"):
             notes.warn(
-                f"replicate_weights: `type: {kind}` fixes the scale at {default_scale:.6g}, so, as in R, "
-                f"`{'` and `'.join(given)}` has no effect. To apply it, use `type: other`."
+                f"replicate_weights: `type: {kind}` fixes the scale at {default_scale:.6g}, so, "
+                f"as in R, `{'` and `'.join(given)}` has no effect. To apply it, use `type: "
+                "other`."
             )
         return np.full(count, default_scale)
     if kind in ("brr", "fay") and options.scale and not np.isclose(options.scale, default_scale):
         notes.warn(
-            f"replicate_weights: `scale: {options.scale:g}` is applied in place of the {default_scale:.6g} "
-            f"of `type: {kind}`. R ignores it for this type, so gives other errors. Remove it to "
-            "match R."
+            f"replicate_weights: `scale: {options.scale:g}` is applied in place of the "
+            f"{default_scale:.6g} of `type: {kind}`. R ignores it for this type, so gives other "
+            "errors. Remove it to match R."
         )
     for key in options.given("rscales", "fpc"):
         if (length := len(getattr(options, key))) not in (1, count):

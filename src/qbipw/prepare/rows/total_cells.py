@@ -144,8 +144,8 @@ def drop_additive_levels(
             else:
                 notes.warn(
                     f"{found}. If it is a total, the population is counted more than once: write "
-                    f"`{_domain_excluding(dimension.name, label)}`. If it is not, list row {first} in "
-                    "`keep_rows`."
+                    f"`{_domain_excluding(dimension.name, label)}`. If it is not, list row "
+                    f"{first} in `keep_rows`."
                 )
         times = np.unique(dimension.codes[source.kept])
         if not dimension.is_used and _TIME.fullmatch(fold(dimension.name)) and len(times) > 1:

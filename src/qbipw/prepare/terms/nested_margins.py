@@ -49,8 +49,8 @@ def reconcile(gram: Floats, means: Floats, margins: list[Margin], size: float) -
             size * (margin.centre + margin.scale * mean) for mean in (means[column], implied)
         )
         found = (
-            f"In a population of {size:,.7g}, the published total of '{margin.name}' is {published_total:,.7g}, "
-            f"but those of {others} make it {implied_total:,.7g}"
+            f"In a population of {size:,.7g}, the published total of '{margin.name}' is "
+            f"{published_total:,.7g}, but those of {others} make it {implied_total:,.7g}"
         )
         if gap > ROUNDING:
             raise DataError(

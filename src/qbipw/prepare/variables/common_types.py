@@ -51,7 +51,8 @@ def harmonised(
         ]:
             notes.warn(
                 f"{column.origin.name}: '{column.name}' is used as a number, labelled values "
-                f"included: {listing(labelled_values)}. List any that mean no answer under `missing_values`."
+                f"included: {listing(labelled_values)}. List any that mean no answer under "
+                "`missing_values`."
             )
     check_units(name, sources)
     is_share = plan.outcomes.get(name) == "share" and not variable.derive

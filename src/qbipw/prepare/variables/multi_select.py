@@ -127,7 +127,8 @@ def _split(text: str, separator: str, variable: Variable) -> list[str]:
 
     An option that the config names stays whole, though it may hold the separator.
     """
-    option = rf"\s*((?:{_named_options_pattern(variable)})(?=\s*(?:{separator}|$))|.*?)\s*(?:{separator}|$)"
+    named = _named_options_pattern(variable)
+    option = rf"\s*((?:{named})(?=\s*(?:{separator}|$))|.*?)\s*(?:{separator}|$)"
     return list(filter(None, map(tidy, re.findall(option, text, re.IGNORECASE))))
 
 

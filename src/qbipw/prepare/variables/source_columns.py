@@ -72,7 +72,9 @@ class SourceColumns:
         return Evaluator(self, len(self.table))
 
     def _with_missing_codes(self, name: str, column: Column) -> Column:
-        """The column, told of the variable's missing codes and of the levels that the config names."""
+        """The column, told of the variable's missing codes and of the levels that the
+        config names.
+        """
         variable = self.plan.variable(name)
         named = (*variable.named_levels, *self.plan.published_levels(name))
         codes = variable.missing_codes
@@ -109,8 +111,8 @@ class SourceColumns:
                     filter(coded.missing.is_declared, self(other).codes.categories)
                 ):
                     raise DataError(
-                        f"{origin.name}: the missing code {misplaced[0]} of '{name}' never occurs in it, "
-                        f"but does in '{other}', from which it is derived. List it under "
+                        f"{origin.name}: the missing code {misplaced[0]} of '{name}' never occurs "
+                        f"in it, but does in '{other}', from which it is derived. List it under "
                         f"`variables.{other}.missing_values`."
                     )
         return coded
@@ -123,7 +125,9 @@ class SourceColumns:
         return self._read(name, variable.column.get(self.source, name))
 
     def _multi_select(self, name: str) -> Column:
-        """A multi-select outcome, from its tick boxes if it has any, else from a column of lists."""
+        """A multi-select outcome, from its tick boxes if it has any, else from a column
+        of lists.
+        """
         variable = self.plan.variable(name)
         question = variable.column.get(self.source, name)
         boxes = {option: self(box) for option, box in variable.options.items()}

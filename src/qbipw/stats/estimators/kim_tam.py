@@ -1,4 +1,6 @@
-"""Kim and Tam's (2021) estimator: the sample's own total, and the survey's estimate for the rest."""
+"""Kim and Tam's (2021) estimator: the sample's own total, and the survey's estimate for
+the rest.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal

@@ -25,7 +25,9 @@ class NaiveMethod(Method):
 
 
 def linearised_hajek(weights: Floats, outcome: Outcome | None, domain: Domain) -> Linearised:
-    """The expansion of Σ w y / Σ w in a domain, with r = (y − its mean) / Σ w; or for None of Σ w."""
+    """The expansion of Σ w y / Σ w in a domain, with r = (y − its mean) / Σ w; or for
+    None of Σ w.
+    """
     own = weights[domain.rows]
     if outcome is None:
         return Linearised(weighted=np.ones(len(own)))

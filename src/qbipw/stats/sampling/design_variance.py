@@ -1,4 +1,6 @@
-"""The variance of an estimated total under each kind of sampling design, as in R's survey package."""
+"""The variance of an estimated total under each kind of sampling design, as in R's survey
+package.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -75,7 +77,9 @@ class Stratified:
         return self.variance_factors[self.stratum[self.unit]]
 
     def variance(self, contributions: Floats) -> float:
-        """Σ over strata of (1 − f) n / (n − 1) times the squared deviations of the units' totals."""
+        """Σ over strata of (1 − f) n / (n − 1) times the squared deviations of the units'
+        totals.
+        """
         sizes = self.sizes
         totals = add_up(self.unit, contributions, len(self.stratum))
         # A single unit has no stratum mean to differ from, so it is compared with zero.

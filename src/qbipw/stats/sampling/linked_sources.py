@@ -1,4 +1,6 @@
-"""Linked sources: the sample is a known part of the population, and the reference gives the rest."""
+"""Linked sources: the sample is a known part of the population, and the reference gives
+the rest.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,6 @@
-"""Identifies a source's units or clusters by keys that stay the same from one period to the next."""
+"""Identifies a source's units or clusters by keys that stay the same from one period to
+the next.
+"""
 
 from dataclasses import dataclass
 

@@ -68,7 +68,9 @@ class SharedUnits:
         return bool(np.minimum(*rows).any())
 
     def _spread(self, period: int, values: Floats) -> Floats:
-        """One period's row values, summed by unit, on the units of both periods; zero where absent."""
+        """One period's row values, summed by unit, on the units of both periods; zero
+        where absent.
+        """
         every = np.zeros(self._places[0])
         every[self._places[1][period]] = self.panels[period].add_up(values)
         return every
