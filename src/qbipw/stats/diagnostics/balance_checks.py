@@ -25,7 +25,11 @@ _FEWEST_EXPECTED = 5.0
 
 @dataclass(frozen=True)
 class Term:
-    """A number with NaN for its gaps or, given a `domain`, the indicator of that."""
+    """A function of the covariates whose balance is tested, with its values in both sources.
+
+    It is numeric, with NaN for missing values, or else the indicator of `domain`. An indicator has
+    no `sample` values.
+    """
 
     label: str
     kind: Kind
@@ -37,7 +41,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Gap:
-    """Between the term's mean in the weighted sample, and in the population."""
+    """A term's weighted sample mean less its population mean, `target`, and the test of that."""
 
     difference: float
     se: float
@@ -47,6 +51,8 @@ class Gap:
 
 @dataclass(frozen=True)
 class Checker:
+    """Tests whether fitted weights balance given terms, with the sandwich variance."""
+
     fitted: FittedWeights
     is_corrected: bool
 
@@ -73,7 +79,7 @@ class Checker:
 
     @cached_property
     def _span(self) -> Floats:
-        """The inverse of both sources' Z′Z together."""
+        """The inverse of Z′Z, summed over both sources."""
         problem = self.fitted.problem
         gram = sum(m.gram(w / w.sum()) for m, w in (problem.sample, problem.reference))
         assert isinstance(gram, np.ndarray)
@@ -86,6 +92,7 @@ class Checker:
         return self.fitted.sources.reference_freedom(Domain())
 
     def is_in_model(self, term: Term) -> bool:
+        """Whether the term is a linear combination of the model's columns in both sources."""
         problem, rows = self.fitted.problem, term.domain.rows
         ours = np.ones(1) if term.sample is None else term.sample
         if np.isnan(ours).any() or np.isnan(term.reference).any():
@@ -110,7 +117,7 @@ class Checker:
         return bool(squares - products @ self._span @ products <= 1e-9 * squares)
 
     def gap(self, term: Term) -> Gap | None:
-        """None if the data are too few to test it."""
+        """Tests the balance of one term. Returns None if the data are too few."""
         return self._of_cell(term) if term.sample is None else self._of_number(term, term.sample)
 
     def _population_sum(
@@ -132,7 +139,7 @@ class Checker:
         ours /= own_size
         total = Linearised(weighted=ours, reference=-theirs / own_size, spread=float(ours.std()))
         variance = self._sandwich.variance(self._whole, total, is_centred=False)
-        return self._judged(difference, variance, variance, target)
+        return self._t_test(difference, variance, variance, target)
 
     def _of_cell(self, term: Term) -> Gap | None:
         fitted, rows = self.fitted, term.domain.rows
@@ -156,18 +163,22 @@ class Checker:
                 (variance.sample, variance.reference), shares, sizes, strict=True
             )
         )
-        if_right = Variance(sample, reference, variance.sample_freedom)
-        return self._judged(shares[0] - shares[1], variance, if_right, shares[1])
+        under_null = Variance(sample, reference, variance.sample_freedom)
+        return self._t_test(shares[0] - shares[1], variance, under_null, shares[1])
 
-    def _judged(self, difference: float, own: Variance, if_right: Variance, target: float) -> Gap:
-        freedom = if_right.freedom(self._freedom) if self.is_corrected else np.inf
-        error = max(if_right.total**0.5, 1e-8 * abs(target), 1e-300)
+    def _t_test(self, difference: float, own: Variance, under_null: Variance, target: float) -> Gap:
+        """Tests with the variance under a correct model, but reports the error from `own`."""
+        freedom = under_null.freedom(self._freedom) if self.is_corrected else np.inf
+        error = max(under_null.total**0.5, 1e-8 * abs(target), 1e-300)
         p_value = float(2 * stdtr(freedom, -abs(difference) / error))
         return Gap(difference, own.total**0.5, p_value, target)
 
 
 def adjusted(p_values: Iterable[float], kinds: list[Kind]) -> Floats:
-    """Bonferroni's, with an equal share for each kind, so that many domains drown no curve."""
+    """Bonferroni-adjusted p-values, with the level split equally among the kinds of term.
+
+    The split keeps a large number of domains from masking a missed curve.
+    """
     counts = Counter(kinds)
     return np.minimum(
         [p * len(counts) * counts[k] for p, k in zip(p_values, kinds, strict=True)], 1

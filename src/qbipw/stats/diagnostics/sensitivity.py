@@ -1,4 +1,4 @@
-"""What an estimate would be if selection depended on more than the model's variables."""
+"""Sensitivity of an estimate to non-ignorable selection: robustness values, SMUB and MUBP."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ WEAK_PROXY = 0.4
 
 @dataclass(frozen=True)
 class Scenarios:
+    """An outcome's population mean under each degree φ of non-ignorable selection."""
+
     correlation: float  # of the outcome with its proxy
     means: Floats  # for each of PHI; NaN where no population fits the scenario
 
@@ -29,7 +31,11 @@ def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
 
 
 def robustness_value(gap: float, outcome: Floats, weights: Floats, counts: Floats) -> float:
-    """Hartman and Huang's: the share of both variances that a missing variable must explain."""
+    """Hartman and Huang's robustness value, for a bias of size `gap`.
+
+    It is the share of the variance, both of the ideal weights and of the outcome, that an omitted
+    variable must explain to cause that bias. NaN if the weights or the outcome do not vary.
+    """
     units, (mean, spread) = counts.sum(), _moments(weights, counts)
     scale = _moments(outcome, counts)[1] * spread / mean**2 * (units / (units - 1)) ** 2
     if not scale > 1e-24 * gap**2:
@@ -39,11 +45,15 @@ def robustness_value(gap: float, outcome: Floats, weights: Floats, counts: Float
 
 
 def _factors(correlation: float) -> Floats:
+    """(φ + (1 − φ) ρ) / (φ ρ + 1 − φ) for each φ, with ρ the proxy's correlation."""
     return (PHI + (1 - PHI) * correlation) / (PHI * correlation + 1 - PHI)
 
 
 def smub(outcome: Floats, on_sample: Floats, on_reference: Floats, sources: Sources) -> Scenarios:
-    """Little, West, Boonstra and Hu's. The proxy is the outcome's least-squares prediction."""
+    """The means implied by Little, West, Boonstra and Hu's standardised measure of unadjusted bias.
+
+    The proxy is the outcome's least-squares prediction, given in `on_sample` and `on_reference`.
+    """
     mean, variance = _moments(outcome, sources.case_weights)
     proxy_mean, proxy_variance = _moments(on_sample, sources.case_weights)
     if not proxy_variance > 1e-12 * variance > 0:
@@ -56,7 +66,11 @@ def smub(outcome: Floats, on_sample: Floats, on_reference: Floats, sources: Sour
 
 
 def mubp(outcome: Floats, matrices: Matrices, active: Bools, sources: Sources) -> Scenarios:
-    """Andridge and others' form for yes or no, with a probit proxy for a latent normal outcome."""
+    """The proportions implied by Andridge and others' measure of unadjusted bias for a proportion.
+
+    The binary outcome is the sign of a latent normal one, whose proxy is a probit's linear
+    predictor.
+    """
     counts = sources.case_weights
     share = counts @ outcome / counts.sum()
     if not 0 < share < 1:
@@ -105,7 +119,10 @@ def _probit(outcome: Floats, matrices: Matrices, active: Bools, counts: Floats) 
 
 
 def _biserial(outcome: Floats, proxy: Floats, latent: float, counts: Floats) -> float:
-    """By maximum likelihood, with the latent mean fixed by the share: the two-step estimate."""
+    """The two-step estimate of the biserial correlation between an outcome and its proxy.
+
+    The latent mean is fixed by the outcome's share, and the likelihood maximised given that.
+    """
     from scipy.optimize import minimize_scalar
 
     signs = 2 * outcome - 1

@@ -1,4 +1,4 @@
-"""Finds the parts of the population that few units speak for, or none."""
+"""Finds the parts of the population that few observed units represent, or none."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _MOST_CELLS = 50
 
 @dataclass(frozen=True)
 class Gap:
-    """A range of a variable, or a level or band."""
+    """A part of the population with thin support: a range of a variable, a level or a band."""
 
     where: str  # completes "so much of the population"
     share: float  # of the population
@@ -34,7 +34,7 @@ class Gap:
     def weighs_in(
         self, breakdown: Breakdown | None, sources: Sources, sizes: Floats, units: Floats
     ) -> Bools:
-        """For each domain, whether enough of it lies here to rival its standard error."""
+        """For each domain, whether enough of it lies in the gap to rival its standard error."""
         if breakdown is None:
             shares = np.array([self.share])
         elif breakdown.reference is not None and self.reference_rows is not None:
@@ -51,7 +51,7 @@ class Gap:
 
 
 def unit_counts(sources: Sources) -> Floats:
-    """How many observed units each row is."""
+    """The number of observed units in each row: its case weight, or 1 in a probability sample."""
     weights = sources.case_weights
     return weights if sources.sample_design is None else 1.0 * (weights > 0)
 
@@ -89,7 +89,7 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
 def range_gaps(
     name: str, sample: Floats, reference: Floats, sources: Sources, domain: Domain
 ) -> Iterator[Gap]:
-    """The ranges of a variable that hold much of a domain's population, and next to no sample."""
+    """The ranges of a variable with much of a domain's population but almost no sample units."""
     counts, values = unit_counts(sources)[domain.rows], sample[domain.rows]
     is_usable = (counts > 0) & ~np.isnan(values)
     if not is_usable.all():
@@ -149,7 +149,7 @@ def _ranks(values: Floats, counts: Floats, points: Floats) -> tuple[Floats, Floa
 
 
 def _lies_between_heaps(ordered: Floats, low: float, high: float) -> bool:
-    """A sample that rounds its values leaves equal holes between them, which do no harm."""
+    """Whether a range is only one of the harmless, even holes between rounded sample values."""
     if low < ordered[0] or high > ordered[-1]:
         return False
     steps = np.diff(ordered)
@@ -160,7 +160,7 @@ def _lies_between_heaps(ordered: Floats, low: float, high: float) -> bool:
 def tail_gaps(
     name: str, sample: Floats, orders: tuple[float, ...], points: tuple[float, ...]
 ) -> Iterator[Gap]:
-    """What published quantiles show to lie beyond the sample's range."""
+    """The tails of the population that published quantiles place beyond the sample's range."""
     pairs = list(zip(orders, points, strict=True))
     above = [(1 - order, f"above {point:.6g}") for order, point in pairs if point >= sample.max()]
     below = [(order, f"up to {point:.6g}") for order, point in pairs if point < sample.min()]

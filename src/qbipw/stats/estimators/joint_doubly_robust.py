@@ -45,7 +45,7 @@ class JointlyRobustMethod(MethodWithRegression):
 
 @dataclass(frozen=True)
 class _JointSolution:
-    """One outcome's model and weights."""
+    """The outcome model and the weights that solve the joint equations for one outcome."""
 
     model: OutcomeModel
     weights: Floats
@@ -81,9 +81,7 @@ class _JointSolution:
         return np.linalg.pinv(jacobian * np.outer(active, active), 1e-13, hermitian=True)
 
     def correction(self, domain: Domain) -> tuple[Correction, Floats]:
-        """The residuals' correction for leverage, and the factor from each residual to its
-        influence.
-        """
+        """The leverage correction, and the factor that turns each residual into its influence."""
         model, counts, clusters = self.model, self.sources.case_weights, self.sources.clusters
         core = np.pad(solver(self._cross, model.active)(np.eye(len(self._cross))), (0, 1))
         rows = ScaledRows(model.matrices.sample, model.on_sample[1], self.weights - 1, counts)
@@ -97,9 +95,9 @@ class _JointSolution:
 
 
 def _solve(start: OutcomeModel, sources: Sources) -> _JointSolution:
-    """Alternates between the two models.
+    """Solves the joint equations by fitting the propensity and the outcome model in turn.
 
-    Given one, the other's equations are a weighted GEE or GLM.
+    Given one model, the other's equations are a weighted GEE or GLM.
     """
     model, matrices, counts, solution = start, start.matrices, sources.case_weights, None
     equations = propensity_equations("gee", "logit", "z/pi", counts.sum() / sources.population)
@@ -144,7 +142,7 @@ class JointlyRobust(Estimator):
         return self.sources.reference_sums(breakdown)
 
     def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
-        """The expansion through both sets of equations."""
+        """Linearises a domain's mean, allowing for the estimation of both models."""
         domain, sources = context.domain, self.sources
         inside = domain.in_reference(np.ones(len(sources.design_weights)))
         if outcome is None:

@@ -1,6 +1,4 @@
-"""Kim and Tam's (2021) estimator: the sample's own total, and the survey's estimate for
-the rest.
-"""
+"""Kim and Tam's (2021) estimator: the sample's own total plus a survey estimate of the rest."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -43,8 +41,9 @@ class KimTamMethod(Method):
 
 @dataclass(frozen=True)
 class KimTam(Estimator):
-    """The total Σ_A c y + Σ_B d (1 − δ) y, over the population's size. δ marks units in both
-    sources.
+    """Estimates a mean as Σ_A c y + Σ_B d (1 − δ) y, divided by the population's size.
+
+    A is the sample, B the reference, and δ marks the units in both. Only B has a sampling error.
     """
 
     sources: Sources

@@ -91,7 +91,11 @@ class LocalImputation(Imputation):
         return Residuals(residuals, residuals * np.sqrt(factors), factors)
 
     def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
-        """The expansion, with the bias that the residuals of the recipients' neighbours show."""
+        """The sample's part of the linearisation, with an estimate of the smoothing bias.
+
+        The bias is the weighted sum of the residuals of the recipients' nearest neighbours, shrunk
+        towards zero by two standard errors.
+        """
         found = self._memo.once(("residuals", outcome), lambda: self._residuals(outcome))
         implied = context.memo.once(id(self), lambda: self.on_reference.influence(weights))
         usage, counts = self.nearest().usage(weights), self.sources.case_weights

@@ -50,7 +50,7 @@ class Imputation(Estimator):
         raise NotImplementedError
 
     def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
-        """The sample's part in the expansion of Σ weights × m̂, a sum over the reference's rows."""
+        """The sample's part in the linearisation of Σ weights × m̂, a sum over the reference."""
         raise NotImplementedError
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
@@ -70,7 +70,7 @@ class Imputation(Estimator):
         return (1 / size) * replace(statistic, reference=reference)
 
     def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
-        """Kish's size of the domain's own units under the implied weights."""
+        """Kish's effective size of the domain's sample units under the implied weights."""
         rows = context.domain.rows
         implied = statistic.implied_weights
         return self.sources.effective_size(1.0 if implied is None else np.abs(implied[rows]), rows)
@@ -92,7 +92,7 @@ class Imputation(Estimator):
     def _through_residuals(
         self, model: OutcomeModel | Residuals, implied: Floats, context: DomainContext
     ) -> Linearised:
-        """The expansion of Σ c g e, for the `implied` weights g."""
+        """The linearisation Σ c g e, with the `implied` weights g and the model's residuals e."""
         residuals = model.corrected_residuals if context.is_corrected else model.residuals
         inside = context.domain.in_sample(residuals)
         plain = Linearised(direct=implied * residuals, residuals=inside, implied_weights=implied)
@@ -102,7 +102,10 @@ class Imputation(Estimator):
         return replace(plain, inflation=model.inflation, freedom=freedom)
 
     def _influence(self, statistic: Linearised, used: Floats, residuals: Floats) -> Influence:
-        """From each row's g e in `used`, and its e. The inverse of g serves as its propensity."""
+        """Each row's contribution to the error, for the covariance between periods.
+
+        `used` holds g e and `residuals` holds e. The inverse of g serves as the propensity.
+        """
         chances = np.clip(np.nan_to_num(divide(residuals + 0 * used, used)), 0, 1)
         return Influence(used, chances, self.sources.reference_contributions(statistic.reference))
 

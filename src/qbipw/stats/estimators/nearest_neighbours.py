@@ -115,7 +115,10 @@ class NeighbourImputation(Imputation):
         return self.match.impute(outcome.values)
 
     def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
-        """The outcome itself and, for clusters and for changes, a linear model's residuals."""
+        """The sample's part of the linearisation: the donated outcomes and their implied weights.
+
+        For clusters, and for changes between periods, it also has a linear model's residuals.
+        """
         context.memo.once((id(self), "mismatch"), lambda: self._mismatch(outcome, weights, context))
         own = Linearised(donated=outcome.values, implied_weights=self._usage(weights, context))
         if self.sources.clusters is None and not context.keeps_influence:
@@ -208,7 +211,7 @@ class PredictiveMatching(Imputation):
 class ObservedMatching(ModelImputation):
     """Imputes from the donors whose outcomes are nearest to the recipient's prediction.
 
-    Their mean is all but that prediction, so it has the variance of the model's.
+    The donors' mean almost equals that prediction, so the variance is that of GLM imputation.
     """
 
     matching: Callable[[Outcome], NeighbourImputation]
@@ -222,9 +225,9 @@ class ObservedMatching(ModelImputation):
 
 
 def _less_donor_noise(noise: float, variance: Variance) -> Variance:
-    """Takes the donors' noise out of the reference's part, since the sample's part has it.
+    """Subtracts the donors' noise from the reference's variance, as the sample's includes it.
 
-    The reference's part may come out negative. The excess then comes off the sample's.
+    If the reference's part comes out negative, the excess is subtracted from the sample's.
     """
     reference = variance.reference - noise
     sample = max(variance.sample + min(reference, 0.0), 0.0)

@@ -20,7 +20,7 @@ _BLOCK_VALUES, _MOST_ANCHORS = 1 << 21, 1000
 
 
 def _trimmed_spread(values: Floats, counts: Floats) -> float:
-    """Without a tenth of the units at each end, or with them if the rest are all alike."""
+    """The standard deviation with 10% trimmed from each end, or untrimmed if that one is zero."""
     order = np.argsort(values)
     values, ends = values[order], np.append(0, np.cumsum(counts[order]))
     trim = np.ceil(0.1 * ends[-1])
@@ -31,13 +31,14 @@ def _trimmed_spread(values: Floats, counts: Floats) -> float:
 
 
 def _quadratic(points: Floats) -> Floats:
+    """The columns of a full quadratic: intercept, linear terms, squares and products."""
     columns = [np.ones(len(points)), *points.T]
     return np.column_stack([a * b for a, b in combinations_with_replacement(columns, 2)])
 
 
 @dataclass(frozen=True)
 class Windows:
-    """The neighbourhood in the sample of each of some points. Replicates keep them."""
+    """The centres and radii of the local fits. Bootstrap replicates reuse them."""
 
     sample: Floats  # rows × predictors, scaled
     centres: Floats
@@ -49,7 +50,10 @@ class Windows:
     def around(
         cls, sample: Floats, rows: Floats, counts: Floats, span: float, is_exact: bool
     ) -> "Windows":
-        """Unless `is_exact`, a row takes the polynomial of the nearest of 1,000 centres."""
+        """Finds the window that holds the share `span` of the sample around each of `rows`.
+
+        Unless `is_exact`, a row takes the polynomial of the nearest of at most 1,000 centres.
+        """
         from scipy.spatial import KDTree
         from scipy.spatial.distance import cdist
 
@@ -97,6 +101,8 @@ def _blocks(count: int, width: int) -> Iterator[slice]:
 
 @dataclass(frozen=True)
 class Smoother:
+    """The local quadratic fits in given windows, with the sample's case weights in `counts`."""
+
     windows: Windows
     counts: Floats
 
@@ -106,6 +112,7 @@ class Smoother:
 
     @cached_property
     def _inverses(self) -> Floats:
+        """For each centre, the pseudo-inverse of its kernel-weighted X′X."""
         basis = self.windows.sample_basis
         upper = np.triu_indices(basis.shape[1])
         sums = self._local_sums(basis[:, upper[0]] * basis[:, upper[1]])
@@ -126,7 +133,7 @@ class Smoother:
         return mean + np.einsum("ik,ik->i", windows.basis, coefficients[windows.of_row])
 
     def influence(self, weights: Floats) -> Floats:
-        """How Σ weights × predictions moves with each sample unit's outcome."""
+        """The derivative of Σ weights × predictions in each sample unit's outcome."""
         windows, totals = self.windows, np.zeros(self._inverses.shape[:2])
         np.add.at(totals, windows.of_row, weights[:, None] * windows.basis)
         pulls, sums = (
@@ -139,7 +146,7 @@ class Smoother:
 
     @cached_property
     def leverage(self) -> Floats:
-        """Of the sample's rows, if they are the ones predicted."""
+        """The diagonal of the smoother matrix. The rows predicted must be the sample's own."""
         basis, inverses, centre = self.windows.basis, self._inverses, self.windows.of_row
         return sum(
             (

@@ -1,4 +1,4 @@
-"""Ways to list the nearest donors, and the choice of the faster, which changes no result."""
+"""Nearest-donor searches by k-d tree or by brute force. The choice affects only the speed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,11 +30,12 @@ class Locations:
         return len(self.group)
 
     def of(self, points: Ints | slice) -> Floats:
+        """The full coordinates of these points, the discrete ones first."""
         return np.concatenate([self.patterns[self.group[points]], self.continuous[points]], axis=-1)
 
 
 def searches(donors: Locations, recipients: Locations) -> tuple[Search | None, Search]:
-    """A quick search that settles most recipients, if there is one, and one that settles all."""
+    """Returns a quick search that settles most recipients, or None, and one that settles all."""
     continuous = donors.continuous.shape[1]
     dimensions = donors.patterns.shape[1] + continuous
 
@@ -71,7 +72,11 @@ def _in_tree(donors: Floats, recipients: Floats, limit: float = np.inf) -> Searc
 
 
 def _in_own_group(donors: Locations, recipients: Locations) -> Search:
-    """A tree in which one coordinate numbers the groups. It reaches as far as the next group."""
+    """Searches the donors that share the recipient's discrete values, by a k-d tree.
+
+    One coordinate numbers the groups. The result is reliable only up to the smallest distance
+    between two groups.
+    """
     patterns = np.vstack([donors.patterns, recipients.patterns])
     steps = np.diff(np.sort(patterns, axis=0), axis=0)
     gap = float(steps[steps > 0].min(initial=1.0))
@@ -87,7 +92,7 @@ def _in_own_group(donors: Locations, recipients: Locations) -> Search:
 
 
 def _in_blocks(donors: Locations, recipients: Locations) -> Search:
-    """All pairs, by |a − b|² = |a|² − 2 a·b + |b|². The nearest are then measured exactly."""
+    """Searches all pairs by |a − b|² = |a|² − 2 a·b + |b|², then measures the nearest exactly."""
     centre, size = donors.continuous.mean(axis=0), len(donors)
     moved = donors.continuous - centre
     squares = (moved**2).sum(axis=1) + (donors.patterns**2).sum(axis=1)[donors.group]
@@ -122,7 +127,10 @@ def _in_blocks(donors: Locations, recipients: Locations) -> Search:
 
 
 def _smallest(values: Floats, count: int) -> Ints:
-    """The places of each row's smallest values, which lie in the runs with the smallest minima."""
+    """The columns of each row's `count` smallest values.
+
+    They lie in the runs of columns with the smallest minima, so only those are searched.
+    """
     runs = values.shape[1] // _RUN
     if runs <= 2 * count:
         return np.argpartition(values, count - 1)[:, :count]

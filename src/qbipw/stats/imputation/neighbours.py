@@ -32,6 +32,7 @@ class Points:
 
     @classmethod
     def of_model(cls, terms: Terms, side: Side, standardise: bool) -> "Points":
+        """Locates a source's rows by the formula's terms, with different levels 1 apart."""
         matrix = side.formula
         assert matrix.group is not None
         discrete = matrix.patterns @ terms.coordinates
@@ -47,6 +48,7 @@ class Points:
 
 
 def distinct(rows: Floats) -> tuple[Floats, Ints]:
+    """The distinct rows, and each original row's index among them."""
     if np.diff(np.sort(rows[:, -1])).all():
         return rows, np.arange(len(rows))
     order = np.lexsort(rows.T)
@@ -59,7 +61,7 @@ def distinct(rows: Floats) -> tuple[Floats, Ints]:
 
 @dataclass(frozen=True)
 class Match:
-    """Pairs of a recipient point and a donor point. A recipient's shares add up to one."""
+    """The matched pairs of recipient and donor points. A recipient's shares add up to one."""
 
     donors: Points
     recipients: Points
@@ -106,7 +108,7 @@ class Candidates:
     def search(
         cls, donors: Points, recipients: Points, case_weights: Floats, depth: float
     ) -> "Candidates":
-        """Lists donors until they hold `depth` units."""
+        """Lists each recipient's nearest donors until their case weights add up to `depth`."""
         counts, places = donors.add_up(case_weights), donors.locations
         quick, thorough = searches(places, recipients.locations)
         slack = 1e-13 * max(np.abs(a).max(initial=0) for a in (places.patterns, places.continuous))
@@ -140,6 +142,7 @@ class Candidates:
         return np.searchsorted(self.tie_recipient, self.tie_recipient)
 
     def match(self, case_weights: Floats, k: float) -> Match:
+        """Matches each recipient to its k nearest units, searching again if a list is too short."""
         counts = self.donors.add_up(case_weights)
         if counts.sum() < k:
             raise NoSolutionError(f"The sample has fewer than the {k:g} neighbours asked for.")

@@ -31,6 +31,8 @@ _MEANS: dict[Family, Curve] = {"gaussian": _identity, "binomial": logistic, "poi
 
 @dataclass(frozen=True)
 class OutcomeModel:
+    """A GLM for one outcome, fitted on the sample, with its predictions for both sources."""
+
     matrices: Matrices
     sources: Sources
     outcome: Outcome
@@ -53,7 +55,7 @@ class OutcomeModel:
 
     @cached_property
     def _solve(self) -> Callable[[Floats], Floats]:
-        """By the information matrix."""
+        """Solves linear systems in the information matrix."""
         weights = self.sources.case_weights * self.on_sample[1]
         return solver(self.matrices.sample.gram(weights), self.active)
 
@@ -72,14 +74,20 @@ class OutcomeModel:
 
     @cached_property
     def corrected_residuals(self) -> Floats:
-        """Those that are lacking are as large as the others on average."""
+        """The residuals over √(1 − leverage).
+
+        A unit that is fitted exactly takes the root mean square of the others.
+        """
         residuals = self.residuals * np.sqrt(self.inflation)
         lenders = self.sources.case_weights * (self.inflation > 0)
         pooled = lenders @ residuals**2 / lenders.sum() if lenders.any() else self.outcome.spread**2
         return np.where(self.inflation > 0, residuals, np.sqrt(pooled))
 
     def influence(self, reference_weights: Floats, sample_weights: Floats | None = None) -> Floats:
-        """How Σ_reference u m̂ − Σ_sample v m̂ moves with each sample unit's outcome."""
+        """The derivative of Σ_reference u m̂ − Σ_sample v m̂ in each sample unit's outcome.
+
+        Here m̂ are the predictions, u the `reference_weights` and v the `sample_weights`.
+        """
         gradient = self.matrices.reference.totals(reference_weights * self.on_reference[1])
         if sample_weights is not None:
             gradient -= self.matrices.sample.totals(sample_weights * self.on_sample[1])
@@ -87,7 +95,10 @@ class OutcomeModel:
 
 
 def estimable_columns(matrices: Matrices, case_weights: Floats, design_weights: Floats) -> Bools:
-    """Leaves out aliased columns, unless predictions for the reference would depend on which."""
+    """Marks the columns that are not aliased in the sample.
+
+    Raises `NoSolutionError` if the reference's predictions would depend on which are dropped.
+    """
     gram = matrices.sample.gram(case_weights)
     if has_full_rank(gram, matrices.distinct):
         return matrices.distinct
@@ -106,6 +117,7 @@ def estimable_columns(matrices: Matrices, case_weights: Floats, design_weights: 
 def fit_outcome_model(
     matrices: Matrices, sources: Sources, active: Bools, outcome: Outcome, family: Family
 ) -> OutcomeModel:
+    """Fits a GLM on the sample by solving Σ c (y − m) z = 0, with case weights c."""
     case_weights = sources.case_weights
     weighted = case_weights * outcome.values
     totals = matrices.sample.totals(weighted)

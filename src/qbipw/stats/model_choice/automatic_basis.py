@@ -1,4 +1,4 @@
-"""The rule behind `basis: auto`. It never sees an outcome."""
+"""Chooses the hinge terms for `basis: auto` by tests of balance. No outcome enters."""
 
 import numpy as np
 
@@ -14,9 +14,10 @@ _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 def choose_hinges(plain: FittedWeights, terms: Terms, design_weights: Floats) -> HingeChoice:
-    """A variable gets its hinges if the weights of the formula alone miss one of them.
+    """Chooses the variables with a hinge that the formula's own weights, `plain`, fail to balance.
 
-    Three are tried, those nearest the quartiles, since neighbouring hinges say much the same.
+    The three hinges nearest the quartiles are tested, since neighbouring hinges say much the same.
+    The p-values have Bonferroni's adjustment for the numbers of hinges and of variables.
     """
     checker, found = Checker(plain, is_corrected=False), {}
     for i, (variable, cuts) in enumerate(

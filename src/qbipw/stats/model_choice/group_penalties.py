@@ -17,6 +17,8 @@ _NEWTON_STEPS, _INNER_STEPS, _TOLERANCE, _RUNAWAY = 30, 500, 1e-4, 50.0
 
 @dataclass(frozen=True)
 class Groups:
+    """The grouping of coefficients into terms, each of which is kept or dropped as a whole."""
+
     of_column: Ints
     scale: Floats  # of each group's penalty; zero for those that always stay
 
@@ -37,9 +39,10 @@ class Groups:
 def minimise(
     loss: Loss, groups: Groups, penalty: Penalty, level: float, start: Floats
 ) -> Floats | None:
-    """Proximal Newton steps, with the penalty linearised anew at each (Zou and Li).
+    """Minimises the penalised loss by proximal Newton steps, at the penalty strength `level`.
 
-    None if the coefficients run away, since the loss has no minimum at so slight a penalty.
+    The penalty is linearised anew at each step (Zou and Li). Returns None if the coefficients
+    diverge, since the loss has no minimum at so slight a penalty.
     """
     point, (value, gradient, curvature) = start, loss(start)
     for _ in range(_NEWTON_STEPS):
@@ -63,7 +66,11 @@ def minimise(
 def _quadratic_minimum(
     hessian: Floats, gradient: Floats, origin: Floats, groups: Groups, slopes: Floats
 ) -> Floats:
-    """Accelerated proximal gradients with restarts, in the groups that are or want to be in use."""
+    """Minimises the loss's quadratic approximation plus a group lasso with weights `slopes`.
+
+    It takes accelerated proximal gradient steps with restarts, in the groups that are non-zero or
+    whose gradient reaches their penalty.
+    """
     wanted = groups.in_use(origin) | (groups.norms(gradient) >= slopes)
     columns = np.flatnonzero(wanted[groups.of_column])
     own, hessian = (

@@ -37,7 +37,11 @@ _CUMULANTS: dict[Family, _Shape] = {
 
 @dataclass(frozen=True)
 class Selector:
-    """Every loss has the form Σ c b(z′η) − t′η."""
+    """Selects terms by a group-penalised fit, whose penalty is chosen by cross-validation.
+
+    Every loss has the form Σ c b(z′η) − t′η, with case weights c, a convex function b and target
+    totals t. The methods return, for each term, whether it is kept.
+    """
 
     terms: Terms
     sources: Sources
@@ -65,7 +69,7 @@ class Selector:
         )
 
     def for_propensity(self) -> Bools:
-        """By the loss whose minimum solves the GEE with the logit link."""
+        """Selects the propensity's terms, by the loss whose minimum solves the logit GEE."""
         sources, sample, reference = (
             self.sources,
             self.terms.sample.formula,
@@ -86,6 +90,7 @@ class Selector:
         return self._select("the propensity", counts, _exponential, rest, np.log)
 
     def for_outcome(self, name: str, values: Floats, counts: Floats, family: Family) -> Bools:
+        """Selects an outcome's terms, by the negative log-likelihood of its GLM."""
         mean = counts @ values / counts.sum()
         if not (spread := np.sqrt(counts @ (values - mean) ** 2 / counts.sum())) > 1e-12 * abs(
             mean
@@ -112,6 +117,11 @@ class Selector:
         targets: Callable[[Bools, Bools | None], Floats],
         link: Callable[..., Any],
     ) -> Bools:
+        """Lowers the penalty step by step, and keeps the terms of the best cross-validated fit.
+
+        `shape` is b, `targets` gives t for chosen rows of the two sources, and `link` turns the
+        first target into the starting intercept.
+        """
         (basis, groups), (ours, theirs) = self._basis, self.folds
         if not all(counts @ (ours == fold) for fold in range(FOLDS)):
             raise NoSolutionError(

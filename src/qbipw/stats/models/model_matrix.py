@@ -36,9 +36,11 @@ class ModelMatrix:
         return self.patterns.shape[1] + len(self.dense)
 
     def by_group(self, values: Floats) -> Floats:
+        """Sums the rows' values within each group."""
         return values if self.group is None else add_up(self.group, values, len(self.patterns))
 
     def by_row(self, values: Floats) -> Floats:
+        """Gives each row the value of its group."""
         return values if self.group is None else values.take(self.group, axis=0)
 
     def dot(self, coefficients: Floats) -> Floats:
@@ -109,14 +111,14 @@ class ModelMatrix:
         return np.column_stack([discrete, *dense])
 
     def collapse(self, weights: Floats) -> tuple["ModelMatrix", Floats]:
-        """One row for each group, with summed weights, if a group's rows are all the same."""
+        """Merges identical rows and sums their weights, if the matrix has no continuous column."""
         if len(self.dense) or self.group is None:
             return self, weights
         cells = ModelMatrix(self.patterns, None, np.empty((0, len(self.patterns))), self.pairs)
         return cells, self.by_group(weights)
 
     def expand(self, values: Floats) -> Floats:
-        """Values for the rows of `collapse`, as values for this matrix's rows."""
+        """Maps values for the merged rows of `collapse` back to this matrix's rows."""
         return values if len(self.dense) else self.by_row(values)
 
     def take(self, rows: Ints) -> "ModelMatrix":
@@ -190,7 +192,7 @@ def has_full_rank(gram: Floats, active: Bools) -> bool:
 
 
 def independent_columns(gram: Floats, preference: Ints) -> Bools:
-    """Goes through the columns in order of preference and keeps those that add something."""
+    """Marks a linearly independent set of columns, trying them in the order of `preference`."""
     remainder = gram.copy()
     keep = np.zeros(len(gram), dtype=bool)
     for column in preference:

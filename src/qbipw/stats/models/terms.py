@@ -20,6 +20,8 @@ _CACHED_MATRICES = 4
 
 @dataclass(frozen=True)
 class QuantileVariable:
+    """A numeric variable, with the orders of the quantiles at which it gets terms."""
+
     name: str
     orders: tuple[float, ...]
     spread: float  # its standard deviation, which makes hinge terms free of units
@@ -29,7 +31,7 @@ class QuantileVariable:
 
 @dataclass(frozen=True)
 class Side:
-    """One source's values for a model."""
+    """One source's data for a model: the formula's columns and the quantile variables."""
 
     formula: ModelMatrix
     quantile_values: Floats  # quantile variables × rows
@@ -44,7 +46,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Cells:
-    """Levels and bands, each as the combination of discrete columns that indicates it."""
+    """Factor levels and quantile bands. Each one's indicator is a combination of columns."""
 
     labels: tuple[str, ...]
     combinations: Floats  # cells × discrete columns
@@ -53,7 +55,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Matrices:
-    """The model matrices at given cut points."""
+    """The model matrices of the sample and the reference, at given cut points."""
 
     sample: ModelMatrix
     reference: ModelMatrix
@@ -65,16 +67,17 @@ class Matrices:
 
     @property
     def preference(self) -> Ints:
-        """Of aliased columns, the formula's are kept before the quantile terms."""
+        """The order in which aliased columns are kept: the formula's, then the quantile terms."""
         columns = np.argsort(self.is_quantile, kind="stable")
         return columns[self.distinct[columns]]
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Continuous formula columns are held as (x − centre) / scale.
+    """A model's data in both sources, from which its matrices are built for any cut points.
 
-    With published figures, the reference is one row of population means.
+    Continuous formula columns are held as (x − centre) / scale. With published figures, the
+    reference is one row of population means.
     """
 
     sample: Side
@@ -97,7 +100,7 @@ class Terms:
         return replace(self, sample=sample, reference=reference, _cache={})
 
     def with_only(self, variables: tuple[str, ...]) -> "Terms":
-        """The fixed model that has the quantile terms of these variables."""
+        """The model with the quantile terms of these variables only, and no automatic choice."""
         places = [i for i, variable in enumerate(self.quantiles) if variable.name in variables]
         sample, reference = (
             side
@@ -111,6 +114,7 @@ class Terms:
         )
 
     def cut_points(self, design_weights: Floats) -> CutPoints:
+        """Each variable's published or fixed cut points, or else the reference's quantiles."""
         return tuple(
             variable.published
             or variable.fixed
@@ -179,6 +183,7 @@ class Terms:
         return replace(side.formula, dense=np.vstack(columns))
 
     def _with_bands(self, cuts: list[Floats]) -> Cells:
+        """The levels' cells, followed by the bands between successive cut points."""
         at = self.levels.combinations.shape[1]
         identity = np.eye(at + sum(map(len, cuts)))
         labels = list(self.levels.labels)

@@ -33,8 +33,9 @@ class BayesianBootstrap:
 
     @cached_property
     def _gain(self) -> Floats | float:
-        """Each row's rescaling: n draws over their mean have the variance (n − 1) / (n +
-        1), not 1.
+        """The factor that scales each row's draw to the design's variance.
+
+        Divided by their mean, n exponential draws have the variance (n − 1) / (n + 1), not 1.
         """
         if self.panel.stratum is None:
             return 1.0

@@ -1,6 +1,4 @@
-"""The variance of an estimated total under each kind of sampling design, as in R's survey
-package.
-"""
+"""The variance of an estimated total under each sampling design, as in R's survey package."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,9 +75,7 @@ class Stratified:
         return self.variance_factors[self.stratum[self.unit]]
 
     def variance(self, contributions: Floats) -> float:
-        """Σ over strata of (1 − f) n / (n − 1) times the squared deviations of the units'
-        totals.
-        """
+        """Σ over strata of (1 − f) n / (n − 1) times the squared deviations of unit totals."""
         sizes = self.sizes
         totals = add_up(self.unit, contributions, len(self.stratum))
         # A single unit has no stratum mean to differ from, so it is compared with zero.
@@ -88,7 +84,10 @@ class Stratified:
         return float(self.variance_factors * sizes / np.maximum(sizes - 1, 1) @ squares)
 
     def freedom(self, rows: Ints) -> float:
-        """Units less strata, as in R's `degf`. Strata that were taken whole count for nothing."""
+        """The number of primary units less that of strata, as in R's `degf`.
+
+        Strata that were taken whole do not count.
+        """
         units = np.unique(self.unit[rows])
         strata = self.stratum[units]
         strata = strata[self.variance_factors[strata] > 0]
@@ -115,7 +114,7 @@ class Multistage:
         return sum(stage.variance(contributions) for stage in self.stages)
 
     def freedom(self, rows: Ints) -> float:
-        """The stages' degrees of freedom.
+        """The sum of the stages' degrees of freedom.
 
         A row counts at the first stage that could have left it out.
         """

@@ -1,6 +1,4 @@
-"""Linked sources: the sample is a known part of the population, and the reference gives
-the rest.
-"""
+"""Linked sources: the sample is a known part of the population; the reference covers the rest."""
 
 from dataclasses import replace
 

@@ -24,7 +24,7 @@ class Resampler(Protocol):
 
 @dataclass(frozen=True)
 class Unchanged:
-    """For a reference that has no sampling error."""
+    """Leaves the weights as they are, for a reference that has no sampling error."""
 
     lowest_change: float = 0.0
 

@@ -1,6 +1,4 @@
-"""Identifies a source's units or clusters by keys that stay the same from one period to
-the next.
-"""
+"""Identifies a source's units or clusters by keys that stay the same across periods."""
 
 from dataclasses import dataclass
 
@@ -17,8 +15,8 @@ class Panel:
     """A source's units or clusters in one period, also those that have no row in use."""
 
     keys: Keys  # ascending; equal in two periods for the same unit
-    unit: Ints  # each row's
-    stratum: Ints | None  # each unit's, in a probability sample
+    unit: Ints  # each row's index in `keys`
+    stratum: Ints | None  # each unit's stratum, in a probability sample
     is_identified: bool  # else no other period has its keys, unless it has this very file
     is_nested: bool = False  # its clusters are numbered within strata
 

@@ -20,25 +20,25 @@ class Correlation(NamedTuple):
     """The correlation between one source's errors in two periods."""
 
     value: float
-    freedom: float = np.inf  # of the variance of a difference, which few units may make up
+    freedom: float = np.inf  # of the difference's variance, which may rest on few units
 
 
 def _correlation(covariance: float, first: Floats, second: Floats) -> Correlation:
-    """From the covariance, and from each unit's contribution to the two periods' errors."""
+    """The correlation, given the covariance and each unit's contribution to the two errors."""
     sizes = np.sqrt(first @ first), np.sqrt(second @ second)
     if not min(sizes) > 0:
         return Correlation(0.0)
     squares = (first / sizes[0] - second / sizes[1]) ** 2
-    # Satterthwaite's, scaled so that n normal terms give n.
+    # Satterthwaite's degrees of freedom, scaled so that n normal terms give n.
     freedom = 3 * squares.sum() ** 2 / (squares @ squares) if squares.sum() > 1e-12 else np.inf
     return Correlation(float(np.clip(covariance / (sizes[0] * sizes[1]), -1, 1)), float(freedom))
 
 
 def by_replicates(designs: list[ReplicateDesign], terms: list[Floats]) -> Correlation:
-    """The correlation of the replicates' deviations, which reflect clusters that the file
-    withholds.
+    """The correlation between two periods' errors, from coordinated replicate weights.
 
-    `terms` has, for each period, what each row adds to the estimate's error.
+    The replicates' deviations reflect clusters that the file withholds. `terms` has, for each
+    period, what each row adds to the estimate's error.
     """
     first, second = (design.changes @ own for design, own in zip(designs, terms, strict=True))
     return _correlation(float(first @ second), first, second)
@@ -51,35 +51,33 @@ class SharedUnits:
     panels: tuple[Panel, Panel]
 
     @cached_property
-    def _places(self) -> tuple[int, list[Ints]]:
-        """The number of units in either period, and where each period's stand among them."""
+    def _positions(self) -> tuple[int, list[Ints]]:
+        """The number of units in either period, and each period's positions in that union."""
         every = np.union1d(*(panel.keys for panel in self.panels))
         return len(every), [np.searchsorted(every, panel.keys) for panel in self.panels]
 
     @property
     def count(self) -> int:
         """The number of units that are in both periods."""
-        return sum(len(panel.keys) for panel in self.panels) - self._places[0]
+        return sum(len(panel.keys) for panel in self.panels) - self._positions[0]
 
     @property
     def has_rows_in_use(self) -> bool:
         """Whether any unit is in the target population in both periods."""
-        rows = (self._spread(i, np.ones(len(p.unit))) for i, p in enumerate(self.panels))
+        rows = (self._unit_totals(i, np.ones(len(p.unit))) for i, p in enumerate(self.panels))
         return bool(np.minimum(*rows).any())
 
-    def _spread(self, period: int, values: Floats) -> Floats:
-        """One period's row values, summed by unit, on the units of both periods; zero
-        where absent.
-        """
-        every = np.zeros(self._places[0])
-        every[self._places[1][period]] = self.panels[period].add_up(values)
+    def _unit_totals(self, period: int, values: Floats) -> Floats:
+        """Sums one period's values by unit, over both periods' units. Absent units get zero."""
+        every = np.zeros(self._positions[0])
+        every[self._positions[1][period]] = self.panels[period].add_up(values)
         return every
 
     @cached_property
     def _cells(self) -> Ints:
-        """Each unit's strata in both periods, with absence as one of them."""
-        cells = np.zeros(self._places[0], np.intp)
-        for panel, places in zip(self.panels, self._places[1], strict=True):
+        """Numbers each unit's pair of strata in the two periods. Absence counts as a stratum."""
+        cells = np.zeros(self._positions[0], np.intp)
+        for panel, places in zip(self.panels, self._positions[1], strict=True):
             strata = np.zeros(len(places), np.intp) if panel.stratum is None else panel.stratum
             cells *= strata.max() + 2
             cells[places] += strata + 1
@@ -93,7 +91,7 @@ class SharedUnits:
         """
         if not self.count:
             return Correlation(0.0)
-        cells, values = self._cells, (self._spread(i, own) for i, own in enumerate(terms))
+        cells, values = self._cells, (self._unit_totals(i, own) for i, own in enumerate(terms))
         first, second = (v - (np.bincount(cells, v) / np.bincount(cells))[cells] for v in values)
         return _correlation(float(first @ second), first, second)
 
@@ -101,10 +99,10 @@ class SharedUnits:
         """Whether each replicate moves the shared units alike in both periods."""
         if len(designs[0].changes) != len(designs[1].changes):
             return False
-        rows = [self._spread(i, np.ones(len(p.unit))) for i, p in enumerate(self.panels)]
+        rows = [self._unit_totals(i, np.ones(len(p.unit))) for i, p in enumerate(self.panels)]
         is_shared, products = np.minimum(*rows) > 0, np.zeros((2, 2))
         for pair in zip(*(design.changes for design in designs), strict=True):
-            moves = np.array([self._spread(i, own)[is_shared] for i, own in enumerate(pair)])
+            moves = np.array([self._unit_totals(i, own)[is_shared] for i, own in enumerate(pair)])
             products += moves @ moves.T
         return bool(products[0, 1] > _LEAST_AGREEMENT * np.sqrt(products.diagonal().prod()))
 
@@ -121,7 +119,7 @@ class SharedUnits:
             return Correlation(0.0)
         roots = [np.sqrt(own) * a for own, a in zip(counts, terms, strict=True)]
         whole, sampled, unsampled = (
-            [self._spread(i, roots[i] * np.sqrt(part(chances[i]))) for i in (0, 1)]
+            [self._unit_totals(i, roots[i] * np.sqrt(part(chances[i]))) for i in (0, 1)]
             for part in (np.ones_like, lambda p: p, lambda p: 1 - p)
         )
         is_shared = (sampled[0] != 0) & (sampled[1] != 0)

@@ -1,7 +1,8 @@
-"""Corrects residuals for the pull that each unit has on the fit, after Bell and McCaffrey.
+"""Bell and McCaffrey's correction of residuals for leverage, and its degrees of freedom.
 
-Residuals are R ε, where ε is noise of equal variance and R = I − U B V′ has few columns in U and V.
-With X = [U V], R R′ = I + X Q X′ for a small Q, so no matrix of units by units is formed.
+A heavy unit pulls the fit towards itself, so its residual is too small. Residuals are R ε, where ε
+is noise of equal variance and R = I − U B V′ has few columns in U and V. With X = [U V],
+R R′ = I + X Q X′ for a small Q, so no matrix of units by units is formed.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ _FEWEST_LENDERS = 5
 
 
 class Columns(Protocol):
-    """X = [U V]."""
+    """The products that the correction needs of X = [U V], which has a row for each unit."""
 
     def gram(self, weights: Floats) -> Floats: ...
 
@@ -32,7 +33,10 @@ class Columns(Protocol):
 
 @dataclass(frozen=True)
 class ScaledRows:
-    """U = [left × z, 1] and V = [right × z, share]. The last columns serve to centre."""
+    """X for units, with U = [left × z, 1] and V = [right × z, share] for model terms z.
+
+    The last columns serve to centre the residuals on their mean.
+    """
 
     matrix: ModelMatrix
     left: Floats | float
@@ -74,7 +78,10 @@ class ScaledRows:
         return result
 
     def by_cluster(self, clusters: Ints, count: int, counts: Floats, weights: Floats) -> "Dense":
-        """For noise that all units of a cluster share, and residuals averaged with `weights`."""
+        """X with one row for each cluster, whose units are taken to share their noise.
+
+        A cluster's residual is the mean of its units' residuals under `weights`.
+        """
         sums = add_up(clusters, weights, count)
         means = weights / np.where(sums == 0, 1, sums)[clusters]
         left = self.matrix.by_cluster(clusters, count, means * self.left), np.ones(count)
@@ -85,6 +92,8 @@ class ScaledRows:
 
 @dataclass(frozen=True)
 class Dense:
+    """X as an ordinary matrix, with U in the left half and V in the right."""
+
     values: Floats
 
     def gram(self, weights: Floats) -> Floats:
@@ -99,7 +108,10 @@ class Dense:
 
 @dataclass(frozen=True)
 class Correction:
-    """For the variance Σ exposure × residual², over units or clusters."""
+    """The leverage correction of a variance Σ exposure × residual², over units or clusters.
+
+    `factors` multiply the squared residuals, and `freedom` is the variance's degrees of freedom.
+    """
 
     factors: Floats  # 1 / (R R′)ᵢᵢ, and zero where there is no residual
     counts: Floats
@@ -108,7 +120,7 @@ class Correction:
 
     @classmethod
     def of(cls, columns: Columns, core: Floats, counts: Floats, exposure: Floats) -> "Correction":
-        """`core` is B, and `counts` the number of identical units in each row."""
+        """Computes the correction. `core` is B, and `counts` the number of units in each row."""
         middle = residual_form(columns, core, counts)
         kept = columns.quadratic(middle)
         kept += 1
@@ -126,10 +138,15 @@ class Correction:
 
     @property
     def lacking(self) -> Bools:
+        """Marks the units that are fitted exactly, and so have no residual."""
         return (self.factors == 0) & (self.counts > 0)
 
     def borrowed(self, squares: Floats, fallback: float, lacking: Bools) -> float:
-        """The variance of the units that lack a residual. `squares` are the corrected e²."""
+        """The part of the variance that is due to units without a residual.
+
+        They take the mean of the other units' corrected e², given in `squares`, or `fallback` if
+        there are too few others.
+        """
         if not lacking.any():
             return 0.0
         lenders = self.counts * ~lacking
@@ -138,19 +155,22 @@ class Correction:
 
 
 def residual_form(columns: Columns, core: Floats, counts: Floats) -> Floats:
-    """Q."""
+    """The matrix Q in R R′ = I + X Q X′, given B as `core`."""
     own = core @ columns.right_gram(counts) @ core.T
     return np.block([[own, -core], [-core.T, np.zeros_like(core)]])
 
 
 def inflation(kept: Floats, counts: Floats) -> Floats:
+    """The factors 1 / (R R′)ᵢᵢ from that diagonal, `kept`; zero for a row without a residual."""
     return np.divide(1, kept, out=np.zeros(len(kept)), where=(kept > NO_RESIDUAL) & (counts > 0))
 
 
 def rough_freedom(exposure: Floats, counts: Floats, factors: Floats | float = 1.0) -> float:
-    """Satterthwaite's for an orthogonal fit, without its cross-products: exact for group means.
+    """Approximate Satterthwaite degrees of freedom of Σ counts × exposure × residual².
 
-    Two residuals that mirror each other make one degree of freedom, hence the limit of two.
+    The fit is taken as orthogonal and its cross-products are left out, which is exact for group
+    means. Two residuals that mirror each other make one degree of freedom, so the leverage
+    `factors` are limited to two.
     """
     weights = counts * exposure
     doubt = weights @ (exposure * np.clip(factors, 1, 2))

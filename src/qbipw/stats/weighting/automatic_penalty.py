@@ -1,4 +1,4 @@
-"""The rule behind `penalty: auto`. It never sees an outcome."""
+"""Chooses the ridge penalty for `penalty: auto` by covariate balance. No outcome enters."""
 
 import numpy as np
 
@@ -12,10 +12,11 @@ PRECISIONS = 3.0 * 2.0 ** np.arange(7, -1, -1)
 
 
 def choose_penalty(problem: Problem, active: Bools, noise: float) -> tuple[float, Floats | None]:
-    """The candidate whose weights come closest to the reference's totals, with its solution.
+    """The penalty whose weights best match the reference's totals, and its coefficients if fitted.
 
-    `noise` is 1/n for the sample plus 1/n for the reference. Times the equations' scale it
-    is their variance per unit of curvature, which turns a precision into a penalty.
+    Distance is in the metric (Σ d z z′)⁻¹. `noise` is 1/n for the sample plus 1/n for the
+    reference. Times the equations' scale it is their variance per unit of curvature, which turns a
+    prior precision into a penalty.
     """
     penalties = PRECISIONS * problem.size * noise
     if problem.equations.calibrates:  # there the least penalty always balances best

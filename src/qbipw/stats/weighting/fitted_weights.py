@@ -1,4 +1,4 @@
-"""Fitted weights."""
+"""The weights that a solution of the estimating equations gives, before and after trimming."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +16,8 @@ from qbipw.stats.weighting.trimming import Trimmed, trim
 
 @dataclass(frozen=True)
 class FittedWeights:
+    """A weighting problem with its solution, from which the weights are computed on demand."""
+
     problem: Problem
     solution: Solution
     spec: Weighting
@@ -23,6 +25,9 @@ class FittedWeights:
 
     @cached_property
     def curve(self) -> tuple[Floats, Floats]:
+        """The weights and their derivatives in the linear predictor, for `problem.sample`'s
+        rows.
+        """
         return self.problem.equations.weight(self.problem.sample[0].dot(self.solution.coefficients))
 
     @cached_property
@@ -43,6 +48,7 @@ class FittedWeights:
 
     @property
     def per_unit(self) -> Floats:
+        """Each row's fitted weight after any trimming, without its case or design weight."""
         return self.untrimmed if self.trimmed is None else self.trimmed.weights
 
     @cached_property

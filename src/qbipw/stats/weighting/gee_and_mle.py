@@ -42,7 +42,7 @@ class PropensityWeighting(Weighting):
 
 
 def propensity_equations(fit: str, link: str, h: str, sampled_share: float) -> Equations:
-    """A row of the module's table. `sampled_share` is n/N, which gives the starting value."""
+    """The equations of one method in the table above. `sampled_share`, n/N, sets the start."""
     rates = LINKS[link].rates
     intercept = LINKS[link].predictor(min(sampled_share, 1 - 1e-6))
 

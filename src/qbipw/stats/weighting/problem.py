@@ -1,4 +1,4 @@
-"""One weighting problem: its equations on given data, and what counting alone says of them."""
+"""The estimating equations on given data, with checks for rank and for unreachable totals."""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -16,6 +16,8 @@ from qbipw.stats.weighting.equations import Equations
 
 @dataclass(frozen=True)
 class Problem:
+    """The estimating equations of one set of weights, with both sources' matrices and weights."""
+
     matrices: Matrices
     equations: Equations
     case_weights: Floats
@@ -32,6 +34,7 @@ class Problem:
 
     @cached_property
     def population(self) -> list[tuple[ModelMatrix, Floats]]:
+        """The weighted rows that represent the population: the reference, and a linked sample."""
         known = [] if self.counted is None else [self.matrices.sample.collapse(self.counted)]
         return [self.reference, *known]
 
@@ -55,6 +58,7 @@ class Problem:
         )
 
     def system(self, active: Bools, penalty: float = 0.0) -> System:
+        """The equations in the form for Newton's method, with a ridge on the quantile terms."""
         equations = self.equations
         parts = []
         constant = np.zeros(len(active))
@@ -72,6 +76,7 @@ class Problem:
         return System(tuple(parts), constant, active, self.size, ridge, equations.is_linear)
 
     def start(self) -> Floats:
+        """Starting coefficients: the solution of the model with only an intercept."""
         coefficients = np.zeros(self.matrices.sample.columns)
         coefficients[0] = self.equations.intercept
         return coefficients
@@ -90,7 +95,10 @@ class Problem:
         return active, active & ~independent_columns(gram, preference[active[preference]])
 
     def unreachable_cells(self) -> tuple[Bools, Floats, Floats]:
-        """The cells whose population no weights in range reach, with both sources' counts."""
+        """Marks the levels and bands whose population size no weights in the allowed range reach.
+
+        Also returns each cell's count in the sample and its size in the population.
+        """
         combinations = self.matrices.cells.combinations
         count, target = (
             combinations @ totals[: combinations.shape[1]]

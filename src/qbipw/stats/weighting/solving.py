@@ -19,12 +19,16 @@ RELAXATION = 1e-4
 
 @dataclass(frozen=True)
 class HingeChoice:
+    """The result of the tests by which `basis: auto` chooses hinge terms."""
+
     variables: tuple[str, ...]  # those that get their quantile terms
     p_values: dict[str, float]  # for each candidate, allowing for the number of tests
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The fitted coefficients of a weighting model, and whether its terms had to be relaxed."""
+
     coefficients: Floats
     active: Bools  # False for tied and aliased columns
     penalty: float
@@ -34,9 +38,10 @@ class Solution:
 
 
 def screen(problem: Problem) -> tuple[Bools, str]:
-    """The columns to keep and, if counting or rank shows it, why the quantile terms cannot be met.
+    """Checks cell counts and rank before fitting.
 
-    Raises if the formula's own terms cannot.
+    Returns the columns to keep, and the reason why the quantile terms cannot be met, which is empty
+    if none was found. Raises `NoSolutionError` if the formula's own terms cannot be met.
     """
     matrices = problem.matrices
     unreachable, count, target = problem.unreachable_cells()
@@ -60,7 +65,11 @@ def screen(problem: Problem) -> tuple[Bools, str]:
 def fit_weights(
     problem: Problem, spec: Weighting, noise: float, near: Solution | None = None
 ) -> Solution:
-    """`near` is a solution on similar data, and only saves iterations. See `choose_penalty`."""
+    """Solves the estimating equations, with a ridge if one is asked for or no solution exists.
+
+    `near` is a solution on similar data, and only saves iterations. `noise` is as in
+    `choose_penalty`.
+    """
     matrices = problem.matrices
     active, cause = screen(problem)
     can_relax = bool((active & matrices.is_quantile).any())
@@ -106,6 +115,7 @@ def _solve(problem: Problem, active: Bools, penalty: float, start: Floats | None
 def _relax(
     problem: Problem, active: Bools, noise: float, start: Floats | None
 ) -> tuple[Root, float]:
+    """Fits with a ridge on the quantile terms, and returns the root and the penalty used."""
     if problem.equations.calibrates:
         penalty = RELAXATION * problem.size
     else:
@@ -128,6 +138,7 @@ def formula_solution(problem: Problem, active: Bools) -> Floats:
 
 
 def _conflict(problem: Problem, misses: Floats) -> str:
+    """Names, for a message, up to three terms with the largest `misses`."""
     size = np.abs(misses)
     size[0] = 0
     worst = [int(i) for i in np.argsort(-size)[:3] if size[i] >= 0.3 * size.max()]

@@ -17,6 +17,7 @@ class Trimmed:
 
 
 def trim(weights: Floats, case_weights: Floats, cap: float) -> Trimmed:
+    """Caps the weights and scales up the others, until none exceeds the cap and Σ c w is kept."""
     total = case_weights @ weights
     if cap * case_weights.sum() < total * (1 - 1e-12):
         raise NoSolutionError(
