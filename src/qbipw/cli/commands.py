@@ -47,8 +47,8 @@ def _options(
     """Holds the options that come before a command."""
 
 
-def _carry_out(plan: "Plan", out: Path, cores: int | None, profile: str, dry_run: bool) -> bool:
-    """Returns whether there are results to show."""
+def _execute_plan(plan: "Plan", out: Path, cores: int | None, profile: str, dry_run: bool) -> bool:
+    """Runs the plan, or only lists it in a dry run. Returns whether there are results to show."""
     from qbipw.pipeline.run_directory.directory import RunDirectory
     from qbipw.pipeline.workflow.launch import execute
 
@@ -80,7 +80,7 @@ def run(
     from qbipw.pipeline.planning import plan_run
 
     plan = plan_run(read_yaml(config), config.parent, out)
-    if _carry_out(plan, out, cores, profile, dry_run):
+    if _execute_plan(plan, out, cores, profile, dry_run):
         terminal.show_estimates(plan, out)
 
 
@@ -105,7 +105,7 @@ def paper(
 
     path = config or assets.CONFIGS / "paper.yaml"
     plan = plan_paper(read_yaml(path), path.parent, replicates, population)
-    if _carry_out(plan, out, cores, profile, dry_run):
+    if _execute_plan(plan, out, cores, profile, dry_run):
         terminal.show_simulation(plan, out)
 
 
@@ -170,7 +170,7 @@ def schema() -> None:
 
 
 class _Interrupted(BaseException):
-    """Not an Exception, so that nothing on the way takes it for a fault in the input."""
+    """Raised on SIGINT or SIGTERM. It is no `Exception`, so no handler takes it for bad input."""
 
 
 def _interrupt(number: int, _frame: object) -> None:
@@ -178,6 +178,7 @@ def _interrupt(number: int, _frame: object) -> None:
 
 
 def main() -> None:
+    """Runs the command line, and turns expected failures into a message and an exit code."""
     one_thread()
     gc.set_threshold(50_000)  # loading the libraries makes many objects, and no garbage
     for number in (signal.SIGINT, signal.SIGTERM):

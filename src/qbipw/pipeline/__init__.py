@@ -1,1 +1,1 @@
-"""Plans a run, hands it to Snakemake, and keeps its directory in a truthful state."""
+"""Plans a run, hands it to Snakemake, and keeps its directory consistent with what has run."""

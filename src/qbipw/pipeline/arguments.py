@@ -53,6 +53,7 @@ def call_stage(
 
 
 def _load(one: Input, earlier: list[EarlierJob], job: Job, store: ResultStore) -> Any:
+    """The value of one input of a stage: an audit trail, an input file or earlier results."""
     if isinstance(one, Trail):
         # A job for one period needs no note to name it.
         has_several = len({other.period for other in earlier}) > 1

@@ -1,4 +1,4 @@
-"""Runs the stages' stages in this process and without a cache, for Python and for `check`."""
+"""Runs stages in this process and without a cache, for the Python API and for `check`."""
 
 import shutil
 from collections.abc import Mapping
@@ -39,11 +39,15 @@ class InMemory:
 
     @property
     def whole_trail(self) -> AuditTrail:
+        """The notes and dropped rows of the config and of every job that has run."""
         each = ((self._plan.jobs[key].period, trail) for key, trail in self._trails.items())
         return AuditTrail.joined([("", self._of_config), *each])
 
     def run(self, *stages: str, publish: Mapping[str, Path] | None = None) -> None:
-        """`publish` says where to put files of theirs, by their names in a run's directory."""
+        """Runs these stages' jobs, and the earlier jobs that they need and that have not run.
+
+        `publish` maps an output's name in a run's directory to the path to copy it to.
+        """
         jobs, problems = self._plan.jobs, Problems()
         wanted = {key for key in jobs if stage_of(key) in stages}
         for key in reversed(jobs):
@@ -67,7 +71,9 @@ class InMemory:
                 self._scratch = None
 
     def keep_only_for(self, *stages: str) -> None:
-        """Frees every result that these stages do not take, such as the units."""
+        """Frees every result that these stages do not take as input, such as the unit-level
+        data.
+        """
         self._results = {
             (earlier, one.field): self.result(earlier, one.field)
             for key, job in self._plan.jobs.items()
@@ -79,6 +85,7 @@ class InMemory:
         self._inputs = {}
 
     def of(self, stage: str, period: str = "") -> list[Any]:
+        """The results of a stage's jobs for one period."""
         return [self.result(key, None) for key in self._keys[stage][period].values()]
 
     def result(self, key: str, field: str | None) -> Any:

@@ -1,4 +1,4 @@
-"""Runs one job of a plan: its inputs from the cache, its result into it, and a log."""
+"""Runs one job of a plan: reads its inputs from the cache, saves its result and writes a log."""
 
 import errno
 import time
@@ -21,7 +21,7 @@ _MANY_PASSES = 100
 
 @contextmanager
 def logged(path: Path) -> Iterator[TextIO]:
-    """A job's log, which ends with the cause if the job fails."""
+    """Opens a job's log, and ends it with the time taken or with the cause of a failure."""
     path.parent.mkdir(parents=True, exist_ok=True)
     started = time.perf_counter()
     with path.open("w", encoding="utf-8", errors="backslashreplace") as log:

@@ -50,6 +50,8 @@ def stage_of(key: str) -> str:
 
 @dataclass
 class Plan:
+    """A run's jobs, with the files that it reads and publishes."""
+
     jobs: dict[str, Job] = field(default_factory=dict)  # each after those it needs
     outputs: dict[str, str] = field(default_factory=dict)  # each public file, and its cached one
     inputs: dict[str, dict[str, str]] = field(default_factory=dict)  # path and sha256
@@ -61,7 +63,7 @@ class Plan:
 
     @property
     def own_inputs(self) -> dict[str, dict[str, str]]:
-        """Those that the config names."""
+        """The input files that the config names, which leaves out a series' earlier estimates."""
         return {role: source for role, source in self.inputs.items() if role != EARLIER_ESTIMATES}
 
     def save(self, path: Path) -> None:

@@ -20,14 +20,15 @@ _ASSUMED_COMPRESSION, _SYNTHETIC_MEGABYTES = 4, 12
 
 
 def locate(path: str, folder: Path) -> Path:
-    """Paths are relative to the config's folder."""
+    """Resolves a path from the config, relative to the config's folder."""
     return (folder.absolute() / Path(path).expanduser()).resolve()
 
 
 class Planner:
-    """Without `is_cached`, ids need only tell the jobs of this plan apart.
+    """Builds a plan, in which each job's key is a hash of all that its result depends on.
 
-    `out` is where a series' earlier estimates may be.
+    Without `is_cached` the code's version is left out, since keys need only tell this plan's jobs
+    apart. `out` is the directory that may hold a series' earlier estimates.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Planner:
     def add_files(
         self, config: Config | Simulation, folder: Path, under: str = ""
     ) -> dict[str, float]:
-        """Returns each period's megabytes."""
+        """Hashes the config's input files, and returns their size in megabytes for each period."""
         problems, megabytes = Problems(), {}
         for period, own in _by_period(config).items():
             megabytes[period] = 0.0
@@ -93,7 +94,7 @@ class Planner:
                 }
 
     def _add(self, stage: Stage, task: Task, under: str, period: str) -> str:
-        """Returns the job's key."""
+        """Adds a task's job and its published files to the plan, and returns the job's key."""
         settings = task.settings.resolved()
         periods = task.periods or tuple(self.keys.get("harmonise", ()) if stage.all_periods else ())
         inputs = {
@@ -140,7 +141,7 @@ class Planner:
     def _jobs_for(
         self, one: Input, task: Task, period: str, periods: tuple[str, ...]
     ) -> list[EarlierJob]:
-        """The jobs behind one input of a job for `period`, or else of one on all `periods`."""
+        """The earlier jobs that supply one input of a job for `period`, or for all `periods`."""
         jobs = [
             EarlierJob(key, name, own)
             for stage in stages_behind(one)
@@ -156,6 +157,7 @@ class Planner:
         return [job for job in jobs if job.period == latest and name in (None, job.name)]
 
     def finish(self) -> Plan:
+        """Gives the plan its run id, a hash of its jobs, outputs, config and input files."""
         plan = self.plan
         plan.run = (
             "publish/"
@@ -173,6 +175,7 @@ def _role(under: str, period: str, role: str) -> str:
 
 
 def plan_run(values: dict[str, Any], folder: Path, out: Path | None = None) -> Plan:
+    """Validates a run's config and plans its jobs. `folder` is where the config lies."""
     planner = Planner(config := validate(Config, values), out=out)
     planner.add_jobs(config, planner.add_files(config, folder))
     return planner.finish()
@@ -191,6 +194,10 @@ def plan_paper(
     replicates: int | None = None,
     population: Path | None = None,
 ) -> Plan:
+    """Plans the simulation study, and the application if the study's config names one.
+
+    `replicates` and `population` override the config.
+    """
     if replicates is not None:
         values = {**values, "replicates": replicates}
     if population is not None:

@@ -1,4 +1,4 @@
-"""Settings for the processes of a run."""
+"""Controls the threads, memory and lifetime of a run's processes."""
 
 import ctypes
 import os
@@ -13,12 +13,13 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 def one_thread() -> None:
-    """For libraries that are loaded later, here and in child processes."""
+    """Limits numerical libraries that are loaded later to one thread, also in child processes."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
 
 
 @cache
 def limit_libraries() -> None:
+    """Limits the loaded numerical libraries to one thread, and gives Arrow the system allocator."""
     import pyarrow as pa
     from threadpoolctl import threadpool_limits
 
@@ -29,9 +30,11 @@ def limit_libraries() -> None:
 
 
 def exit_with_parent(is_piped: bool = False) -> None:
-    """After `kill -9`, nothing may go on writing to a directory that a new run then takes.
+    """Ends this process when its parent ends.
 
-    Both ways wait on a pipe that the parent holds open, so it may also be gone already.
+    After `kill -9`, nothing may go on writing to a directory that a new run then takes. Both ways
+    of watching wait on a pipe that the parent holds open, so they also work if the parent is gone
+    already.
     """
 
     def watch() -> None:
@@ -50,7 +53,7 @@ def _glibc() -> ctypes.CDLL | None:
 
 
 def release_memory() -> None:
-    """Gives back what a job has freed, since the process lives on beside others."""
+    """Returns freed memory to the system, since the process outlives its job beside others."""
     if glibc := _glibc():
         glibc.malloc_trim(0)
 

@@ -24,7 +24,7 @@ class Row:
 
 @dataclass
 class Table:
-    """Text only. Each output format escapes it in its own way."""
+    """A table whose cells are plain text, which each output format escapes in its own way."""
 
     caption: str
     header: list[str]
@@ -42,7 +42,7 @@ class Table:
 
 @dataclass(frozen=True)
 class RunFigures:
-    """Each as a data URL."""
+    """The figures of a run's report, each as a data URL."""
 
     forest: str
     flow: str | None
@@ -80,12 +80,13 @@ def _templates(is_latex: bool) -> jinja2.Environment:
 
 
 def render(template: str, **values: object) -> str:
+    """Fills in an HTML or LaTeX template, escaping the values for that format."""
     page = _templates(template.endswith(".tex.j2")).get_template(template).render(values)
     return visible(page)
 
 
 def save_table(folder: Path, name: str, table: Table, data: pd.DataFrame, synthetic: bool) -> Table:
-    """The CSV has the unrounded figures. Returns the table for a report to show."""
+    """Saves a table as HTML and LaTeX, and its unrounded `data` as CSV. Returns it for a report."""
     if synthetic:
         table.note = f"{SYNTHETIC_NOTE} {table.note}".strip()
     write_text(folder / f"{name}.html", render("table.html.j2", table=table))

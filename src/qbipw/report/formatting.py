@@ -1,4 +1,4 @@
-"""Numbers as a reader wants them, and users' text made harmless for LaTeX."""
+"""Rounds numbers for display, and escapes users' text for LaTeX."""
 
 import math
 import re
@@ -39,7 +39,7 @@ _T1_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030
 
 
 def visible(text: str) -> str:
-    """With each control character as its escape, since SVG forbids them and HTML hides them."""
+    """Replaces control characters by their escapes, since SVG forbids them and HTML hides them."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
@@ -63,6 +63,7 @@ def _latex_character(character: str) -> str:
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
+    """Formats a number with fixed decimals and thousands separators; a dash if it is missing."""
     if value is None or pd.isna(value):
         return EMPTY
     if math.isinf(value):
@@ -72,6 +73,7 @@ def fixed(value: float | None, decimals: int = 2) -> str:
 
 
 def significant(value: float | None, digits: int = 4) -> str:
+    """Formats a number to `digits` significant digits, but never rounds its integer part."""
     if value is None or pd.isna(value) or math.isinf(value) or value == 0:
         return fixed(value, 0)
     text = fixed(value, min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 15))
@@ -80,14 +82,14 @@ def significant(value: float | None, digits: int = 4) -> str:
 
 @dataclass(frozen=True)
 class Precision:
-    """Shows figures to their error's first digit, or to its second if the first is 1 or 2."""
+    """Rounds an estimate at its standard error's first digit, or second if the first is 1 or 2."""
 
     decimals: int
     is_percentage: bool
 
     @classmethod
     def of(cls, value: float, error: float, is_percentage: bool) -> "Precision":
-        """Without an error, a figure gets three or four digits."""
+        """The precision for an estimate. One without an error gets three or four digits."""
         size = error if error > 1e-9 * abs(value) else abs(value) / 500
         size *= 100 if is_percentage else 1
         if not 0 < size < math.inf:
@@ -95,6 +97,7 @@ class Precision:
         return cls(min(-math.floor(math.log10(size / 3)), 15), is_percentage)
 
     def plain(self, value: float) -> str:
+        """The rounded value without a per cent sign."""
         if pd.isna(value):
             return EMPTY
         scaled = value * (100 if self.is_percentage else 1)

@@ -1,4 +1,4 @@
-"""What the reader calls the variables, their levels and the statistics."""
+"""Display labels for variables, levels, model terms and statistics."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from qbipw.options import Section
 
 
 class Labelling(Section):
-    """The config's part."""
+    """The labels that the config declares."""
 
     variables: dict[str, str]
     levels: dict[str, dict[str, str]]
@@ -36,6 +36,8 @@ class Labelling(Section):
 
 @dataclass(frozen=True)
 class Labels:
+    """Looks a label up in the config, then in the input files, and falls back on the name."""
+
     given: Labelling
     from_files: Mapping[str, str]
 
@@ -47,11 +49,12 @@ class Labels:
         return labels.get(level, labels.get(level_key(level), level))
 
     def partition(self, names: str) -> str:
-        """A variable, or crossed ones as in a:b."""
+        """The label of a domain variable, or of crossed variables written as a:b."""
         is_one = names in self._named
         return " and ".join(map(self.variable, [names] if is_one else names.split(":")))
 
     def domain(self, names: str, levels: str) -> str:
+        """The label of a domain's level, or of its levels if the variables are crossed."""
         parts = re.findall(r"(?:\\.|[^:\\])+", levels)
         if ":" not in names or len(parts) != names.count(":") + 1:
             return self.level(names, levels)
@@ -64,11 +67,13 @@ class Labels:
 
     @cached_property
     def _names(self) -> re.Pattern[str]:
-        """A variable inside a term, with its level. The level of any other is passed over whole."""
+        """Matches a labelled variable and its level in a term. Other levels are skipped whole."""
         names = "|".join(map(re.escape, sorted(self._named, key=len, reverse=True))) or "(?!)"
         return re.compile(rf"(?<![\w.])({names})(?![\w.(])(?:=(?!=)([^:]*))?|(?<![ =])=(?!=)[^:]*")
 
     def term(self, text: str) -> str:
+        """Puts labels in place of the names in a model term, and spells out a hinge."""
+
         def labelled(match: re.Match[str]) -> str:
             name, level = match.groups()
             if name is None:
@@ -84,7 +89,7 @@ class Labels:
         return bool(is_mean or row.statistic == "share")
 
     def statistic(self, row: Any) -> str:
-        """For a row of the estimates."""
+        """The label of a row of the estimates, such as "Mean of income"."""
         name = self.variable(row.outcome)
         if row.statistic == "quantile":
             return f"Quantile {row.level} of {name}"

@@ -38,7 +38,8 @@ def _readable_terms(terms: Terms, fitted: FittedWeights) -> tuple[list[str], lis
     return labels, kinds, np.array(rows)
 
 
-def _spread(gram: Floats, combinations: Floats) -> Floats:
+def _standard_deviations(gram: Floats, combinations: Floats) -> Floats:
+    """The standard deviation of each combination of columns, from the weighted Z′Z in `gram`."""
     moments = gram / gram[0, 0]
     covariance = moments - np.outer(moments[0], moments[0])
     variance = np.einsum("ij,jk,ik->i", combinations, covariance, combinations)
@@ -47,7 +48,11 @@ def _spread(gram: Floats, combinations: Floats) -> Floats:
 
 
 def term_balance(terms: Terms, fitted: FittedWeights) -> pd.DataFrame:
-    """Differences are in standard deviations of the reference, or of the sample if it has none."""
+    """Each term's totals, means and standardised differences, before and after weighting.
+
+    Differences are in standard deviations of the reference, or of the sample where the reference
+    gives none.
+    """
     labels, kinds, combinations = _readable_terms(terms, fitted)
     problem = fitted.problem
     target, before, after = (
@@ -58,9 +63,9 @@ def term_balance(terms: Terms, fitted: FittedWeights) -> pd.DataFrame:
             problem.matrices.sample.totals(fitted.per_row),
         )
     )
-    spread = _spread(problem.population_gram, combinations)
+    spread = _standard_deviations(problem.population_gram, combinations)
     matrix, weights = problem.sample
-    spread = np.where(spread > 0, spread, _spread(matrix.gram(weights), combinations))
+    spread = np.where(spread > 0, spread, _standard_deviations(matrix.gram(weights), combinations))
     return pd.DataFrame(
         {
             "term": labels,
@@ -79,7 +84,7 @@ def term_balance(terms: Terms, fitted: FittedWeights) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Propensities:
-    """Histograms of the inverse weight, as shares."""
+    """Histograms of the propensity 1/w in the reference, the sample and the weighted sample."""
 
     edges: Floats
     reference: Floats
@@ -88,7 +93,10 @@ class Propensities:
 
 
 def propensities(fitted: FittedWeights, design_weights: Floats) -> Propensities | None:
-    """None where the weights are no inverse chances."""
+    """Bins the fitted propensities. Returns None if the weights are not inverse probabilities.
+
+    Published figures have no rows to bin, so they give None too.
+    """
     problem = fitted.problem
     predictors = problem.matrices.reference.dot(fitted.solution.coefficients)
     ours, theirs = fitted.untrimmed, problem.equations.weight(predictors)[0]
@@ -112,7 +120,7 @@ def _cdf(ranked: SortedVariable, weights: Floats, points: Floats) -> Floats:
 
 
 class Distribution:
-    """One continuous variable in the reference and the sample, to compare weightings on."""
+    """A continuous variable's distribution in the reference and in the sample under any weights."""
 
     def __init__(
         self,
@@ -131,6 +139,7 @@ class Distribution:
     def curve(
         self, source: str, estimator: str | None = None, weights: Floats | None = None
     ) -> pd.DataFrame:
+        """The CDF of one source on a common grid. The sample's takes `weights` if given."""
         if source == "reference" and self._reference:
             shares = _cdf(*self._reference, self._grid)
         else:
@@ -142,6 +151,7 @@ class Distribution:
         return pd.DataFrame({**columns, "value": self._grid, "cdf": shares}, copy=False)
 
     def quantiles(self, orders: Floats, points: Floats, weights: Floats) -> pd.DataFrame:
+        """Compares the sources' quantiles, and their CDFs at the reference's quantiles `points`."""
         reference = _cdf(*self._reference, points) if self._reference else orders
         # The weights meet a share to about 1e-10, so they may fall that far short of its order.
         reached = self._sample.quantiles(weights, orders - 1e-9)

@@ -13,6 +13,8 @@ _NOTABLE_SHARE = 0.01
 
 @dataclass(frozen=True)
 class LinkedPopulation:
+    """The sizes of the sample, of the reference's population and of the linked populations."""
+
     links: Links
     sample: float
     reference: float
@@ -23,6 +25,7 @@ class LinkedPopulation:
 def populations(
     options: Estimation, analysis: Analysis, links: Links, notes: Notes
 ) -> LinkedPopulation:
+    """Computes the population sizes, notes the overlap, and warns if linking widens the scope."""
     names, study = options.linked_estimators, analysis.study
     sizes = {name: analysis.fit(study.estimators[name]).sources.population for name in names}
     sample, own = float(study.sources.case_weights.sum()), study.sources.population

@@ -17,7 +17,7 @@ def weights_table(sample: Units, weights: Mapping[str, Floats]) -> pd.DataFrame:
 
 
 class ReplicateWeights:
-    """Keeps the weights of the replicates that pass through. A failed one has no column."""
+    """Collects the bootstrap replicates' weights for export. A failed replicate has no column."""
 
     def __init__(self, study: Study, is_wanted: bool) -> None:
         if is_wanted and (subset := next(filter(None, study.subsets), None)):
@@ -33,6 +33,7 @@ class ReplicateWeights:
         }
 
     def noting(self, replicates: Iterable[Replicate]) -> Iterator[Replicate]:
+        """Yields the replicates unchanged, and keeps the weights of those to be exported."""
         for replicate in replicates:
             if replicate.estimator in self.columns and replicate.weights is not None:
                 self.columns[replicate.estimator][f"rep_{replicate.number + 1}"] = replicate.weights
@@ -40,4 +41,7 @@ class ReplicateWeights:
 
     @staticmethod
     def scale(count: int, damping: float) -> float:
+        """The `scale` for `svrepdesign`: the factor on the replicates' sum of squared
+        deviations.
+        """
         return 1 / (damping**2 * max(count - 1, 1))

@@ -1,4 +1,4 @@
-"""What a fit did, and how even its weights are."""
+"""Summarises the distribution of fitted weights, and warns of problems with the fit."""
 
 from typing import Any
 
@@ -16,7 +16,10 @@ _BINS = 40
 
 
 def summarise_weights(fitted: FittedWeights) -> dict[str, Any]:
-    """A row with a case weight counts as that many units."""
+    """The weights' sum, extremes and histogram, with Kish's effective size and design effect.
+
+    A row with a case weight counts as that many units.
+    """
     sources = fitted.sources
     if sources.sample_design is None:
         weights, counts = fitted.per_unit, sources.case_weights
@@ -52,12 +55,14 @@ def summarise_weights(fitted: FittedWeights) -> dict[str, Any]:
 
 
 def is_unstable(summary: dict[str, Any]) -> bool:
+    """Whether the design effect is high, or one unit carries much of the total weight."""
     total, largest = summary["total"], summary["largest"][0]
     dominates = largest > _HIGH_SHARE * total and largest > 10 * total / summary["units"]
     return bool(summary["design_effect"] > _HIGH_DESIGN_EFFECT or dominates)
 
 
 def review_columns(model: str, matrices: Matrices, active: np.ndarray, notes: Notes) -> None:
+    """Notes the columns that were merged as tied cut points or dropped as aliased."""
     names = np.array(matrices.names)
     if (tied := ~matrices.distinct).any():
         notes.remark(
@@ -72,6 +77,7 @@ def review_columns(model: str, matrices: Matrices, active: np.ndarray, notes: No
 
 
 def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], notes: Notes) -> None:
+    """Notes a relaxed or penalised fit, trimming, unstable or negative weights, and a poor sum."""
     solution, problem = fitted.solution, fitted.problem
     review_columns(fitted.spec.model_name, problem.matrices, solution.active, notes)
     if solution.status == "relaxed":

@@ -1,4 +1,4 @@
-"""What the stages have in common."""
+"""The types and helpers with which stages declare their jobs and record their notes."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -43,13 +43,15 @@ class Task:
 
 @dataclass(frozen=True)
 class InputFile:
+    """A user's input, as a path or a data frame, with the file's hash if it has one."""
+
     content: Path | pd.DataFrame
     sha256: str = ""
 
 
 @dataclass(frozen=True)
 class AuditTrail:
-    """What jobs have to tell beside their results."""
+    """The warnings, remarks and counts of dropped rows that jobs record beside their results."""
 
     notes: Notes = field(default_factory=Notes)
     ledger: Ledger = field(default_factory=Ledger)
@@ -61,7 +63,10 @@ class AuditTrail:
 
     @classmethod
     def joined(cls, trails: Iterable[tuple[str, "AuditTrail"]]) -> "AuditTrail":
-        """Each with its period, which its notes then name. The readings are the last one's."""
+        """Merges pairs of a period and a trail, and prefixes each note with its periods.
+
+        The record of how the files were read is that of the last period.
+        """
         whole = cls()
         periods: dict[str, AuditTrail] = {}
         for period, trail in trails:
@@ -81,10 +86,12 @@ class AuditTrail:
 
 
 def as_named(*names: str, under: str = "") -> dict[str, str]:
+    """Entries for `Task.published` that publish files under their own names, in `under`."""
     return {under + name: name for name in names}
 
 
 def exhibit_files(tables: Iterable[str], figures: Iterable[str]) -> dict[str, str]:
+    """Entries for `Task.published` that publish tables and figures in all their formats."""
     published = as_named(*(f"{t}.{s}" for t in tables for s in _TABLE_FORMATS), under="tables/")
     return published | as_named(
         *(f"{f}.{s}" for f in figures for s in _FIGURE_FORMATS), under="figures/"
@@ -92,9 +99,10 @@ def exhibit_files(tables: Iterable[str], figures: Iterable[str]) -> dict[str, st
 
 
 def chunks(total: int, size: int) -> Iterator[tuple[int, int]]:
+    """Splits range(total) into pairs of start and stop, at most `size` apart."""
     return ((start, min(start + size, total)) for start in range(0, total, size))
 
 
 def slug(name: str) -> str:
-    """What is safe of a user's name in a file's name and on a command line."""
+    """Reduces a user's name to characters that are safe in a file name and on a command line."""
     return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40]

@@ -20,7 +20,11 @@ from qbipw.files.layout.grid import EDGE_ROWS, SHORT_TABLE, EdgeRows
 from qbipw.files.values.numbers import matches
 
 # Words for a total, in many languages.
-_TOTAL_WORDS = "(sub-?)?totals?|sum|all|overall|razem|ogółem|ogolem|suma|łącznie|(ins)?gesamt|(zwischen)?summe|zusammen|totale|totaal|totalt|ensemble|celkem|spolu|összesen|yhteensä|всего|итого|разом|усього|всього|合計|合计|总计|総計|小計"
+_TOTAL_WORDS = (
+    "(sub-?)?totals?|sum|all|overall|razem|ogółem|ogolem|suma|łącznie|(ins)?gesamt|"
+    "(zwischen)?summe|zusammen|totale|totaal|totalt|ensemble|celkem|spolu|összesen|yhteensä|"
+    "всего|итого|разом|усього|всього|合計|合计|总计|総計|小計"
+)
 TOTAL_WORD = rf"(^|[ (])({_TOTAL_WORDS})($|[ :)*])"
 # A level that names a total: one of those words, a statistical office's code such as _T or EU27, or
 # an empty label. It applies to folded text.

@@ -43,6 +43,7 @@ mpl.rcParams.update(
 
 
 def short(text: object, width: int = 36) -> str:
+    """The text on one line, cut to `width` characters with an ellipsis."""
     line = visible(" ".join(str(text).split()))
     return line if len(line) <= width else line[: width - 1] + "…"
 
@@ -65,7 +66,7 @@ def panels(
 
 
 def label_rows(axis: Axes, labels: list[str]) -> None:
-    """One label a row, from the top."""
+    """Labels the y axis with one label for each row, from the top down."""
     axis.set_yticks(range(len(labels)), [short(label, 52) for label in labels])
     axis.set_ylim(len(labels) - 0.5, -0.5)
     axis.tick_params(axis="y", length=0)
@@ -77,6 +78,7 @@ def in_per_cent(axis: Axis) -> None:
 
 
 def log_x(axis: Axes) -> None:
+    """Makes the x axis logarithmic, with ticks that suit the data's range."""
     low, high = axis.dataLim.intervalx
     axis.set_xscale("log")
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
@@ -88,7 +90,7 @@ def log_x(axis: Axes) -> None:
 
 
 def add_legend(figure: Figure, axis: Axes) -> None:
-    """Below the panels, for the artists of one of them."""
+    """Adds one legend below all panels, with the entries of the panel `axis`."""
     handles, labels = axis.get_legend_handles_labels()
     columns = min(len(labels), 4)
     figure.legend(
@@ -102,7 +104,7 @@ def legend_label(text: str) -> str:
 
 
 def embed(figure: Figure, synthetic: bool, folder: Path | None = None, name: str = "") -> str:
-    """A data URL for a report. With a folder, the figure is saved as PDF and PNG too."""
+    """Returns the figure as an SVG data URL. With a folder, also saves it as PDF and PNG."""
     if synthetic:
         figure.suptitle("Synthetic data", x=0.995, ha="right", color=ORANGE, fontweight="bold")
     buffer = io.BytesIO()
@@ -126,6 +128,7 @@ def save_exhibits(
     figures: dict[str, Figure],
     synthetic: bool,
 ) -> Exhibits:
+    """Saves tables and figures in all their formats, and returns them for a report to show."""
     saved: Exhibits = {
         name: save_table(folder, name, *made, synthetic) for name, made in tables.items()
     }

@@ -15,6 +15,7 @@ from qbipw.results.linked_population import LinkedPopulation
 
 
 def totals_table(balance: pd.DataFrame, labels: Labels) -> Table:
+    """Each term's means and totals in both sources, flagged if over 0.1 deviations apart."""
     header = ["Term", "Reference", "Before", "After", "Reference", "Weighted sample", "Gap"]
     table = Table("", header, groups=[("", 1), ("Mean or share", 3), ("Total", 3)])
     for row in balance.itertuples():
@@ -34,6 +35,7 @@ def totals_table(balance: pd.DataFrame, labels: Labels) -> Table:
 
 
 def quantiles_table(quantiles: pd.DataFrame, labels: Labels) -> Table:
+    """The reference's quantiles beside the sample's, before and after weighting."""
     header = ["Variable", "Order", "Reference", "Before", "After", "Reference", "After"]
     table = Table("", header, groups=[("", 2), ("Quantile", 3), ("Share up to the cut point", 2)])
     for row in quantiles.itertuples():
@@ -72,6 +74,7 @@ def estimators_table(config: Config, labels: Labels) -> Table:
 
 
 def overlap_table(found: LinkedPopulation, labels: Labels) -> Table:
+    """The units that linked sources share, and the population sizes that follow."""
     links = found.links
     rows = [
         (f"Units in both sources, linked by {links.by}", fixed(links.units, 0)),

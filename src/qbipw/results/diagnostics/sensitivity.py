@@ -52,7 +52,7 @@ def sensitivity_table(
     thresholds: Mapping[str, float],
     notes: Notes,
 ) -> pd.DataFrame:
-    """For the overall means and shares of each estimator that has a model."""
+    """The sensitivity analyses of overall means and shares, for each estimator with a model."""
     targets = [target for target in study.targets if target.statistic in ("mean", "share")]
     overall = estimates[estimates["domain"].isna() & estimates["statistic"].isin(["mean", "share"])]
     rows, proxies = [], Memo()
@@ -100,6 +100,7 @@ def sensitivity_table(
 
 
 def _without(model: Model, variable: str) -> Model:
+    """The model without any term that involves the variable."""
     terms = formula_terms(model.formula)
     kept = (term for term in terms if not any(variable in parse(f).names for f in term))
     quantiles = {name: orders for name, orders in model.quantiles.items() if name != variable}
@@ -115,6 +116,7 @@ def _leaving_out(
     targets: list[Target],
     notes: Notes,
 ) -> Iterator[_Row]:
+    """Estimates each target again with each of the models' variables left out in turn."""
     used = (v for m in models.values() for v in (*formula_variables(m.formula), *m.quantiles))
     reference = data.reference or PublishedFigures(data.published)
     for variable in dict.fromkeys(used):
@@ -142,7 +144,7 @@ def _robustness(
     point: Any,
     thresholds: Mapping[str, float],
 ) -> Iterator[_Row]:
-    """Without a threshold, for the nearer end of the interval."""
+    """The robustness value for reaching the outcome's threshold, or the nearer confidence limit."""
     ends = point.ci_low, point.ci_high
     threshold = thresholds.get(target.name, min(ends, key=lambda end: abs(end - point.estimate)))
     if not np.isnan(threshold):
@@ -155,6 +157,7 @@ def _robustness(
 
 
 def _scenarios(fit: Fit, target: Target, is_binary: bool, notes: Notes) -> Scenarios:
+    """MUBP for a binary outcome and SMUB for others; NaN, with a remark, if it cannot be had."""
     outcome, sources = target.outcomes[0], fit.sources
     try:
         linear = fit.outcome_model(outcome, "gaussian")

@@ -12,6 +12,7 @@ from qbipw.stats.weighting.solving import HingeChoice
 
 
 def as_chosen(model: Model, choice: HingeChoice | None) -> Model:
+    """The model with only the hinges that `basis: auto` chose."""
     if choice is None:
         return model
     quantiles = {name: model.quantiles[name] for name in choice.variables}
@@ -19,7 +20,7 @@ def as_chosen(model: Model, choice: HingeChoice | None) -> Model:
 
 
 def config_line(name: str, model: Model) -> str:
-    """The model, as one line to stand under `models`."""
+    """Writes the model as one line of YAML, to paste under `models`."""
     values: dict[str, Any] = {"formula": model.formula}
     values |= model.model_dump(mode="json", exclude_defaults=True)
     for variable, orders in model.quantiles.items():
@@ -33,6 +34,8 @@ def config_line(name: str, model: Model) -> str:
 
 
 def describe_choice(estimator: str, name: str, model: Model, choice: HingeChoice) -> str:
+    """A note on the hinges chosen, with their p-values and the config line that fixes them."""
+
     def with_p_values(is_chosen: bool) -> str:
         own = ((v, p) for v, p in choice.p_values.items() if (v in choice.variables) == is_chosen)
         return listing(

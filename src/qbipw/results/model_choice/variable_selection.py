@@ -21,7 +21,7 @@ _FOLD_STREAM = 2
 
 
 def _folds(units: Units, rng: np.random.Generator) -> Ints:
-    """They keep a cluster together, and do not depend on the order of the rows."""
+    """Assigns rows to cross-validation folds, by whole clusters and regardless of row order."""
     design = units.design.stages[0] if isinstance(units.design, Multistage) else units.design
     places = design.unit if isinstance(design, Stratified) else units.clusters
     if places is None or len(np.unique(places)) < 2 * FOLDS:
@@ -34,7 +34,10 @@ def _folds(units: Units, rng: np.random.Generator) -> Ints:
 def selected_formula(
     options: Estimation, name: str, data: Harmonised, seed: int, notes: Notes
 ) -> str:
-    """`options` has the estimators that use the model. An interaction keeps its main effects."""
+    """The formula of the terms that are selected for the propensity or for any outcome.
+
+    `options` has the estimators that use the model. An interaction keeps its main effects.
+    """
     model, study = options.models[name], build_study(options, data)
     assert model.select is not None
     is_linked = all(estimator.is_linked for estimator in options.estimators.values())

@@ -1,4 +1,4 @@
-"""The periods' tables as one, the revisions of earlier figures, and what the periods define."""
+"""Stacks the periods' tables, and reports revisions and definitions that vary by period."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ from qbipw.results.estimates import KEYS
 
 @dataclass(frozen=True)
 class Compared:
+    """The changes between two periods, and the possible breaks in the series between them."""
+
     start: str
     end: str
     changes: pd.DataFrame
@@ -25,6 +27,8 @@ class Compared:
 
 @dataclass(frozen=True)
 class Series:
+    """The results of all periods together."""
+
     estimates: pd.DataFrame
     changes: pd.DataFrame
     checks: pd.DataFrame
@@ -36,7 +40,7 @@ class Series:
 
 
 def with_period(table: pd.DataFrame, period: str) -> pd.DataFrame:
-    """As the first column. A user's own of that name gets an underscore."""
+    """Adds `period` as the first column. A user's column of that name becomes `period_`."""
     rest = (
         table.drop(columns="period")
         if "period" in table and table["period"].isna().all()
@@ -53,7 +57,7 @@ def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def spelled_alike(table: pd.DataFrame, first: pd.DataFrame, exact: Collection[str]) -> pd.DataFrame:
-    """Levels take the spelling of the earliest period in `first`, which a new one cannot change."""
+    """Gives each level its earliest spelling in `first`, so that a new period cannot change it."""
     table, periods = table.copy(), [rows for _, rows in first.groupby("period", sort=False)]
     for variable, level in (("outcome", "level"), ("domain_variable", "domain_level")):
         keys = identities_in(periods, variable, level, exact)
@@ -67,7 +71,7 @@ def spelled_alike(table: pd.DataFrame, first: pd.DataFrame, exact: Collection[st
 
 
 def revisions(now: pd.DataFrame, earlier: pd.DataFrame | None, notes: Notes) -> pd.DataFrame:
-    """The figures of the last run that have moved or gone."""
+    """Lists the last run's figures that this run revises or withdraws, and warns of them."""
     keys, values = ["period", *KEYS, "domain_variable", "domain_level"], ["estimate", "se"]
     old = (now.iloc[:0] if earlier is None else earlier)[[*keys, *values]]
     both = old.merge(now[[*keys, *values]], "left", keys, suffixes=("_before", ""))
@@ -86,7 +90,10 @@ def revisions(now: pd.DataFrame, earlier: pd.DataFrame | None, notes: Notes) -> 
 def definitions(
     config: Config, quantiles: pd.DataFrame, pooled: Mapping[str, list[str]]
 ) -> Iterator[str]:
-    """Which are found anew in each period, and how to fix them. The arguments are the latest's."""
+    """Sentences on which definitions are derived anew in each period, and how to hold them fixed.
+
+    `quantiles` and `pooled` are those of the latest period.
+    """
 
     def line(values: dict[str, object]) -> str:
         return yaml.safe_dump(
@@ -127,7 +134,7 @@ def definitions(
 
 
 def latest_figures(series: Series, config: Config) -> pd.DataFrame:
-    """The leading estimator's in the last period, each with its change from the one before."""
+    """The leading estimator's figures for the last period, with changes from the period before."""
     *earlier, last = config.periods
     table, changes = series.estimates, series.changes
     own = table[(table["period"] == last) & (table["estimator"] == config.leading_estimator)]

@@ -1,4 +1,4 @@
-"""What may break a series: levels that come or go, sudden shifts, and definitions that move."""
+"""Finds possible breaks in a series: new or lost levels, sudden shifts and changed models."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +24,10 @@ class _Level:
 
 
 def _levels(units: Units, name: str, is_exact: bool) -> dict[str, _Level]:
+    """The weighted share of each level that occurs, under a key that ignores its spelling.
+
+    With `is_exact`, the key is the level's own text.
+    """
     values = pd.Categorical(units.values(name))
     sums = add_up(values.codes.astype(np.intp) + 1, units.weights, len(values.categories) + 1)[1:]
     texts = [text if isinstance(text, str) else f"{text:.15g}" for text in values.categories]
@@ -34,6 +38,7 @@ def _levels(units: Units, name: str, is_exact: bool) -> dict[str, _Level]:
 def _shifts(
     role: str, pair: list[Units], name: str, is_domain: bool, is_outcome: bool, is_exact: bool
 ) -> Iterator[str]:
+    """Describes how a variable's type, levels, shares or mean differ between two periods."""
     kinds = [isinstance(units.values(name), pd.Categorical) for units in pair]
     if kinds[0] != kinds[1] and not is_domain:
         yield f"'{name}' is a number in one period and has levels in the other; declare its `type`"
@@ -64,7 +69,10 @@ def _shifts(
 
 
 def possible_breaks(options: Estimation, waves: tuple[Wave, Wave]) -> Iterator[str]:
-    """An outcome's own shift is what the series measures, so is no break."""
+    """Describes each difference between two periods that may make them incomparable.
+
+    A shift in an outcome is what the series measures, so it is no break.
+    """
     domains = {name for names in options.statistics.domains for name in names}
     for what, (before, after) in {
         "the sample's size": (wave.study.sources.case_weights.sum() for wave in waves),

@@ -49,7 +49,7 @@ _NONE = Correlation(0.0)
 
 @dataclass(frozen=True)
 class Wave:
-    """One period."""
+    """One period's data, fitted weights, estimates and bootstrap replicates."""
 
     name: str
     data: Harmonised
@@ -61,6 +61,8 @@ class Wave:
 
 @dataclass(frozen=True)
 class _Figure:
+    """One row of the estimates, with its target, domain and bootstrap replicates."""
+
     row: Any
     target: Target
     domain: Domain
@@ -73,7 +75,7 @@ def _figures(
     domain_keys: Mapping[tuple[str, str], str],
     level_keys: Mapping[tuple[str, str], str],
 ) -> dict[tuple[Hashable, ...], _Figure]:
-    """One estimator's, under keys that are equal for the same figure in the other period."""
+    """One estimator's figures, under keys that match the same figures in the other period."""
     rows = wave.estimates[wave.estimates["estimator"] == name]
     places = [
         (target, Domain(breakdown, level))
@@ -102,6 +104,8 @@ class _Source:
     replicates: list[ReplicateDesign]  # none, unless both periods have coordinated ones
 
     def correlation(self, parts: list[Influence]) -> Correlation:
+        """The correlation of this source's errors in the two periods, as its design implies."""
+
         def rows(name: str) -> list[Floats]:
             return [
                 getattr(p, name) + np.zeros(len(u)) for p, u in zip(parts, self.units, strict=True)
@@ -123,7 +127,8 @@ class _Source:
         return self.shared.by_design([a * np.sqrt(s) for a, s in zip(terms, scales, strict=True)])
 
 
-def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
+def _overlapping_sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
+    """Yields the sources that share units between the periods, and notes how they overlap."""
     pair = f"{waves[0].name} to {waves[1].name}"
     for role in ("sample", "reference"):
         first, second = (getattr(wave.data, role) for wave in waves)
@@ -160,9 +165,13 @@ def _sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
         yield _Source(role, (first, second), shared, replicates)
 
 
-def _numbers(
+def _change_statistics(
     pair: list[_Figure], found: dict[str, Correlation], confidence: float, is_corrected: bool
 ) -> dict[str, float]:
+    """The change in one figure, with its standard errors, intervals and degrees of freedom.
+
+    `found` has the correlation between the periods for each source that shares units.
+    """
     before, after = rows = [figure.row for figure in pair]
     change, independent = after.estimate - before.estimate, float(np.hypot(before.se, after.se))
     parts = {
@@ -206,8 +215,10 @@ def _numbers(
 
 
 def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -> pd.DataFrame:
-    """A figure that one period lacks has an empty change."""
-    sources, wanted = list(_sources(waves, notes)), options.statistics
+    """The change in every figure between two periods. It is empty if one period lacks the
+    figure.
+    """
+    sources, wanted = list(_overlapping_sources(waves, notes)), options.statistics
     table: list[dict[str, Any]] = []
     both, exact = [wave.estimates for wave in waves], waves[1].data.exact
     domain_keys = identities_in(both, "domain_variable", "domain_level", exact)
@@ -232,7 +243,7 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
                         for of, f in zip(influences, pair, strict=True)
                     ]
                     found = {s.role: s.correlation(list(filter(None, parts))) for s in sources}
-                numbers = _numbers(pair, found, wanted.confidence, wanted.is_corrected)
+                numbers = _change_statistics(pair, found, wanted.confidence, wanted.is_corrected)
             flags = [flag for flag in flags if flag != "high_cv"] + ["not_estimable"] * (
                 len(pair) < 2
             )
@@ -249,6 +260,7 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
 
 
 def no_changes() -> pd.DataFrame:
+    """An empty table with the columns of `changes_table`."""
     columns = [*_TEXT[:7], *_NUMBERS, *_TEXT[7:]]
     return pd.DataFrame(columns=columns).astype(
         {c: "str" if c in _TEXT else float for c in columns}

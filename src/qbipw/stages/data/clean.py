@@ -1,4 +1,4 @@
-"""A register's records, deduplicated and in scope."""
+"""Removes a register's duplicate and out-of-scope records."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Both sources with the same variables and levels, and their designs."""
+"""Gives both sources the same variables and levels, and builds their sampling designs."""
 
 from collections.abc import Iterator
 
@@ -28,7 +28,7 @@ def run(
     ledger: Ledger,
     notes: Notes,
 ) -> Harmonised:
-    """A register's linked units take the place of its records."""
+    """Harmonises the sources. For a register, the sample is its linked units, not its records."""
     tables = {
         "sample": linked_units or sample(),
         "reference": reference,

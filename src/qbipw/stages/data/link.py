@@ -1,4 +1,4 @@
-"""Records linked to the frame, and aggregated to units."""
+"""Links a register's records to the frame, and aggregates them to units."""
 
 from collections.abc import Iterator
 

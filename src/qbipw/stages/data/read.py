@@ -1,4 +1,4 @@
-"""One input file, with only the columns that the run uses."""
+"""Reads one input file, keeping only the columns that the run uses."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The synthetic frame, survey and register export."""
+"""Generates the synthetic frame, survey and register export."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +14,7 @@ def tasks(config: Config) -> Iterator[Task]:
 
 
 def run(folder: Path) -> float:
-    """Returns the true mean of the outcome."""
+    """Writes the synthetic files into `folder`, and returns the true mean of the outcome."""
     from qbipw.paper.synthetic_data.export import write_application
 
     return write_application(folder)

@@ -1,4 +1,4 @@
-"""The simulation's tables and figures."""
+"""Makes the simulation's tables and figures."""
 
 from collections.abc import Iterator
 from pathlib import Path

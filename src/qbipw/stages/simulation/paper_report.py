@@ -1,4 +1,4 @@
-"""Our figures beside the published ones."""
+"""Writes the report that sets the simulation's results beside the published ones."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The finite population of a simulation, drawn or read."""
+"""Generates or reads the finite population of a simulation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""One chunk of replicates, for every scenario and estimator."""
+"""Runs one chunk of Monte Carlo replicates, for every scenario and estimator."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

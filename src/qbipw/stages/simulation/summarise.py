@@ -1,4 +1,4 @@
-"""Bias, error and coverage over all replicates."""
+"""Summarises the estimators' bias, error and coverage over all replicates."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
