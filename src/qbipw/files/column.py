@@ -13,13 +13,13 @@ import pyarrow.compute as pc
 
 from qbipw.arrays import Bools, Floats, Ints
 from qbipw.errors import DataError, listing
-from qbipw.files.formats.stored_types import SECONDS
 from qbipw.files.origin import Origin
 from qbipw.files.spelling import fold, level_key, tidy
 from qbipw.files.values import dates, durations, ids, numbers, single_precision
 from qbipw.files.values.amounts import BOUND, FLAGGED
 from qbipw.files.values.missing import NO_VALUE, Missing
 from qbipw.files.values.option_lists import OPTION_LIST, are_option_lists
+from qbipw.files.values.stored_types import SECONDS
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)

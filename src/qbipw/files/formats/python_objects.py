@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from qbipw.files.formats.stored_types import LIST_SEPARATOR
+from qbipw.files.values.stored_types import LIST_SEPARATOR
 
 
 def cell_text(value: Any) -> str:

@@ -17,13 +17,13 @@ from qbipw.errors import DataError
 from qbipw.files.compression import choose_table, open_file
 from qbipw.files.encodings import detect_encoding
 from qbipw.files.formats import r_serialisation
-from qbipw.files.formats.stored_types import SECONDS
 from qbipw.files.formats.typed_columns import parsing, typed_table
 from qbipw.files.layout.grid import Grid
 from qbipw.files.layout.header import Header, WantedColumns
 from qbipw.files.options import ReadOptions
 from qbipw.files.origin import Origin
 from qbipw.files.table import Table
+from qbipw.files.values.stored_types import SECONDS
 
 _DAY = 86_400  # seconds
 _LAST_DAY = 2_932_896  # 9999-12-31, in days since 1970

@@ -14,12 +14,12 @@ import pyarrow.parquet as pq
 
 from qbipw.errors import DataError, QbipwError, listing
 from qbipw.files.formats.python_objects import cell_text
-from qbipw.files.formats.stored_types import plain_values
 from qbipw.files.layout.grid import SHORT_TABLE, Grid
 from qbipw.files.layout.header import Header, WantedColumns
 from qbipw.files.origin import Origin
 from qbipw.files.spelling import level_key, tidy
 from qbipw.files.table import Table
+from qbipw.files.values.stored_types import plain_values
 
 
 @contextmanager

@@ -21,17 +21,6 @@ _LONELY_TREATMENTS = {
 }
 
 
-def read_weights(column: Column) -> Floats:
-    """A column as weights, of which none may be missing or negative, and not all zero."""
-    weights = column.numbers()
-    for problem, wrong in (("missing", np.isnan(weights)), ("negative", weights < 0)):
-        if wrong.any():
-            raise column.error(f"is a weight, but {problem}", wrong, quote=problem != "missing")
-    if not weights.any():
-        raise DataError(f"{column.origin.name}: every weight in '{column.name}' is zero.")
-    return weights
-
-
 def canonical_rank(frame: pd.DataFrame) -> Ints:
     """Each row's rank when the rows are sorted by their values.
 

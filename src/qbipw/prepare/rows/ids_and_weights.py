@@ -12,13 +12,13 @@ from qbipw.arrays import Floats
 from qbipw.config.columns_needed import Harmonisation, SourceSettings
 from qbipw.config.sections.variables import Source
 from qbipw.errors import DataError, Problems, QbipwError, counted, listing
+from qbipw.files.column import Column
 from qbipw.files.layout.header import SEARCHED_ROWS
 from qbipw.files.spelling import level_key
 from qbipw.files.table import Table
 from qbipw.files.values.numbers import DOUBTFUL, evidence
 from qbipw.notes import Notes
 from qbipw.prepare.attrition_ledger import Ledger
-from qbipw.prepare.designs.strata_and_clusters import read_weights
 from qbipw.prepare.id_lookup import KeyIndex, normalised, repeats
 from qbipw.prepare.rows import total_cells
 from qbipw.prepare.rows.rows_in_use import RowsInUse, choose_domain
@@ -140,17 +140,17 @@ def _source_weights(source: RowsInUse, notes: Notes) -> Floats | None:
             "for each of them. If it is their sum, split it between them."
         )
     if len(source.kept) == len(table):
-        return read_weights(whole(name))
+        return _as_weights(whole(name))
     weights = np.zeros(len(table))
     with suppress(DataError):
         weights = np.nan_to_num(whole(name).readable_numbers(), posinf=0).clip(0)
     # Read the whole column first, since the rows not in use may be what shows the decimal mark.
     try:
-        weights[source.kept] = read_weights(
+        weights[source.kept] = _as_weights(
             whole(name).holding(whole(name).numbers()).take(source.kept)
         )
     except DataError:
-        weights[source.kept] = read_weights(source.current()(name))
+        weights[source.kept] = _as_weights(source.current()(name))
     return weights
 
 
@@ -192,3 +192,14 @@ def _real_levels(column: str, sample: RowsInUse) -> set[str]:
             for values in (built, lookup.read.get(name, built)):
                 found |= {*values.codes.categories, *values.labelled.categories}
     return set(map(level_key, found))
+
+
+def _as_weights(column: Column) -> Floats:
+    """A column as weights, of which none may be missing or negative, and not all zero."""
+    weights = column.numbers()
+    for problem, wrong in (("missing", np.isnan(weights)), ("negative", weights < 0)):
+        if wrong.any():
+            raise column.error(f"is a weight, but {problem}", wrong, quote=problem != "missing")
+    if not weights.any():
+        raise DataError(f"{column.origin.name}: every weight in '{column.name}' is zero.")
+    return weights

@@ -8,7 +8,6 @@ import numpy as np
 from qbipw.errors import DataError, counted, listing
 from qbipw.files import compression
 from qbipw.files.formats.python_objects import cell_text, column_of
-from qbipw.files.formats.stored_types import plain_values
 from qbipw.files.formats.typed_columns import parsing
 from qbipw.files.formats.workbooks.excel import excel_sheets
 from qbipw.files.formats.workbooks.opendocument import opendocument_sheets
@@ -20,6 +19,7 @@ from qbipw.files.origin import Origin
 from qbipw.files.spelling import tidy
 from qbipw.files.table import Table
 from qbipw.files.values.numbers import DOUBTFUL
+from qbipw.files.values.stored_types import plain_values
 
 _RECALCULATE = (
     "Open it in a spreadsheet, recalculate all cells (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
