@@ -19,7 +19,7 @@ from qbipw.errors import ConfigError
 from qbipw.files.formats.data_frames import as_frame
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.report.pages import notebook_view
-from qbipw.results.replicate_weights import ReplicateWeights
+from qbipw.results.replicate_weights import ExportedWeights
 from qbipw.results.series.all_periods import stacked, with_period
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
@@ -159,7 +159,7 @@ def _exported(
     for i, name in enumerate(names if config.bootstrap.export_weights else ()):
         final = weights[[weights.columns[0], name]].set_axis([weights.columns[0], "weight"], axis=1)
         table = pd.concat([final, *(chunk.weights[i] for chunk in chunks)], axis=1)
-        scale = ReplicateWeights.scale(table.shape[1] - 2, chunks[0].damping)
+        scale = ExportedWeights.scale(table.shape[1] - 2, chunks[0].damping)
         yield (
             (f"{period}: {name}", with_period(table, period), scale)
             if period

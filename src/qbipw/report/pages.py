@@ -44,7 +44,7 @@ def _without_blanks(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Results:
+class RunResults:
     """What a run found. `truth` is that of the generated files, if there are any."""
 
     found: MainResults
@@ -55,7 +55,7 @@ class Results:
     series: Series | None = None  # the others are then the last period's
 
 
-def _estimates(config: Config, results: Results, labels: Labels) -> dict[str, Any]:
+def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str, Any]:
     every, confidence = results.estimates, config.statistics.confidence
     own = every[every["estimator"] == config.leading_estimator].assign(
         unweighted=results.found.unweighted
@@ -113,7 +113,7 @@ def run_report(
     config: Config,
     notes: Notes,
     files: Mapping[str, FileRead],
-    results: Results,
+    results: RunResults,
     figures: RunFigures,
     application: Exhibits | None,
     versions: dict[str, str],

@@ -10,7 +10,7 @@ from qbipw.config.sections.estimation import Estimation, Statistics
 from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
-from qbipw.results.diagnostics.thin_support import Support
+from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.estimators.weighting import DoublyRobustMethod
 from qbipw.stats.inference import estimates
@@ -33,7 +33,7 @@ def naming(estimator: str) -> Iterator[None]:
 
 
 def estimate_rows(
-    analysis: Analysis, name: str, wanted: Statistics, support: Support
+    analysis: Analysis, name: str, wanted: Statistics, support: ThinSupport
 ) -> pd.DataFrame:
     spec = analysis.study.estimators[name]
     with naming(name):

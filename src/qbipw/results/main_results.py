@@ -15,7 +15,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
-from qbipw.results.diagnostics.thin_support import Support
+from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.results.estimates import estimate_rows, review_estimates, review_study
 from qbipw.results.linked_population import LinkedPopulation, populations
 from qbipw.results.model_choice.automatic_basis import describe_choice
@@ -84,7 +84,7 @@ def main_results(
     ):
         notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
     estimates, balance, quantiles, summaries = [], [], [], {}
-    own_weights, overlaps, support = {}, {}, Support(options, data)
+    own_weights, overlaps, support = {}, {}, ThinSupport(options, data)
     distributions = _distributions(options, study, data)
     unweighted = ("sample",) if data.reference is None else ("reference", "sample")
     curves = [one.curve(source) for one in distributions.values() for source in unweighted]

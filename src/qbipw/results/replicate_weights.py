@@ -16,7 +16,7 @@ def weights_table(sample: Units, weights: Mapping[str, Floats]) -> pd.DataFrame:
     return pd.concat([sample.ids(), columns], axis=1)
 
 
-class ReplicateWeights:
+class ExportedWeights:
     """Collects the bootstrap replicates' weights for export. A failed replicate has no column."""
 
     def __init__(self, study: Study, is_wanted: bool) -> None:

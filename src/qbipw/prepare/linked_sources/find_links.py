@@ -16,7 +16,7 @@ from qbipw.prepare.linked_sources.link_checks import agreement, review_links, re
 from qbipw.prepare.rows.rows_in_use import RowsInUse
 from qbipw.prepare.units import Links
 from qbipw.prepare.variables.common_types import harmonised
-from qbipw.stats.sampling.design_variance import Design, NoSamplingError
+from qbipw.stats.sampling.design_variance import NoSamplingError, SamplingDesign
 
 
 def _sample_positions(sample: RowsInUse, reference: RowsInUse) -> Ints:
@@ -131,7 +131,7 @@ def _marked_in_sample(
     return answers == 1
 
 
-def _whole_design(reference: RowsInUse) -> tuple[Floats, Design]:
+def _whole_design(reference: RowsInUse) -> tuple[Floats, SamplingDesign]:
     """The reference's weights and design for every row of its file.
 
     Rows outside the domain count, since the sample may reach beyond it.
@@ -139,7 +139,7 @@ def _whole_design(reference: RowsInUse) -> tuple[Floats, Design]:
     table, settings = reference.whole.table, reference.rows.design
     every = np.arange(len(table))
     weights = np.ones(len(table)) if reference.weights is None else reference.weights
-    design: Design
+    design: SamplingDesign
     if reference.rows.population:
         design = NoSamplingError()
     elif settings.replicate_weights:

@@ -23,14 +23,16 @@ from qbipw.prepare.variables.evaluator import Evaluator
 
 
 @dataclass(frozen=True)
-class Linked:
+class LinkedRegister:
     """A register's records aggregated to units, and the links between the two."""
 
     units: Table
     links: pd.DataFrame  # each linked record, its unit, and the pass that linked it
 
 
-def link(records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: Notes) -> Linked:
+def link(
+    records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: Notes
+) -> LinkedRegister:
     """Links the records to the frame, drops those that cannot be linked, and aggregates the rest.
 
     The frame's keys are tried in passes, and the first that names exactly one unit links a record.
@@ -85,7 +87,7 @@ def link(records: Table, frame: Table, linkage: Linkage, ledger: Ledger, notes: 
     units = _aggregate(records, unit[remaining], index, linkage)
     passes_used = listing(f"{n:,} by {name}" for name, n in links.linked_by.value_counts().items())
     notes.remark(f"{len(records):,} records were linked to {len(units):,} units: {passes_used}.")
-    return Linked(units, links)
+    return LinkedRegister(units, links)
 
 
 def _repaired_keys(records: Table, linkage: Linkage, notes: Notes) -> dict[str, pa.ChunkedArray]:

@@ -13,7 +13,7 @@ _MOST_LEVELS = 5_000
 
 
 @dataclass(frozen=True)
-class Aggregate:
+class SummingLevel:
     """A level whose counts are the sum of those of other levels, its parts."""
 
     level: int
@@ -24,7 +24,7 @@ class Aggregate:
 
 def aggregates(
     counts: Floats, labels: list[str], candidates: Bools, least: float
-) -> Iterator[Aggregate]:
+) -> Iterator[SummingLevel]:
     """Yields the levels among `candidates` whose counts are the sum of other levels' counts.
 
     `counts` has a column for each level, in the file's order, and a row for each combination of the
@@ -50,7 +50,7 @@ def aggregates(
                 chance *= 1 if is_of_all else 3 * len(labels) * len(parts)
                 if is_of_all or chance < least:
                     may_be_part[level] = chance >= least
-                    yield Aggregate(int(level), parts, is_of_all, chance)
+                    yield SummingLevel(int(level), parts, is_of_all, chance)
                     break
 
 

@@ -14,7 +14,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.terms.check_terms import QUARTILES, CheckTerms
 from qbipw.results.model_choice.automatic_basis import as_chosen, config_line
 from qbipw.stats.analysis import Analysis
-from qbipw.stats.diagnostics.balance_checks import LEVEL, Checker, Gap, Kind, adjusted
+from qbipw.stats.diagnostics.balance_checks import LEVEL, Checker, Imbalance, Kind, adjusted
 from qbipw.stats.study import Study
 from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
@@ -39,7 +39,7 @@ class _Tested:
     label: str
     kind: Kind
     variables: tuple[str, ...]
-    gap: Gap
+    gap: Imbalance
 
 
 def as_table(rows: list[tuple[object, ...]]) -> pd.DataFrame:

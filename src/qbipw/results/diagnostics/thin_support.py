@@ -13,7 +13,13 @@ from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised
 from qbipw.stats.analysis import Analysis
-from qbipw.stats.diagnostics.thin_support import Gap, cell_gaps, range_gaps, tail_gaps, unit_counts
+from qbipw.stats.diagnostics.thin_support import (
+    ThinRegion,
+    cell_gaps,
+    range_gaps,
+    tail_gaps,
+    unit_counts,
+)
 from qbipw.stats.inference import Doubt, Estimate
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain, sample_sums
@@ -42,7 +48,7 @@ _DOUBTS: dict[Doubt, str] = {
 
 
 @dataclass
-class Support:
+class ThinSupport:
     options: Estimation
     data: Harmonised
     _gaps: Memo = field(default_factory=Memo)
@@ -91,13 +97,13 @@ class Support:
         model: str,
         subset: OutcomeRows | None,
         breakdown: Breakdown | None,
-    ) -> Iterator[tuple[Gap, int | None]]:
+    ) -> Iterator[tuple[ThinRegion, int | None]]:
         """The model's gaps, each with the one domain that it was found in, if any."""
         sample, reference, sources = self.data.sample, self.data.reference, analysis.rows(subset)
         declared = self.options.models[model]
 
-        def ranges(name: str, domain: Domain) -> list[Gap]:
-            def find() -> list[Gap]:
+        def ranges(name: str, domain: Domain) -> list[ThinRegion]:
+            def find() -> list[ThinRegion]:
                 values = sample.values(name)
                 if reference is None or not isinstance(values, np.ndarray):
                     return []
@@ -160,7 +166,7 @@ def _each(labels: dict[str, dict[str, None]]) -> str:
     return f"{first} (like those for {listing(rest)})" if others else first
 
 
-def _describe(gap: Gap) -> str:
+def _describe(gap: ThinRegion) -> str:
     found = f"{gap.share:.1%} of the population {gap.where}"
     if gap.source == "reference":
         return (

@@ -7,7 +7,7 @@ from qbipw.config.sections.run import Config
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.attrition_ledger import Ledger
-from qbipw.prepare.register.frame_matching import Linked, link
+from qbipw.prepare.register.frame_matching import LinkedRegister, link
 from qbipw.stages.task import Task, as_named
 
 
@@ -18,5 +18,5 @@ def tasks(config: Config) -> Iterator[Task]:
 
 def run(
     settings: stage_settings.Linkage, records: Table, frame: Table, ledger: Ledger, notes: Notes
-) -> Linked:
+) -> LinkedRegister:
     return link(records, frame, settings, ledger, notes)

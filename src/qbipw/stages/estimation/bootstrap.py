@@ -12,7 +12,7 @@ from qbipw.options import Section
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.bootstrap import replicate_table
-from qbipw.results.replicate_weights import ReplicateWeights
+from qbipw.results.replicate_weights import ExportedWeights
 from qbipw.stages.task import Task, chunks
 from qbipw.stats.bootstrap import damping, replicates
 from qbipw.stats.weighting.solving import Solution
@@ -77,7 +77,7 @@ def run(
     solutions: Mapping[str, Solution],
 ) -> Chunk:
     study = build_study(settings.estimation.with_formulas(formulas), units, resampled=True)
-    exported = ReplicateWeights(study, settings.export)
+    exported = ExportedWeights(study, settings.export)
     drawn = replicates(
         study, study.by_weighting(solutions), settings.seed, range(settings.start, settings.stop)
     )

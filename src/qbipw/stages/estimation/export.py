@@ -15,7 +15,7 @@ from qbipw.files.output.atomic import replacing
 from qbipw.files.output.csv import defused, write_csv
 from qbipw.options import Section
 from qbipw.prepare.units import Units
-from qbipw.results.replicate_weights import ReplicateWeights, weights_table
+from qbipw.results.replicate_weights import ExportedWeights, weights_table
 from qbipw.stages.task import Task, as_named, slug
 
 _BATCH_VALUES = 4_000_000
@@ -51,7 +51,7 @@ def run(
         final = weights_table(sample, {"weight": fitted[name]["weight"].to_numpy()})
         parts = [chunk / f"weights.{i}.parquet" for chunk in replicates.values()]
         count = _join_columns(final, parts, folder / file)
-        scale = ReplicateWeights.scale(count, next(iter(damping.values())))
+        scale = ExportedWeights.scale(count, next(iter(damping.values())))
         index.append(
             {"estimator": name, "file": f"{file}.csv", "replicates": count, "scale": scale}
         )

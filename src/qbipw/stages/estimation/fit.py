@@ -28,7 +28,7 @@ class Settings(Section):
 
 
 @dataclass(frozen=True)
-class Fit:
+class StoredWeights:
     solution: Solution
     weights: pd.DataFrame
 
@@ -47,7 +47,7 @@ def run(
     units: Stored[Harmonised],
     quantiles: pd.DataFrame | None,
     formula: str | None,
-) -> Fit:
+) -> StoredWeights:
     data, model = units(), settings.model
     sources = build_sources(data)
     problems, reference = Problems(), data.reference or PublishedFigures(data.published)
@@ -64,4 +64,4 @@ def run(
     analysis = Analysis(Study(sources, {model: terms}, {}, ()), cut_points=cut_points)
     fitted = analysis.weights(settings.spec)
     solution = replace(fitted.solution, choice=analysis.choice(settings.spec))
-    return Fit(solution, pd.DataFrame({"weight": fitted.per_row}, copy=False))
+    return StoredWeights(solution, pd.DataFrame({"weight": fitted.per_row}, copy=False))

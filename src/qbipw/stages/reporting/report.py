@@ -12,7 +12,7 @@ from qbipw.fingerprints import versions
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
 from qbipw.report.exhibits import Exhibits, RunFigures
-from qbipw.report.pages import Results, run_report
+from qbipw.report.pages import RunResults, run_report
 from qbipw.results.diagnostics.balance_checks import Checks
 from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
@@ -40,6 +40,6 @@ def run(
 ) -> None:
     review_unused(settings, notes)
     notes.extend(trail.notes)
-    results = Results(main, estimates, checks, sensitivity, truth, series)
+    results = RunResults(main, estimates, checks, sensitivity, truth, series)
     page = run_report(settings, notes, files, results, figures, application, versions())
     write_text(folder / "report.html", page)

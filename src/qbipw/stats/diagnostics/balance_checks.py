@@ -40,7 +40,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Gap:
+class Imbalance:
     """A term's weighted sample mean less its population mean, `target`, and the test of that."""
 
     difference: float
@@ -116,7 +116,7 @@ class Checker:
             squares += float((weighted * (values - centre)).sum())
         return bool(squares - products @ self._span @ products <= 1e-9 * squares)
 
-    def gap(self, term: Term) -> Gap | None:
+    def gap(self, term: Term) -> Imbalance | None:
         """Tests the balance of one term. Returns None if the data are too few."""
         return self._of_cell(term) if term.sample is None else self._of_number(term, term.sample)
 
@@ -127,7 +127,7 @@ class Checker:
         known = (sources.linked.counted[rows] * sample).sum() if sources.linked else 0.0
         return float(sources.design_weights @ reference + known)
 
-    def _of_number(self, term: Term, sample: Floats) -> Gap | None:
+    def _of_number(self, term: Term, sample: Floats) -> Imbalance | None:
         sides, rows, weights = (sample, term.reference), slice(None), self.fitted.per_row
         has, their = (~np.isnan(values) for values in sides)
         size, own_size = self._population_sum(rows, 1.0 * has, 1.0 * their), weights @ has
@@ -141,7 +141,7 @@ class Checker:
         variance = self._sandwich.variance(self._whole, total, is_centred=False)
         return self._t_test(difference, variance, variance, target)
 
-    def _of_cell(self, term: Term) -> Gap | None:
+    def _of_cell(self, term: Term) -> Imbalance | None:
         fitted, rows = self.fitted, term.domain.rows
         size, sizes = fitted.sources.population, self._sizes
         shares = (
@@ -166,12 +166,14 @@ class Checker:
         under_null = Variance(sample, reference, variance.sample_freedom)
         return self._t_test(shares[0] - shares[1], variance, under_null, shares[1])
 
-    def _t_test(self, difference: float, own: Variance, under_null: Variance, target: float) -> Gap:
+    def _t_test(
+        self, difference: float, own: Variance, under_null: Variance, target: float
+    ) -> Imbalance:
         """Tests with the variance under a correct model, but reports the error from `own`."""
         freedom = under_null.freedom(self._freedom) if self.is_corrected else np.inf
         error = max(under_null.total**0.5, 1e-8 * abs(target), 1e-300)
         p_value = float(2 * stdtr(freedom, -abs(difference) / error))
-        return Gap(difference, own.total**0.5, p_value, target)
+        return Imbalance(difference, own.total**0.5, p_value, target)
 
 
 def adjusted(p_values: Iterable[float], kinds: list[Kind]) -> Floats:

@@ -20,7 +20,7 @@ _MOST_CELLS = 50
 
 
 @dataclass(frozen=True)
-class Gap:
+class ThinRegion:
     """A part of the population with thin support: a range of a variable, a level or a band."""
 
     where: str  # completes "so much of the population"
@@ -56,7 +56,7 @@ def unit_counts(sources: Sources) -> Floats:
     return weights if sources.sample_design is None else 1.0 * (weights > 0)
 
 
-def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
+def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[ThinRegion]:
     """The levels and bands that rest on a few units of either source."""
     combinations, weights = matrices.cells.combinations, sources.design_weights
 
@@ -75,7 +75,7 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
     for source, units in counts.items():
         thin = np.flatnonzero((units < FEW_UNITS + 0.5) & (shares > 1e-9))
         for cell in thin[np.argsort(-shares[thin], kind="stable")][:_MOST_CELLS]:
-            yield Gap(
+            yield ThinRegion(
                 f"is in '{matrices.cells.labels[cell]}'",
                 float(shares[cell]),
                 abs(float(units[cell])),
@@ -88,7 +88,7 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[Gap]:
 
 def range_gaps(
     name: str, sample: Floats, reference: Floats, sources: Sources, domain: Domain
-) -> Iterator[Gap]:
+) -> Iterator[ThinRegion]:
     """The ranges of a variable with much of a domain's population but almost no sample units."""
     counts, values = unit_counts(sources)[domain.rows], sample[domain.rows]
     is_usable = (counts > 0) & ~np.isnan(values)
@@ -130,7 +130,9 @@ def range_gaps(
                 where += f" and {domain.breakdown.variable}={domain.breakdown.levels[domain.level]}"
             share = held[start] * population / sources.design_weights.sum()
             units = up_to[stop - 1] - below[start]
-            yield Gap(where, float(share), float(units), "sample", True, near, rows[start:stop])
+            yield ThinRegion(
+                where, float(share), float(units), "sample", True, near, rows[start:stop]
+            )
 
 
 def _ranks(values: Floats, counts: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -159,7 +161,7 @@ def _lies_between_heaps(ordered: Floats, low: float, high: float) -> bool:
 
 def tail_gaps(
     name: str, sample: Floats, orders: tuple[float, ...], points: tuple[float, ...]
-) -> Iterator[Gap]:
+) -> Iterator[ThinRegion]:
     """The tails of the population that published quantiles place beyond the sample's range."""
     pairs = list(zip(orders, points, strict=True))
     above = [(1 - order, f"above {point:.6g}") for order, point in pairs if point >= sample.max()]
@@ -168,4 +170,4 @@ def tail_gaps(
         if side:
             share, where = max(side)
             near = np.argsort(sign * sample, kind="stable")[:_NEIGHBOURS]
-            yield Gap(f"has '{name}' {where}", share, 0, "sample", True, near, None)
+            yield ThinRegion(f"has '{name}' {where}", share, 0, "sample", True, near, None)

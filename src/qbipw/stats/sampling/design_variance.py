@@ -12,7 +12,7 @@ Lonely = Literal["adjust", "average", "certainty", "error"]
 _RANK_TOLERANCE = 1e-5
 
 
-class Design(Protocol):
+class SamplingDesign(Protocol):
     """How a probability sample was drawn."""
 
     @property

@@ -7,7 +7,12 @@ from typing import Protocol
 import numpy as np
 
 from qbipw.arrays import Floats, Ints, add_up
-from qbipw.stats.sampling.design_variance import Design, Multistage, ReplicateDesign, Stratified
+from qbipw.stats.sampling.design_variance import (
+    Multistage,
+    ReplicateDesign,
+    SamplingDesign,
+    Stratified,
+)
 from qbipw.stats.sampling.rao_wu_bootstrap import RaoWu, RaoWuInStages
 
 
@@ -74,7 +79,7 @@ class WithReplacement:
         return (rng.multinomial(units, self._shares) / expected).take(self.rank) - 1
 
 
-def resampler_for(design: Design) -> Resampler:
+def resampler_for(design: SamplingDesign) -> Resampler:
     """The bootstrap that reproduces a probability design's variance."""
     if isinstance(design, Stratified):
         return RaoWu(design)

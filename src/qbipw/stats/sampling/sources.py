@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints, add_up
-from qbipw.stats.sampling.design_variance import Design, NoSamplingError
+from qbipw.stats.sampling.design_variance import NoSamplingError, SamplingDesign
 from qbipw.stats.targets import Breakdown, OutcomeRows
 
 
@@ -85,8 +85,8 @@ class Linked:
 class Sources:
     case_weights: Floats  # for a probability sample, its design weights
     design_weights: Floats
-    sample_design: Design | None  # None for a non-probability sample
-    reference_design: Design
+    sample_design: SamplingDesign | None  # None for a non-probability sample
+    reference_design: SamplingDesign
     size_is_known: bool = False  # the design weights are scaled to a known population size
     clusters: Ints | None = None  # of a non-probability sample whose units came in groups
     overlap: Overlap | None = None
@@ -173,6 +173,6 @@ class Sources:
         return _freedom(self.sample_design, self.case_weights, domain.rows)
 
 
-def _freedom(design: Design, weights: Floats, rows: Ints | slice) -> float:
+def _freedom(design: SamplingDesign, weights: Floats, rows: Ints | slice) -> float:
     positions = np.arange(len(weights)) if isinstance(rows, slice) else rows
     return design.freedom(positions[weights[rows] > 0])
