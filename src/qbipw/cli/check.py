@@ -10,8 +10,9 @@ from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.planning import locate
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
-from qbipw.results.estimates import naming, review_study
-from qbipw.results.weight_summary import review_columns
+from qbipw.results.estimates import naming
+from qbipw.results.warnings.study import review_study
+from qbipw.results.warnings.weights import review_model_columns
 from qbipw.stages.task import AuditTrail
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.weighting.solving import screen
@@ -46,7 +47,7 @@ def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
             sources = analysis.linked() if spec.weighting.is_linked else study.sources
             problem = analysis.problem(spec.weighting, sources)
             active, cause = screen(problem)
-            review_columns(spec.weighting.model_name, problem.matrices, active, notes)
+            review_model_columns(spec.weighting.model_name, problem.matrices, active, notes)
             if cause and not spec.weighting.penalty:
                 if spec.weighting.on_no_solution == "error":
                     raise NoSolutionError(f"The equations have no solution: {cause}.")

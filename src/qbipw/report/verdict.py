@@ -14,7 +14,7 @@ from qbipw.report.tables.estimates import STATISTIC, precision, with_scenarios
 from qbipw.results.diagnostics.balance_checks import Checks
 from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
-from qbipw.results.weight_summary import is_unstable
+from qbipw.results.warnings.weights import is_unstable
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
 

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from qbipw.errors import counted
-from qbipw.notes import Notes
 from qbipw.results.estimates import KEYS
 from qbipw.stats.bootstrap import Replicate
 from qbipw.stats.variance.intervals import critical_value, korn_graubard
@@ -20,7 +18,6 @@ BOOTSTRAP_COLUMNS = [
     "ci_high_percentile",
 ]
 COUNT_COLUMNS = ["replicates_used", "replicates_relaxed", "replicates_failed"]
-_SHORTFALL = 0.95
 
 
 def replicate_table(replicates: Iterable[Replicate]) -> pd.DataFrame:
@@ -103,37 +100,3 @@ def with_bootstrap(
     split = estimates.columns.get_loc("status")
     first, last = estimates.iloc[:, :split], estimates.iloc[:, split:]
     return pd.concat([first, added.iloc[:, :1], last, added.iloc[:, 1:]], axis=1)
-
-
-def review_replicates(replicates: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> None:
-    for name, own in replicates.groupby("estimator", sort=False):
-        total = counted(len(own), "bootstrap replicate")
-        if relaxed := int((own["status"] == "relaxed").sum()):
-            notes.remark(
-                f"{name}: {relaxed:,} of {total} were relaxed; they count like the others."
-            )
-        if len(failed := own[own["status"] == "failed"]):
-            effect = "too small" if len(failed) > 0.05 * len(own) else "slightly small"
-            notes.warn(
-                f"{name}: {len(failed):,} of {total} failed and are left out, so its bootstrap "
-                f"error may be {effect}. The first failure: {failed['cause'].iloc[0]}"
-            )
-        rows = table[(table["estimator"] == name) & table["estimate"].notna()]
-        if short := int((rows["replicates_failed"] > len(failed)).sum()):
-            notes.warn(
-                f"{name}: for {counted(short, 'estimate')}, some replicates had no unit in the "
-                "domain, a zero denominator, or no fit on the outcome's own rows; "
-                "`replicates_failed` counts them."
-            )
-        is_thin = rows["flag"].fillna("").str.contains("thin_support")
-        # Four Monte Carlo errors of a standard deviation lie between chance and a real shortfall.
-        least = np.hypot(rows["se_sample"], rows["se_reference"]) * (
-            _SHORTFALL - 4 / np.sqrt(2 * len(own))
-        )
-        is_short = (rows["se_bootstrap"] < least) & (rows["statistic"] != "quantile")
-        if doubtful := int(((is_thin | is_short) & rows["se_bootstrap"].notna()).sum()):
-            notes.warn(
-                f"{name}: do not rely on the bootstrap for {counted(doubtful, 'estimate')} with "
-                "thin support, or with an error well below the analytic one. Resampling cannot "
-                "show the noise of the few units that they rest on."
-            )

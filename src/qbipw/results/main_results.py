@@ -16,10 +16,13 @@ from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
 from qbipw.results.diagnostics.thin_support import ThinSupport
-from qbipw.results.estimates import estimate_rows, review_estimates, review_study
+from qbipw.results.estimates import estimate_rows
 from qbipw.results.linked_population import LinkedPopulation, populations
 from qbipw.results.model_choice.automatic_basis import describe_choice
-from qbipw.results.weight_summary import review_columns, review_weights, summarise_weights
+from qbipw.results.warnings.estimates import review_estimates
+from qbipw.results.warnings.study import review_study
+from qbipw.results.warnings.weights import review_model_columns, review_weights
+from qbipw.results.weight_summary import summarise_weights
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.estimators.base import MethodWithRegression
 from qbipw.stats.estimators.naive import Naive
@@ -95,7 +98,7 @@ def main_results(
         if isinstance(spec.method, MethodWithRegression) and spec.outcome_model:
             matrices, sources = analysis.fit(spec).outcome_matrices(), study.sources
             active = estimable_columns(matrices, sources.case_weights, sources.design_weights)
-            review_columns(spec.outcome_model, matrices, active, notes)
+            review_model_columns(spec.outcome_model, matrices, active, notes)
         if spec.weighting is None:
             continue
         model, choice = spec.weighting.model_name, analysis.choice(spec.weighting)

@@ -9,7 +9,8 @@ from qbipw.config.sections.run import Config
 from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.options import Section
-from qbipw.results.bootstrap import long_form, review_replicates, with_bootstrap
+from qbipw.results.bootstrap import long_form, with_bootstrap
+from qbipw.results.warnings.bootstrap import review_replicates
 from qbipw.stages.task import AuditTrail, Task, as_named
 
 

@@ -1,0 +1,1 @@
+"""The warnings and remarks on a study, its weights, its estimates and its bootstrap."""

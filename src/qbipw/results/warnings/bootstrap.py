@@ -1,0 +1,44 @@
+"""Warnings on failed and relaxed replicates, and on bootstrap errors that are too small."""
+
+import numpy as np
+import pandas as pd
+
+from qbipw.errors import counted
+from qbipw.notes import Notes
+
+_SHORTFALL = 0.95
+
+
+def review_replicates(replicates: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> None:
+    """Reviews each estimator's `replicates`, beside the `table` of estimates that they gave."""
+    for name, own in replicates.groupby("estimator", sort=False):
+        total = counted(len(own), "bootstrap replicate")
+        if relaxed := int((own["status"] == "relaxed").sum()):
+            notes.remark(
+                f"{name}: {relaxed:,} of {total} were relaxed; they count like the others."
+            )
+        if len(failed := own[own["status"] == "failed"]):
+            effect = "too small" if len(failed) > 0.05 * len(own) else "slightly small"
+            notes.warn(
+                f"{name}: {len(failed):,} of {total} failed and are left out, so its bootstrap "
+                f"error may be {effect}. The first failure: {failed['cause'].iloc[0]}"
+            )
+        rows = table[(table["estimator"] == name) & table["estimate"].notna()]
+        if short := int((rows["replicates_failed"] > len(failed)).sum()):
+            notes.warn(
+                f"{name}: for {counted(short, 'estimate')}, some replicates had no unit in the "
+                "domain, a zero denominator, or no fit on the outcome's own rows; "
+                "`replicates_failed` counts them."
+            )
+        is_thin = rows["flag"].fillna("").str.contains("thin_support")
+        # Four Monte Carlo errors of a standard deviation lie between chance and a real shortfall.
+        least = np.hypot(rows["se_sample"], rows["se_reference"]) * (
+            _SHORTFALL - 4 / np.sqrt(2 * len(own))
+        )
+        is_short = (rows["se_bootstrap"] < least) & (rows["statistic"] != "quantile")
+        if doubtful := int(((is_thin | is_short) & rows["se_bootstrap"].notna()).sum()):
+            notes.warn(
+                f"{name}: do not rely on the bootstrap for {counted(doubtful, 'estimate')} with "
+                "thin support, or with an error well below the analytic one. Resampling cannot "
+                "show the noise of the few units that they rest on."
+            )
