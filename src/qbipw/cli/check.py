@@ -19,7 +19,10 @@ from qbipw.stats.weighting.solving import screen
 
 
 def check_config(path: Path) -> tuple[Notes, str]:
-    """Raises all the problems of the first step that has any. Returns notes and a summary."""
+    """Reads the data and builds the models. Returns the notes and a summary.
+
+    It raises all the problems of the first step that has any.
+    """
     config = validate(Config, read_yaml(path))
     run = InMemory(
         config,

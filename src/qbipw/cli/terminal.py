@@ -24,6 +24,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def say(text: str, to_errors: bool = False, stream: TextIO | None = None) -> None:
+    """Prints text without control codes, escaping what the stream cannot encode."""
     stream = stream or (sys.stderr if to_errors else sys.stdout)
     encoding = stream.encoding or "utf-8"
     print(
@@ -38,7 +39,7 @@ def say_command(*words: object) -> None:
 
 
 def show_error(message: str) -> int:
-    """Returns the exit status."""
+    """Prints an error, and returns the exit status."""
     for line in message.splitlines():
         say(line if line.startswith(" ") else f"Error: {line}", to_errors=True)
     return 1
@@ -81,6 +82,7 @@ def progress() -> Iterator[Callable[[int, int, list[str]], None]]:
 
 
 def show_pending(plan: Plan, directory: "RunDirectory") -> None:
+    """Lists the jobs that a run would do."""
     from qbipw.pipeline.run_directory.cache import Cache
 
     if directory.is_current(plan):
@@ -100,6 +102,7 @@ def _show_table(table: "pd.DataFrame", number: Callable[[float], str]) -> None:
 
 
 def show_estimates(plan: Plan, out: Path) -> None:
+    """Prints a finished run's warnings and estimates."""
     from qbipw.files.output.parquet import read_frame
     from qbipw.pipeline.run_directory.cache import Cache
 

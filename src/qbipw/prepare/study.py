@@ -28,6 +28,7 @@ _MOST_OUTCOME_LEVELS = 200
 
 
 def build_sources(data: Harmonised) -> Sources:
+    """The weights and designs of both sources. Published figures count as one reference row."""
     sample, reference, published = data.sample, data.reference, data.published
     size = published.population_size if reference else None
     weights = reference.weights if reference else np.array([PublishedFigures(published).size])
@@ -42,7 +43,10 @@ def build_sources(data: Harmonised) -> Sources:
 
 
 def check_sizes(sources: Sources, is_linked: bool) -> None:
-    """A linked sample is a part of its population, whatever the reference makes of its size."""
+    """Refuses a sample of one unit, and one that is larger than its population.
+
+    A linked sample is a part of its population, whatever the reference makes of that one's size.
+    """
     count, population = sources.case_weights.sum(), sources.design_weights.sum()
     if np.count_nonzero(sources.case_weights) == 1:
         raise DataError("The sample has only one unit, from which no error can be estimated.")
@@ -56,6 +60,7 @@ def check_sizes(sources: Sources, is_linked: bool) -> None:
 
 
 def build_study(estimation: Estimation, data: Harmonised, resampled: bool = False) -> Study:
+    """Builds the model terms, statistics and domains. `resampled` adds the bootstrap's schemes."""
     problems, terms = Problems(), {}
     sample, reference, sources = data.sample, data.reference, build_sources(data)
     if estimation.models_in_use:
@@ -86,6 +91,7 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
 
 
 def _resampler(sample: Units) -> Resampler:
+    """How the bootstrap redraws the sample: by its design, by cluster, or unit by unit."""
     if sample.design is not None:
         return resampler_for(sample.design)
     if (clusters := sample.clusters) is not None:
@@ -98,6 +104,7 @@ def _resampler(sample: Units) -> Resampler:
 
 
 def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
+    """The statistics that the config asks for, in the order of the table of estimates."""
     sample, surveyed = data.sample, data.surveyed
     wanted, numeric, targets = estimation.statistics, {}, []
     subsets: dict[bytes, OutcomeRows] = {}
@@ -164,6 +171,7 @@ def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
 
 
 def _domains(names: list[str], sample: Units, reference: Units | None) -> Breakdown:
+    """The breakdown by the crossing of these variables."""
     sources = {"sample": sample}
     if reference is not None and set(names) <= set(reference.frame.columns):
         sources["reference"] = reference

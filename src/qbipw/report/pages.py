@@ -32,7 +32,7 @@ def _yaml(config: dict[str, Any]) -> str:
 
 
 def _without_blanks(value: Any) -> Any:
-    """Empty and switched-off keys only lengthen the listing; the manifest keeps them."""
+    """Drops the config's empty and switched-off keys from the listing. The manifest keeps them."""
     if not isinstance(value, dict):
         return value
     shown = {key: _without_blanks(item) for key, item in value.items()}
@@ -56,6 +56,7 @@ class RunResults:
 
 
 def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str, Any]:
+    """The tables of estimates that the report's template takes, by their names there."""
     every, confidence = results.estimates, config.statistics.confidence
     own = every[every["estimator"] == config.leading_estimator].assign(
         unweighted=results.found.unweighted
@@ -118,6 +119,7 @@ def run_report(
     application: Exhibits | None,
     versions: dict[str, str],
 ) -> str:
+    """The HTML of a run's report."""
     found, name = results.found, config.leading_estimator
     labels, quantiles = Labels(Labelling.of(config), found.titles), found.quantiles
     verdict = Verdict(
@@ -179,7 +181,7 @@ def notebook_view(
     titles: dict[str, str],
     warnings: list[str],
 ) -> str:
-    """The overall estimates. It brings no style, so takes the notebook's."""
+    """The overall estimates as HTML. It brings no style, and so takes the notebook's."""
     labels, overall = Labels(Labelling.of(config), titles), estimates[estimates["domain"].isna()]
     return render(
         "notebook.html.j2",
@@ -200,6 +202,7 @@ def paper_report(
     application: Exhibits | None,
     versions: dict[str, str],
 ) -> str:
+    """The HTML of the simulation study's report."""
     return render(
         "paper.html.j2",
         title=config["title"],

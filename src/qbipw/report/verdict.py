@@ -19,6 +19,8 @@ from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
 
 class Sentence(NamedTuple):
+    """One finding, with the id of the report's section that has the details."""
+
     mark: Literal["Passed", "Failed", "Caution", "Not tested", "Note"]
     text: str
     section: str = ""
@@ -26,6 +28,8 @@ class Sentence(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
+    """Sums up a run's diagnostics for the report's first screen."""
+
     config: Config
     found: MainResults
     estimates: pd.DataFrame

@@ -27,7 +27,10 @@ def replicate_table(replicates: Iterable[Replicate]) -> pd.DataFrame:
 
 
 def long_form(replicates: pd.DataFrame, estimates: pd.DataFrame, damping: float) -> pd.DataFrame:
-    """One row for each replicate and estimate, undamped."""
+    """One row for each replicate and estimate, with any damping undone.
+
+    Its index points to the rows of `estimates`.
+    """
     parts = [estimates.iloc[:0][KEYS].assign(replicate=0, estimate=0.0, status="")]
     for name, own in replicates.groupby("estimator", sort=False):
         points = estimates[estimates["estimator"] == name]
@@ -49,10 +52,10 @@ def with_bootstrap(
     confidence: float,
     proportions: Collection[str] = (),
 ) -> pd.DataFrame:
-    """`draws` is the long form, whose index points to the rows of `estimates`.
+    """Adds the bootstrap's columns to `estimates`, from the replicates' `long_form`.
 
-    The replicates rest on the same few units as the analytic error does, so both intervals take
-    its degrees of freedom. Those of the `proportions`' means and shares are Korn and Graubard's.
+    The replicates rest on the same few units as the analytic error does, so both intervals take its
+    degrees of freedom. Those of the `proportions`' means and shares are Korn and Graubard's.
     """
     added = pd.DataFrame(np.nan, estimates.index, [*BOOTSTRAP_COLUMNS, *COUNT_COLUMNS])
     if draws is not None and len(draws):

@@ -21,6 +21,7 @@ _UNKNOWN = Variance(np.nan, np.nan, choice=np.nan)
 
 @contextmanager
 def naming(estimator: str) -> Iterator[None]:
+    """Adds the estimator's name to a `NoSolutionError`."""
     try:
         yield
     except NoSolutionError as error:
@@ -30,6 +31,7 @@ def naming(estimator: str) -> Iterator[None]:
 def estimate_rows(
     analysis: Analysis, name: str, wanted: Statistics, support: ThinSupport
 ) -> pd.DataFrame:
+    """One estimator's rows of the table of estimates."""
     spec = analysis.study.estimators[name]
     with naming(name):
         found = list(estimates(analysis, spec, wanted.confidence, wanted.is_corrected))

@@ -37,6 +37,8 @@ _FEWEST_VALUES = 10
 
 @dataclass(frozen=True)
 class MainResults:
+    """The results of the main fit, which is that on the data as they were observed."""
+
     estimates: pd.DataFrame
     balance: pd.DataFrame
     quantiles: pd.DataFrame
@@ -52,7 +54,7 @@ class MainResults:
 
 
 def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[str, Distribution]:
-    """For each variable with quantile terms, and each other continuous predictor."""
+    """The distribution of each variable with quantile terms, and of each continuous predictor."""
     sample, reference = data.sample, data.reference
     models = options.models_in_use.values()
     names = [name for model in models for name in model.quantiles]
@@ -79,6 +81,7 @@ def main_results(
     solutions: Mapping[Weighting, Solution],
     notes: Notes,
 ) -> MainResults:
+    """Computes each estimator's estimates, balance and summary of weights, and reviews them."""
     review_study(study, options.statistics, notes)
     models = options.models_in_use.values()
     factors = [f for model in models for term in formula_terms(model.formula) for f in term]
@@ -146,6 +149,7 @@ def main_results(
 
 
 def _unweighted(study: Study) -> Floats:
+    """Every statistic from the sample as it is, in the order of one estimator's rows."""
     points = {
         subset: PointEstimates(study, Naive(study.sources.on(subset))) for subset in study.subsets
     }

@@ -127,15 +127,15 @@ class Analysis:
         return None if choice is None else choice.variables
 
     def terms(self, model: str, hinges: Hinges = None) -> Terms:
+        """A model's terms, with the quantile terms of only the variables in `hinges`."""
         whole = self.study.terms[model]
         if hinges is None:
             return whole
         return self.study.memo.once(("terms", model, hinges), lambda: whole.with_only(hinges))
 
     def matrices(self, model: str, hinges: Hinges = None) -> Matrices:
-        """The model matrices.
-
-        Their cut points are the whole reference's quantiles, even if linked.
+        """The model matrices. Their cut points are the whole reference's quantiles, even if
+        linked.
         """
 
         def build() -> Matrices:
@@ -149,6 +149,7 @@ class Analysis:
     def weights(
         self, weighting: Weighting, subset: OutcomeRows | None = None, hinges: Hinges = None
     ) -> FittedWeights:
+        """The fitted weights, on all rows or on those that have an outcome."""
         hinges = self._chosen(weighting, subset) if hinges is None else hinges
 
         def solve() -> FittedWeights:

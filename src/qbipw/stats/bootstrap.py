@@ -1,4 +1,7 @@
-"""Resamples both sources, estimates the quantiles again and refits."""
+"""The bootstrap: resamples both sources, estimates the quantiles again and refits.
+
+The resampling schemes themselves are in `sampling`.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -28,17 +31,20 @@ class Replicate:
 
 
 def damping(study: Study) -> float:
-    """Below 1 if a full draw could make a weight negative, as a jackknife's can.
+    """The share of its draw by which a replicate's weights move, which is usually 1.
 
-    Both sources then move by this share of their draw, and deviations of the estimates
-    are divided by it, as in Fay's method.
+    It is below 1 if a full draw could make a weight negative, as a jackknife's can. The estimates'
+    deviations are then divided by it, as in Fay's method.
     """
     lowest = min(study.resampler.lowest_change, study.reference_resampler.lowest_change)
     return 1 / max(1.0, -lowest)
 
 
 def resample(study: Study, seed: int, number: int) -> Sources:
-    """Each replicate has its own random stream, so chunks and cores change nothing."""
+    """The sources under the weights of replicate `number`.
+
+    Each replicate has its own random stream, so chunks and cores change no result.
+    """
     sources, share = study.sources, study.memo.once("damping", lambda: damping(study))
     rng = np.random.default_rng([seed, number])
     case_weights = sources.case_weights * (1 + share * study.resampler.draw(rng, number))
@@ -51,13 +57,17 @@ def resample(study: Study, seed: int, number: int) -> Sources:
 
 
 def has_bootstrap(study: Study, spec: EstimatorSpec) -> bool:
-    """The naive mean of a non-probability sample gets no error: its bias would not be in it."""
+    """Whether the estimator is bootstrapped.
+
+    The naive mean of a non-probability sample is not, since its bias would not be in the error.
+    """
     return spec.method.uses_reference or study.sources.sample_design is not None
 
 
 def replicates(
     study: Study, solutions: Mapping[Weighting, Solution], seed: int, numbers: Iterable[int]
 ) -> Iterator[Replicate]:
+    """Refits every estimator in the replicates `numbers`, starting from the main `solutions`."""
     specs = {name: spec for name, spec in study.estimators.items() if has_bootstrap(study, spec)}
     wanted = list(study.cases())
     sizes = [1 if breakdown is None else len(breakdown.levels) for _, breakdown in wanted]

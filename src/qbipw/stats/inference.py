@@ -1,4 +1,8 @@
-"""Analytic errors and intervals, and the reasons to doubt them."""
+"""Each estimate's analytic variance and interval, and any reason to doubt them.
+
+An estimator linearises means and sizes. This module combines those into totals, ratios, shares and
+quantiles, and chooses the interval: Student's, Korn and Graubard's, or Woodruff's.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -28,6 +32,11 @@ _MOST_BIAS = 0.5  # standard errors, at which a 95% interval covers 92%
 
 @dataclass(frozen=True)
 class Estimate:
+    """One statistic in one domain. `units` counts the sample's units there.
+
+    `variance` is None if the estimator has none, or if the data cannot give an honest one.
+    """
+
     target: Target
     domain: Domain
     value: float
@@ -41,7 +50,10 @@ class Estimate:
 def estimates(
     analysis: Analysis, spec: EstimatorSpec, confidence: float, is_corrected: bool
 ) -> Iterator[Estimate]:
-    """In the order of `cases`, but worked out by domain, whose statistics share much."""
+    """One estimator's estimates with their errors, in the order of `Study.cases`.
+
+    They are computed domain by domain, since the statistics of a domain share much of the work.
+    """
     study = analysis.study
     found: dict[tuple[Target, Breakdown | None, int], Estimate] = {}
     for subset in study.subsets:
@@ -66,13 +78,16 @@ def estimates(
 
 
 class Influences:
-    """Gives each row's part in one estimator's errors. Asking domain by domain is quickest."""
+    """Gives each row's contribution to an estimator's errors. Asking domain by domain is
+    quickest.
+    """
 
     def __init__(self, analysis: Analysis, spec: EstimatorSpec) -> None:
         self._analysis, self._spec, self._memo = analysis, spec, Memo()
         self._scope, self._inferences = Domain(), Memo()
 
     def of(self, target: Target, domain: Domain, value: float) -> Influence | None:
+        """The contributions to the estimate `value`, or None if it has no variance."""
         analysis, subset = self._analysis, target.subset
 
         def build() -> _Inference:
@@ -109,7 +124,7 @@ def _with_all_hinges(
 
 @dataclass(frozen=True)
 class _Inference:
-    """One estimator in one domain."""
+    """Computes the variances and intervals of one estimator in one domain."""
 
     points: PointEstimates
     sources: Sources
@@ -134,7 +149,7 @@ class _Inference:
 
     @cached_property
     def _sample_freedom(self) -> float:
-        """By counting, whatever the weights."""
+        """The domain's number of units or clusters less one, whatever their weights."""
         sources, rows = self.sources, self.context.domain.rows
         if sources.sample_design is not None:
             return sources.sample_freedom(self.context.domain)
@@ -143,6 +158,7 @@ class _Inference:
         return len(np.unique(sources.clusters[rows][sources.case_weights[rows] > 0])) - 1.0
 
     def estimate(self, target: Target, value: float) -> Estimate:
+        """Adds a variance, an interval and any doubt to the point estimate `value`."""
         point = Estimate(target, self.context.domain, value, self._units)
         if np.isnan(value):
             return point
@@ -155,9 +171,10 @@ class _Inference:
         return full
 
     def after_choosing(self, own: Estimate, fullest: Estimate) -> Estimate:
-        """A curve too weak for the test can still bias the estimate by more than its error.
+        """Widens an estimate whose terms `basis: auto` chose, given that with all the terms.
 
-        So the variance takes in the gap to the fullest model's estimate, and is no less than its.
+        A curve too weak for the test can still bias the estimate by more than its error. So the
+        variance takes in the gap to the fullest model's estimate, and is no less than that model's.
         """
         if own.variance is None or fullest.variance is None:
             return own
@@ -181,7 +198,10 @@ class _Inference:
     def _freedom(self, variance: Variance) -> float:
         return variance.freedom(self._reference_freedom) if self.context.is_corrected else np.inf
 
-    def _terms(self, target: Target, value: float) -> Linearised:
+    def _linearised(self, target: Target, value: float) -> Linearised:
+        """The first-order expansion of a mean, of a total (size × mean), or of a quotient
+        of means.
+        """
         estimator, context, (breakdown, level) = (
             self.points.estimator,
             self.context,
@@ -201,9 +221,10 @@ class _Inference:
         return (1 / bottom) * estimator.linearise(first, context) + (-value / bottom) * below
 
     def _smooth(self, point: Estimate) -> Estimate:
+        """The variance and interval of any statistic but a quantile."""
         estimator, target, value = self.points.estimator, point.target, point.value
         is_total = target.statistic == "total"
-        statistic = self._terms(target, value)
+        statistic = self._linearised(target, value)
         variance = estimator.variance(statistic, self.context, is_total)
         if variance is None:
             return point
@@ -224,12 +245,15 @@ class _Inference:
     def _proportion(
         self, share: float, variance: float, freedom: float, effective: float
     ) -> Interval:
+        """Korn and Graubard's interval. `effective` is Kish's effective sample size."""
         if not variance > 1e-18 and self.sources.clusters is not None:
             effective = min(effective, self._sample_freedom + 1)  # its clusters may be all alike
         return korn_graubard(share, variance, freedom, self._units, effective, self.confidence)
 
     def _quantile(self, point: Estimate) -> Estimate:
-        """Woodruff's: takes an interval for the CDF at the quantile, and reads it back."""
+        """Woodruff's (1952) interval: that of the CDF at the quantile, read back through
+        the CDF.
+        """
         outcome, order, context = point.target.outcomes[0], point.target.order, self.context
         found = self.points.estimator.distribution(outcome, point.domain)
         assert found is not None and order is not None
@@ -275,6 +299,7 @@ class _Inference:
         )
 
     def _doubt(self, estimate: Estimate) -> Doubt | None:
+        """The first reason why the interval may not hold, if there is one."""
         variance, estimator = estimate.variance, self.points.estimator
         assert variance is not None
         if self._sample_freedom <= 1:
@@ -297,12 +322,13 @@ class _Inference:
         return bool(len(values) and values.min() == values.max() and self._is_exact(estimate))
 
     def _is_exact(self, estimate: Estimate) -> bool:
+        """Whether the variance is no more than rounding error."""
         assert estimate.variance is not None
         scale = max(abs(estimate.value), estimate.target.outcomes[0].spread)
         return estimate.variance.total <= (1e-8 * scale) ** 2
 
     def _has_no_interval(self, estimate: Estimate) -> bool:
-        """A mean over one unit or cluster has nothing to be compared with."""
+        """Whether it rests on one unit, cluster or value, from which no error can be told."""
         estimator = self.points.estimator
         rests_on_reference = estimator.averages_over_reference or self._is_exact(estimate)
         if self._reference_freedom == 0 and rests_on_reference and not isinstance(estimator, Naive):

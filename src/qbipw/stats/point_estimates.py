@@ -14,7 +14,7 @@ from qbipw.stats.targets import Breakdown, Outcome, Target
 
 @dataclass(frozen=True)
 class PointEstimates:
-    """Each method gives one value for each domain; NaN where the estimator has none."""
+    """One estimator's point estimates. Each method gives a value for each domain, or NaN."""
 
     study: Study
     estimator: Estimator
@@ -29,13 +29,18 @@ class PointEstimates:
         return self._memo.once(breakdown, lambda: self.estimator.sizes(breakdown))
 
     def denominators(self, target: Target, breakdown: Breakdown | None) -> Floats:
-        """Shares are divided by their sum, since levels imputed one by one need not add up to 1."""
+        """The sum of the means by which a ratio or a share is divided.
+
+        Shares are divided by their sum, since levels that are imputed one by one need not add up to
+        1.
+        """
         others = target.outcomes[1:]
         return self._memo.once(
             (others, breakdown), lambda: np.sum([self.means(y, breakdown) for y in others], axis=0)
         )
 
     def of(self, target: Target, breakdown: Breakdown | None) -> Floats:
+        """The statistic in each domain of the breakdown, or overall."""
         first = target.outcomes[0]
         if target.statistic == "quantile":
             values = np.full(1 if breakdown is None else len(breakdown.levels), np.nan)

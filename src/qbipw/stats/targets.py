@@ -1,4 +1,4 @@
-"""What to estimate and how, as plain hashable values."""
+"""What is to be estimated: outcomes, statistics and domains, as plain hashable values."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,12 +28,16 @@ class Outcome:
 
     @cached_property
     def spread(self) -> float:
+        """The outcome's unweighted standard deviation in the sample."""
         return float(self.values.std())
 
 
 @dataclass(frozen=True, eq=False)
 class Breakdown:
-    """A partition of the population. The reference need not have the variable."""
+    """A partition of the population into domains, with each row's domain as an index of `levels`.
+
+    `reference` is None if the reference lacks the variable.
+    """
 
     variable: str
     levels: tuple[str, ...]
@@ -42,6 +46,7 @@ class Breakdown:
 
     @cached_property
     def sample_rows(self) -> list[Ints]:
+        """For each domain, the positions of its rows in the sample."""
         return rows_by_code(self.sample, len(self.levels))
 
     @cached_property
@@ -52,7 +57,7 @@ class Breakdown:
 
 @dataclass(frozen=True, eq=False)
 class OutcomeRows:
-    """The sample's rows that have some outcomes, for which everything is fitted again."""
+    """The sample's rows that have certain outcomes. Everything is fitted again on them."""
 
     name: str
     rows: Bools
@@ -60,9 +65,10 @@ class OutcomeRows:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A statistic. A ratio has two outcomes.
+    """A statistic to estimate, such as an outcome's mean or the share of one level.
 
-    A share has its level first, and then all levels if those exclude each other.
+    `outcomes` holds one outcome, or a ratio's numerator and denominator. A share holds its level's
+    indicator and then, if the levels exclude each other, the indicators of all levels.
     """
 
     name: str

@@ -31,6 +31,8 @@ def _formula(text: str) -> str:
 
 
 class Model(Section):
+    """The terms to adjust for: a formula, and the quantiles of continuous variables."""
+
     formula: Annotated[Name, AfterValidator(_formula)] = "1"
     quantiles: dict[Name, Orders] = Field(default_factory=dict)
     basis: Annotated[Literal["step", "smooth", "hinge", "auto"] | None, AnyCase] = None
@@ -43,11 +45,12 @@ class Model(Section):
     """Terms that stay whatever the selection finds."""
 
     def with_formula(self, selected: str | None) -> "Model":
+        """The model with the formula that selection has left, if there was a selection."""
         fixed = {"formula": selected, "select": None, "keep": None}
         return self.model_copy(update=fixed) if selected else self
 
     def with_quantiles(self, quantiles: dict[str, list[float]], basis: str | None) -> "Model":
-        """Cut points stay for the variables whose orders do."""
+        """The model with other quantile terms. Fixed cut points stay where their orders do."""
         fixed = (self.cut_points or {}).items()
         points = {name: own for name, own in fixed if quantiles.get(name) == self.quantiles[name]}
         changes = {"quantiles": quantiles, "cut_points": points or None}
@@ -86,7 +89,7 @@ class Ratio(Section):
 
 
 class Statistics(Section):
-    """Beside each outcome's mean, or the shares of its levels."""
+    """What to estimate beside each outcome's mean or shares, and how to judge precision."""
 
     totals: Names = Field(default_factory=list)
     ratios: dict[Name, Ratio] = Field(default_factory=dict)
@@ -105,6 +108,8 @@ class Statistics(Section):
 
 
 class Estimation(Section):
+    """The part of the config that the estimates depend on, given the harmonised units."""
+
     outcomes: dict[Name, OutcomeType] = Field(min_length=1)
     models: dict[Name, Model] = Field(default_factory=dict)
     estimators: dict[Name, AnyMethod] = Field(min_length=1)
@@ -117,7 +122,7 @@ class Estimation(Section):
 
     @property
     def bounded_outcomes(self) -> list[str]:
-        """Those whose means or shares get an interval inside 0 to 1."""
+        """The outcomes whose means or shares get an interval inside 0 to 1."""
         kinds = ("binary", "share", *LEVELLED) if self.statistics.is_corrected else ()
         return [name for name, kind in self.outcomes.items() if kind in kinds]
 
@@ -130,22 +135,20 @@ class Estimation(Section):
         return any(estimator.needs_surveyed_outcomes for estimator in self.estimators.values())
 
     def with_formulas(self, selected: Mapping[str, str]) -> Self:
-        """With what selection has left of the models' formulas."""
+        """These options with the formulas that selection has left, which are given by model."""
         models = {
             name: model.with_formula(selected.get(name)) for name, model in self.models.items()
         }
         return self.model_copy(update={"models": models})
 
     def models_of(self, estimator: Method) -> list[str]:
-        """The model that it weights on or imputes from, and then its outcome model if
-        that differs.
-        """
+        """The name of the estimator's model, and then that of its outcome model if it differs."""
         return list(
             dict.fromkeys(name or next(iter(self.models)) for name in estimator.named_models)
         )
 
     def spec_of(self, estimator: Method) -> EstimatorSpec:
-        """The estimator as the statistics take it."""
+        """The estimator with its defaults filled in, as the statistical code takes it."""
         if not (models := self.models_of(estimator)):
             return EstimatorSpec(estimator)
         families = {name: estimator.family_for(name, kind) for name, kind in self.outcomes.items()}
@@ -161,7 +164,7 @@ class Estimation(Section):
         return {name: model for name, model in self.models.items() if name in used}
 
     def problems(self) -> list[str]:
-        """What is wrong between sections."""
+        """The mistakes that lie between sections, such as a name that nothing defines."""
         found = []
         for name, estimator in self.estimators.items():
             found += [f"estimators.{name}: {text}" for text in self._estimator_problems(estimator)]

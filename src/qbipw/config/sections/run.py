@@ -38,6 +38,8 @@ class Application(Section):
 
 
 class Diagnostics(Section):
+    """Which checks and sensitivity analyses to run."""
+
     checks: bool = True
     """Tests the weights on terms that their model left out."""
     held_out: Names = Field(default_factory=list)
@@ -56,6 +58,8 @@ class Diagnostics(Section):
 
 
 class Config(Estimation):
+    """A whole run: its sources, what to estimate from them, and what to report."""
+
     title: str = "Estimates from a non-probability sample"
     seed: int = Field(1, ge=0)
     synthetic: bool = False
@@ -88,11 +92,11 @@ class Config(Estimation):
 
     @property
     def period(self) -> str | None:
-        """Its name, if this is one of `by_period`."""
+        """The period's name, if this config came from `by_period`."""
         return self._period
 
     def by_period(self) -> dict[str, "Config"]:
-        """A config for each. Without `periods`, this one under an empty name."""
+        """A config for each period. Without `periods`, this one under an empty name."""
         configs = {}
         for name, sources in self.periods.items():
             configs[name] = self.model_copy(update={**dict(sources), "periods": {}, "changes": []})
@@ -101,10 +105,12 @@ class Config(Estimation):
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
+        """The pairs of periods to compare."""
         return list(dict.fromkeys([*pairwise(self.periods), *self.changes]))
 
     @property
     def leading_estimator(self) -> str:
+        """The estimator that the report leads with."""
         adjusted = (name for name, e in self.estimators.items() if e.uses_reference)
         return self.headline or next(adjusted, next(iter(self.estimators)))
 
@@ -135,7 +141,7 @@ class Config(Estimation):
         return self.synthetic or any(path.startswith(SYNTHETIC) for path in self.files.values())
 
     def estimation(self) -> Estimation:
-        """All that the estimates depend on, beside the harmonised units."""
+        """The part of the config that the estimates depend on, without unused models."""
         keys = {key: getattr(self, key) for key in Estimation.model_fields}
         return Estimation(**keys | {"models": self.models_in_use})
 
@@ -251,11 +257,12 @@ class Config(Estimation):
         return found
 
     def _source_problems(self, estimator: Method) -> list[str]:
+        """What keeps an estimator from working with these kinds of sample and reference."""
         if self.sample.weight and not estimator.takes_probability_samples:
             return [
-                f"`method: {estimator.method}` is for non-probability samples, but `sample.weight` "
-                "marks a "
-                "probability sample. Use `calibration`, or `case_weight` for frequency weights"
+                f"`method: {estimator.method}` is for non-probability samples, but "
+                "`sample.weight` marks a probability sample. Use `calibration`, or `case_weight` "
+                "for frequency weights"
             ]
         if estimator.is_linked:
             return self._link_problems()

@@ -28,6 +28,7 @@ _MOST_CHECKS, _MOST_PANELS = 12, 6
 
 
 def propensity_plot(found: Propensities) -> Figure:
+    """Histograms of the fitted propensity in both sources, which show their overlap."""
     figure, (axis,) = panels(1, 1, 2.9)
     axis.stairs(found.reference, found.edges, fill=True, color="#d5dae0", label="Reference")
     axis.stairs(found.sample, found.edges, color=ORANGE, ls="--", lw=1.4, label="Before weighting")
@@ -44,6 +45,7 @@ def propensity_plot(found: Propensities) -> Figure:
 
 
 def checks_plot(checks: pd.DataFrame, labels: Labels) -> Figure:
+    """The largest gaps that the checks found, in standard errors."""
     shown = checks.sort_values(["p_adjusted", "p_value"], kind="stable").head(_MOST_CHECKS)
     figure, (axis,) = panels(1, 1, 1.0 + 0.22 * len(shown))
     sizes = (shown["difference"] / shown["se"].where(shown["se"] > 0)).fillna(0).to_numpy()
@@ -58,6 +60,7 @@ def checks_plot(checks: pd.DataFrame, labels: Labels) -> Figure:
 
 
 def scenario_plot(scenarios: list[tuple[Any, pd.DataFrame]], labels: Labels) -> Figure:
+    """Each scenario's estimate against the main interval."""
     shown = [
         (point, rows[rows["analysis"] != "robustness"]) for point, rows in scenarios[:_MOST_PANELS]
     ]

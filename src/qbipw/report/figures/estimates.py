@@ -28,6 +28,7 @@ MOST_TERMS, MOST_STATISTICS = 15, 12
 
 
 def forest(overall: pd.DataFrame, labels: Labels) -> Figure:
+    """Each estimator's overall estimate and interval, in a panel for each statistic."""
     groups = list(overall.groupby(["outcome", "statistic", "level"], sort=False, dropna=False))
     groups = groups[:MOST_STATISTICS]
     names = list(overall["estimator"].unique())
@@ -48,6 +49,7 @@ def forest(overall: pd.DataFrame, labels: Labels) -> Figure:
 def series_plot(
     estimates: pd.DataFrame, breaks: list[tuple[str, str, list[str]]], labels: Labels
 ) -> Figure:
+    """Each overall statistic over the periods, with possible breaks marked."""
     places = {period: i for i, period in enumerate(estimates["period"].unique())}
     overall = estimates[estimates["domain"].isna()]
     groups = list(overall.groupby(["outcome", "statistic", "level"], sort=False, dropna=False))[:6]
@@ -72,7 +74,7 @@ def series_plot(
 
 
 def love_plot(balance: pd.DataFrame, labels: Labels) -> Figure:
-    """The terms that were furthest off, before or after."""
+    """The standardised differences of the terms that were furthest off, before or after."""
     terms = balance[balance["kind"] != "size"].dropna(subset="difference_before")
     worst = terms[["difference_before", "difference_after"]].abs().max(axis=1)
     terms = terms.loc[worst.nlargest(MOST_TERMS).index].sort_values(
@@ -101,6 +103,7 @@ def love_plot(balance: pd.DataFrame, labels: Labels) -> Figure:
 def distribution_plot(
     curves: pd.DataFrame, quantiles: pd.DataFrame, estimator: str, labels: Labels
 ) -> Figure:
+    """The CDFs of the continuous variables: the reference's, and the sample's before and after."""
     shown = curves[curves["estimator"].isna() | (curves["estimator"] == estimator)]
     variables = list(shown.groupby("variable", sort=False))[:MOST_PANELS]
     figure, axes = panels(len(variables), 3, 3.2, share_y=True)

@@ -22,7 +22,10 @@ _CUT_SHORT = " The table is cut short here; results.xlsx has all of it."
 
 
 def precision(row: Any, labels: Labels, error: float | None = None) -> Precision:
-    """A share of 0 or 1 has no error, but an interval."""
+    """How many digits to show of a row's estimate, judged by its error or else by `error`.
+
+    A share of 0 or 1 has no error, so its interval serves.
+    """
     own = row.se if row.se > 1e-9 * abs(row.estimate) else (row.ci_high - row.ci_low) / 4
     return Precision.of(
         row.estimate, own if own > 0 or error is None else error, labels.is_percentage(row)
@@ -30,6 +33,7 @@ def precision(row: Any, labels: Labels, error: float | None = None) -> Precision
 
 
 def remarks(row: Any) -> str:
+    """A row's status and flags, in words."""
     flags = [] if pd.isna(row.flag) else [_FLAGS[flag] for flag in row.flag.split(", ")]
     return ", ".join(["relaxed"] * (row.status == "relaxed") + flags)
 
@@ -39,7 +43,7 @@ def _interval_title(confidence: float) -> str:
 
 
 def figures_table(estimates: pd.DataFrame, confidence: float, labels: Labels) -> Table:
-    """One estimator's, with a column `unweighted`. By domain, each row is a level."""
+    """One estimator's estimates beside the `unweighted` ones, overall or by domain."""
     by = estimates["domain_variable"].iloc[0]
     header = ["Estimate", _interval_title(confidence), "Unweighted", "Units", "Note"]
     table = Table("", ["" if pd.isna(by) else labels.partition(by), *header])
@@ -72,7 +76,7 @@ def _by_statistic(
 
 
 def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) -> Table:
-    """Every estimator's, overall or for the domains of one variable."""
+    """Every estimator's estimates, overall or for the domains of one variable."""
     has_bootstrap, by = (
         bool(estimates["se_bootstrap"].notna().any()),
         estimates["domain_variable"].iloc[0],
@@ -100,6 +104,7 @@ def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) 
 
 
 def uncertainty_table(estimates: pd.DataFrame, labels: Labels) -> Table:
+    """The parts of each standard error, and the bootstrap's intervals."""
     has_bootstrap = estimates["replicates_used"].notna().any()
     parts = ["sample", "reference", *["choice"] * bool((estimates["se_choice"] > 0).any())]
     groups = [("", 1), ("Standard error from the", len(parts))]
@@ -121,7 +126,7 @@ def uncertainty_table(estimates: pd.DataFrame, labels: Labels) -> Table:
 
 
 def checks_table(checks: pd.DataFrame, labels: Labels) -> Table:
-    """One estimator's, the worst first."""
+    """One estimator's checks, the worst first."""
     header = [
         "Term",
         "Kind",
@@ -168,6 +173,7 @@ def with_scenarios(
 
 
 def sensitivity_table(estimates: pd.DataFrame, sensitivity: pd.DataFrame, labels: Labels) -> Table:
+    """One estimator's scenarios, under a heading for each statistic."""
     table = Table(
         "", ["Scenario", "Estimate", "Shift", "Note"], note="A percentage shifts in points."
     )

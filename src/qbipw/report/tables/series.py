@@ -15,7 +15,7 @@ _MOST_REVISIONS = 200
 
 
 def _change(row: Any, change: Any, labels: Labels) -> list[str]:
-    """Its size, its interval and a word."""
+    """A change's three cells: its size, its interval, and a word such as 'rose'."""
     if change is None or pd.isna(change.change):
         return [EMPTY, EMPTY, ""]
     error = change.se if change.se > 0 else row.se
@@ -46,7 +46,7 @@ def _key(row: Any) -> tuple[object, ...]:
 
 
 class SeriesTables:
-    """Of the leading estimator."""
+    """Makes the tables of a series for the leading estimator."""
 
     def __init__(self, series: Series, config: Config, labels: Labels) -> None:
         self._labels, self._config, self._series = labels, config, series
@@ -69,7 +69,7 @@ class SeriesTables:
         return _change(row, self._changes.get((start, row.period, *_key(row))), self._labels)
 
     def with_changes(self, table: Table, rows: pd.DataFrame) -> Table:
-        """Adds the latest change to a `figures_table` of the last period's rows, for its units."""
+        """Puts the latest change into a `figures_table`, in place of its column of units."""
         if (start := self._before.get(list(self._config.periods)[-1])) is None:
             return table
         table.header[3:5] = [f"Change from {start}", self._interval, "", "Unweighted"]
@@ -78,6 +78,7 @@ class SeriesTables:
         return table
 
     def by_period(self) -> Table:
+        """Each overall statistic in every period, with its change."""
         table = Table(
             "", ["Period", "Estimate", self._interval, "Change", self._interval, "", "Note"]
         )
@@ -105,6 +106,7 @@ class SeriesTables:
         return table
 
     def revisions(self) -> Table:
+        """The figures that differ from those last published."""
         moved, labels = self._series.revisions, self._labels
         is_other = moved["estimator"] != self._config.leading_estimator
         first = moved.assign(later=2 * moved["domain"].notna() + is_other).sort_values(

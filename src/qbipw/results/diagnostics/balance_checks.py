@@ -30,6 +30,8 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Checks:
+    """The table of checks, and a phrase for each term that could not be tested."""
+
     table: pd.DataFrame
     untested: list[str]
 
@@ -53,6 +55,7 @@ def run_checks(
     solutions: Mapping[Weighting, Solution],
     notes: Notes,
 ) -> Checks:
+    """Tests each set of weights on the terms that its model left out, and warns of failures."""
     sharing, rows = defaultdict(list), {}
     too_few: dict[str, None] = {}
     for name, spec in study.estimators.items():
@@ -117,6 +120,7 @@ def _describe(failed: list[_Tested], count: int) -> str:
 
 
 def _repaired(model: Model, failed: list[_Tested], is_published: bool) -> Model:
+    """The model with the terms added that would mend the failed checks."""
     added = (":".join(map(as_expression, one.variables)) for one in failed if one.kind != "curve")
     formula = " + ".join(dict.fromkeys([*[model.formula] * (model.formula != "1"), *added])) or "1"
     quantiles, basis = dict(model.quantiles), model.basis

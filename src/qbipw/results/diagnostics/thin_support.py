@@ -49,6 +49,8 @@ _DOUBTS: dict[Doubt, str] = {
 
 @dataclass
 class ThinSupport:
+    """Flags estimates that rest on too few units, and collects the reasons for one review."""
+
     options: Estimation
     data: Harmonised
     _gaps: Memo = field(default_factory=Memo)
@@ -62,6 +64,7 @@ class ThinSupport:
     _without_interval: int = 0
 
     def flags(self, analysis: Analysis, name: str, found: Sequence[Estimate]) -> list[bool]:
+        """Whether each of the estimates in `found` has thin support."""
         thin, flags = Memo(), []
         for one in found:
             key = one.target.subset, one.domain.breakdown
@@ -77,6 +80,7 @@ class ThinSupport:
     def _thin_domains(
         self, analysis: Analysis, name: str, subset: OutcomeRows | None, breakdown: Breakdown | None
     ) -> Bools:
+        """Marks the domains in which a region with few units weighs enough to matter."""
         sources, spec = analysis.rows(subset), analysis.study.estimators[name]
         units = sample_sums(breakdown, unit_counts(sources))
         thin = np.zeros(len(units), dtype=bool)
@@ -98,7 +102,7 @@ class ThinSupport:
         subset: OutcomeRows | None,
         breakdown: Breakdown | None,
     ) -> Iterator[tuple[ThinRegion, int | None]]:
-        """The model's gaps, each with the one domain that it was found in, if any."""
+        """The model's thin regions, each with the one domain that it was found in, if any."""
         sample, reference, sources = self.data.sample, self.data.reference, analysis.rows(subset)
         declared = self.options.models[model]
 
@@ -135,6 +139,7 @@ class ThinSupport:
         )
 
     def review(self, notes: Notes) -> None:
+        """Warns of all that `flags` has met, the largest regions first."""
         gaps = sorted(self._met.items(), reverse=True)
         for (_, text), names in gaps[:_MOST_GAPS]:
             notes.warn(f"Thin support for {listing(names)}: {text}")

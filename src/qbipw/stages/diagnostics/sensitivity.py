@@ -1,4 +1,4 @@
-"""What the estimates would be under other assumptions."""
+"""Computes what the estimates would be under other assumptions."""
 
 from collections.abc import Iterator, Mapping
 

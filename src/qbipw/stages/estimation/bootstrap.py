@@ -1,4 +1,4 @@
-"""One chunk of replicates, for every estimator."""
+"""Runs one chunk of bootstrap replicates, for every estimator."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -41,7 +41,10 @@ class Chunk:
 
 
 def _chunk_size(config: Config, megabytes: float) -> int:
-    """A power of two, so that a small change of the input keeps the finished chunks."""
+    """The number of replicates in one job.
+
+    It is a power of two, so that a small change of the input keeps the finished chunks.
+    """
     if config.sample.is_register:
         megabytes /= _RECORDS_PER_UNIT
     count = len(config.estimators)

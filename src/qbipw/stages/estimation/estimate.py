@@ -1,4 +1,4 @@
-"""Every statistic with its analytic error, and the balance."""
+"""Estimates every statistic with its analytic error, and measures the balance."""
 
 from collections.abc import Iterator, Mapping
 

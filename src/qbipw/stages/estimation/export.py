@@ -1,4 +1,4 @@
-"""Final and replicate weights for other software."""
+"""Writes the final and replicate weights for other software."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack

@@ -1,4 +1,4 @@
-"""One set of weights, shared by every outcome and estimator that uses it."""
+"""Fits one set of weights, which every outcome and estimator that uses it then shares."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The survey's quantiles, which are a model's cut points."""
+"""Estimates the survey's quantiles, which are a model's cut points."""
 
 from collections.abc import Iterator
 

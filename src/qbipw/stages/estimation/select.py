@@ -1,4 +1,4 @@
-"""The terms that selection leaves of a model's formula."""
+"""Selects a model's terms by penalised regression, and returns the formula that is left."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The estimates with their bootstrap errors, and the account of all records."""
+"""Adds the bootstrap's errors to the estimates, and tabulates the kept and dropped rows."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Each unit's id and final weights."""
+"""Tabulates each unit's id and final weights."""
 
 from collections.abc import Iterator, Mapping
 

@@ -1,4 +1,4 @@
-"""The report's figures."""
+"""Draws the report's figures."""
 
 from collections.abc import Iterator
 from functools import partial

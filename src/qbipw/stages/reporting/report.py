@@ -1,4 +1,4 @@
-"""One HTML file that opens offline."""
+"""Writes the report, as one HTML file that opens offline."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The estimates for a spreadsheet."""
+"""Writes the estimates as CSV."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The estimates, checks and notes for a spreadsheet."""
+"""Writes the estimates, checks and notes as an Excel workbook."""
 
 from collections.abc import Iterator
 from pathlib import Path

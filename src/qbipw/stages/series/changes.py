@@ -1,4 +1,4 @@
-"""The changes from one period to another, and what may break the series there."""
+"""Estimates the changes from one period to another, and looks for a break between them."""
 
 from collections.abc import Iterator, Mapping
 

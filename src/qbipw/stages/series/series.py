@@ -1,4 +1,4 @@
-"""All periods' estimates and changes, and the revisions since the last run."""
+"""Joins all periods' estimates and changes, and lists the revisions since the last run."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

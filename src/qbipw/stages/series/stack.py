@@ -1,4 +1,4 @@
-"""The periods' long tables as one file each, written a period at a time."""
+"""Writes the periods' long tables as one file each, a period at a time."""
 
 from collections.abc import Iterator
 from pathlib import Path

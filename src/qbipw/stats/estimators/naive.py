@@ -25,8 +25,9 @@ class NaiveMethod(Method):
 
 
 def linearised_hajek(weights: Floats, outcome: Outcome | None, domain: Domain) -> Linearised:
-    """The expansion of Σ w y / Σ w in a domain, with r = (y − its mean) / Σ w; or for
-    None of Σ w.
+    """The expansion of the mean Σ w y / Σ w in a domain, with r = (y − that mean) / Σ w.
+
+    Without an outcome it is the expansion of the domain's size Σ w.
     """
     own = weights[domain.rows]
     if outcome is None:

@@ -169,8 +169,10 @@ class Augmented(Estimator):
         return self.weighted.weights.sources.population_sums(breakdown)
 
     def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
-        """The residuals go with the weights, the predictions with the reference's design weights,
-        and the effect of estimating the outcome model directly with the sample's rows.
+        """The expansion, in three parts.
+
+        The residuals go with the weights, the predictions with the reference's design weights, and
+        the effect of estimating the outcome model directly with the sample's rows.
         """
         domain, weights = context.domain, self.weighted.weights
         own = weights.per_row[domain.rows]
@@ -210,9 +212,7 @@ class Augmented(Estimator):
         )
 
     def _absorbs(self, model: OutcomeModel) -> bool:
-        """Whether the weights balance all of the model's terms, so that their leverage includes
-        its.
-        """
+        """Whether the weights balance all of the model's terms, and so include its leverage."""
         problem = self.weighted.weights.problem
         return problem.equations.calibrates and {*model.matrices.names} <= {*problem.matrices.names}
 

@@ -12,19 +12,19 @@ from qbipw.stats.targets import Breakdown, OutcomeRows
 
 
 class Domain(NamedTuple):
-    """One level of a partition, or with `domains` None the whole population."""
+    """One level of a breakdown or, without a breakdown, the whole population."""
 
     breakdown: Breakdown | None = None
     level: int = 0
 
     @property
     def rows(self) -> Ints | slice:
-        """The sample's."""
+        """The positions of the domain's rows in the sample."""
         return slice(None) if self.breakdown is None else self.breakdown.sample_rows[self.level]
 
     @property
     def reference_rows(self) -> Ints | slice:
-        """All of them, if the reference lacks the variable."""
+        """The positions of its rows in the reference; all of them if that lacks the variable."""
         if self.breakdown is None or self.breakdown.reference is None:
             return slice(None)
         return self.breakdown.reference_rows[self.level]
@@ -39,7 +39,7 @@ class Domain(NamedTuple):
         )
 
     def widened(self, values: Floats) -> Floats:
-        """Values for the domain's rows, as values for all rows."""
+        """Spreads values for the domain's rows over all of the sample's rows, with zero outside."""
         if self.breakdown is None:
             return values
         every = np.zeros(len(self.breakdown.sample))
@@ -59,6 +59,8 @@ def sample_sums(
 
 @dataclass(frozen=True)
 class Overlap:
+    """Which of the reference's units are also in the sample."""
+
     in_sample: Bools  # for each reference row
     counted: Floats  # the case weights as observed, also of rows that lack an outcome
     is_wider: bool = False  # the sample has units outside the reference's population
@@ -83,6 +85,11 @@ class Linked:
 
 @dataclass(frozen=True)
 class Sources:
+    """The weights and designs of the sample and the reference.
+
+    In the formulas, the sample's `case_weights` are c and the reference's `design_weights` are d.
+    """
+
     case_weights: Floats  # for a probability sample, its design weights
     design_weights: Floats
     sample_design: SamplingDesign | None  # None for a non-probability sample
@@ -95,11 +102,12 @@ class Sources:
 
     @cached_property
     def population(self) -> float:
+        """The population's size, as known or as the reference estimates it."""
         return float(self.population_sums(None)[0])
 
     @property
     def sampled_share(self) -> float:
-        """n / N."""
+        """The share n / N of the population that is in the sample."""
         return float(self.case_weights.sum() / self.population)
 
     @cached_property
@@ -135,6 +143,7 @@ class Sources:
         return float(weights.sum() ** 2 / squares) if squares > 0 else 0.0
 
     def reference_sums(self, breakdown: Breakdown | None, values: Floats | None = None) -> Floats:
+        """Σ d × values over the reference's rows in each domain."""
         products = self.design_weights if values is None else self.design_weights * values
         if breakdown is None:
             return products.sum(keepdims=True)
@@ -147,7 +156,9 @@ class Sources:
         of_reference: Floats | None = None,
         of_sample: Floats | None = None,
     ) -> Floats:
-        """As the reference tells them or, if linked, as both sources do together."""
+        """A variable's population total in each domain, from the reference and any linked
+        sample.
+        """
         sums = self.reference_sums(breakdown, of_reference)
         return (
             sums + sample_sums(breakdown, self.linked.counted, of_sample) if self.linked else sums
@@ -160,15 +171,17 @@ class Sources:
         return self.design_weights * values
 
     def reference_variance(self, values: Floats) -> float:
+        """The design variance of Σ d × values."""
         return self.reference_design.variance(self.reference_contributions(values))
 
     def reference_freedom(self, domain: Domain) -> float:
+        """The degrees of freedom of the reference's design within a domain."""
         if isinstance(self.reference_design, NoSamplingError):
             return np.inf
         return _freedom(self.reference_design, self.design_weights, domain.reference_rows)
 
     def sample_freedom(self, domain: Domain) -> float:
-        """That of a probability sample's design."""
+        """The degrees of freedom of a probability sample's design within a domain."""
         assert self.sample_design is not None
         return _freedom(self.sample_design, self.case_weights, domain.rows)
 

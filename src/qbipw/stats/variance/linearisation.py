@@ -30,8 +30,7 @@ class DomainContext:
 
 @dataclass(frozen=True)
 class Linearised:
-    """To first order, a statistic's error is that of Σ c w × weighted + Σ c × direct + Σ d ×
-    reference.
+    """A statistic's error to first order: that of Σ c w weighted + Σ c direct + Σ d reference.
 
     A ratio or a total is a linear combination of means and sizes, so these can be added and scaled.
     Each estimator fills the arrays that it needs.

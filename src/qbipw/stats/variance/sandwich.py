@@ -76,8 +76,10 @@ class Sandwich:
     weights: FittedWeights
 
     def variance(self, context: DomainContext, statistic: Linearised, is_centred: bool) -> Variance:
-        """`is_centred` says that `statistic.weighted` are deviations from their own weighted mean,
-        as a Hájek mean's are, which leaves the residuals less of their noise.
+        """The variance of a linearised statistic in the context's domain.
+
+        `is_centred` says that `statistic.weighted` are deviations from their own weighted mean, as
+        a Hájek mean's are, which leaves the residuals less of their noise.
         """
         each = (self._variance(context, statistic, is_centred, at) for at in self._derivatives)
         return max(each, key=lambda variance: variance.total)
