@@ -182,7 +182,7 @@ class JointlyRobust(Estimator):
         if context.is_corrected:
             correction, scale = fit.correction(domain)
             in_sample = in_sample * np.sqrt(correction.factors)
-            lacking = correction.lacking & (correction.exposure > 0)
+            lacking = correction.lacking & (correction.coefficients > 0)
             in_sample[lacking] = scale[lacking] * outcome.spread
             statistic = replace(
                 statistic, corrected=in_sample, inflation=1.0 * ~lacking, freedom=correction.freedom

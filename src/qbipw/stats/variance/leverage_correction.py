@@ -33,15 +33,15 @@ class Columns(Protocol):
 
 @dataclass(frozen=True)
 class ScaledRows:
-    """X for units, with U = [left × z, 1] and V = [right × z, share] for model terms z.
+    """X for units, with U = [left × z, 1] and V = [right × z, weight] for model terms z.
 
     The last columns serve to centre the residuals on their mean.
     """
 
     matrix: ModelMatrix
-    left: Floats | float
-    right: Floats
-    share: Floats
+    left: Floats | float  # for weights w, this is α / w
+    right: Floats  # −w′
+    weight: Floats  # w
 
     def _block(
         self, weights: Floats, a: tuple[Floats | float, ...], b: tuple[Floats | float, ...]
@@ -56,11 +56,11 @@ class ScaledRows:
 
     def gram(self, weights: Floats) -> Floats:
         u = self.left, 1.0
-        cross = self._block(weights, u, (self.right, self.share))
+        cross = self._block(weights, u, (self.right, self.weight))
         return np.block([[self._block(weights, u, u), cross], [cross.T, self.right_gram(weights)]])
 
     def right_gram(self, weights: Floats) -> Floats:
-        v = self.right, self.share
+        v = self.right, self.weight
         return self._block(weights, v, v)
 
     def quadratic(self, middle: Floats) -> Floats:
@@ -71,9 +71,9 @@ class ScaledRows:
         result += matrix.dot(2 * own[-1, :-1])
         result += matrix.quadratic(cross[:-1, :-1] + cross[:-1, :-1].T) * self.right
         if cross[:, -1].any():
-            result += matrix.dot(2 * cross[:-1, -1]) * self.share
+            result += matrix.dot(2 * cross[:-1, -1]) * self.weight
         result *= self.left
-        result += 2 * cross[-1, -1] * self.share
+        result += 2 * cross[-1, -1] * self.weight
         result += own[-1, -1]
         return result
 
@@ -86,7 +86,7 @@ class ScaledRows:
         means = weights / np.where(sums == 0, 1, sums)[clusters]
         left = self.matrix.by_cluster(clusters, count, means * self.left), np.ones(count)
         right = self.matrix.by_cluster(clusters, count, counts * self.right)
-        shares = add_up(clusters, counts * self.share, count)
+        shares = add_up(clusters, counts * self.weight, count)
         return Dense(np.column_stack([*left, right, shares]))
 
 
@@ -108,33 +108,44 @@ class Dense:
 
 @dataclass(frozen=True)
 class Correction:
-    """The leverage correction of a variance Σ exposure × residual², over units or clusters.
+    """The leverage correction of a variance Σ coefficients × residual², over units or clusters.
 
     `factors` multiply the squared residuals, and `freedom` is the variance's degrees of freedom.
     """
 
     factors: Floats  # 1 / (R R′)ᵢᵢ, and zero where there is no residual
     counts: Floats
-    exposure: Floats
+    coefficients: Floats  # of the squared residuals; (1 − π) w² for a weighted sum
     freedom: float
 
     @classmethod
-    def of(cls, columns: Columns, core: Floats, counts: Floats, exposure: Floats) -> "Correction":
-        """Computes the correction. `core` is B, and `counts` the number of units in each row."""
-        middle = residual_form(columns, core, counts)
-        kept = columns.quadratic(middle)
-        kept += 1
-        factors = inflation(kept, counts)
-        scaled = exposure * factors
-        weights = counts * scaled
-        # Satterthwaite's (tr G)² / tr G², for G = R′ diag(exposure × factors) R.
-        product = middle @ columns.gram(weights)
-        scaled *= 2 * kept - 1
-        doubt = weights @ scaled + np.einsum("ij,ji->", product, product)
-        total, own = counts @ exposure, weights @ kept
-        lenders = float(counts @ (factors > 0))
-        doubt = max(float(doubt), 0) + (total - own) ** 2 / max(lenders, 1)
-        return cls(factors, counts, exposure, float(total**2 / doubt) if doubt > 0 else np.inf)
+    def of(
+        cls, columns: Columns, core: Floats, counts: Floats, coefficients: Floats
+    ) -> "Correction":
+        """Computes the correction. `core` is B, and `counts` the number of units in each row.
+
+        The degrees of freedom are Satterthwaite's (tr G)² / tr G², for G = R′ diag(s) R and
+        s = coefficients × factors. With k the diagonal of R R′,
+
+            tr G = Σ s k,    tr G² = Σ s² (2k − 1) + tr (Q X′ diag(s) X)².
+
+        Units without a residual share one variance, which is borrowed from the m others. Their
+        coefficients' sum L therefore adds L to tr G, and L² / m to tr G².
+        """
+        q = residual_form(columns, core, counts)
+        noise_share = columns.quadratic(q)
+        noise_share += 1
+        factors = inflation(noise_share, counts)
+        s = coefficients * factors
+        counted_s = counts * s
+        product = q @ columns.gram(counted_s)
+        s *= 2 * noise_share - 1
+        trace_of_square = max(float(counted_s @ s + np.einsum("ij,ji->", product, product)), 0)
+        trace = float(counts @ coefficients)
+        borrowing, lenders = trace - float(counted_s @ noise_share), float(counts @ (factors > 0))
+        trace_of_square += borrowing**2 / max(lenders, 1)
+        freedom = float(trace**2 / trace_of_square) if trace_of_square > 0 else np.inf
+        return cls(factors, counts, coefficients, freedom)
 
     @property
     def lacking(self) -> Bools:
@@ -151,7 +162,7 @@ class Correction:
             return 0.0
         lenders = self.counts * ~lacking
         pooled = lenders @ squares / lenders.sum() if lenders.sum() >= _FEWEST_LENDERS else fallback
-        return float(pooled * (self.counts * self.exposure) @ lacking)
+        return float(pooled * (self.counts * self.coefficients) @ lacking)
 
 
 def residual_form(columns: Columns, core: Floats, counts: Floats) -> Floats:
@@ -160,18 +171,25 @@ def residual_form(columns: Columns, core: Floats, counts: Floats) -> Floats:
     return np.block([[own, -core], [-core.T, np.zeros_like(core)]])
 
 
-def inflation(kept: Floats, counts: Floats) -> Floats:
-    """The factors 1 / (R R′)ᵢᵢ from that diagonal, `kept`; zero for a row without a residual."""
-    return np.divide(1, kept, out=np.zeros(len(kept)), where=(kept > NO_RESIDUAL) & (counts > 0))
+def inflation(noise_share: Floats, counts: Floats) -> Floats:
+    """The factors 1 / (R R′)ᵢᵢ from that diagonal, `noise_share`; zero for a row without a
+    residual.
+    """
+    return np.divide(
+        1,
+        noise_share,
+        out=np.zeros(len(noise_share)),
+        where=(noise_share > NO_RESIDUAL) & (counts > 0),
+    )
 
 
-def rough_freedom(exposure: Floats, counts: Floats, factors: Floats | float = 1.0) -> float:
-    """Approximate Satterthwaite degrees of freedom of Σ counts × exposure × residual².
+def rough_freedom(coefficients: Floats, counts: Floats, factors: Floats | float = 1.0) -> float:
+    """Approximate Satterthwaite degrees of freedom of Σ counts × coefficients × residual².
 
     The fit is taken as orthogonal and its cross-products are left out, which is exact for group
     means. Two residuals that mirror each other make one degree of freedom, so the leverage
     `factors` are limited to two.
     """
-    weights = counts * exposure
-    doubt = weights @ (exposure * np.clip(factors, 1, 2))
-    return float(weights.sum() ** 2 / doubt) if doubt > 0 else np.inf
+    weights = counts * coefficients
+    trace_of_square = weights @ (coefficients * np.clip(factors, 1, 2))
+    return float(weights.sum() ** 2 / trace_of_square) if trace_of_square > 0 else np.inf

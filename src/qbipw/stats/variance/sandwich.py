@@ -1,12 +1,14 @@
 """The sandwich variance of a weighted sum whose weights were estimated.
 
-The weights w(z′η) solve Σ_A c α z = Σ_B d β z, over the sample A and the reference B. For a sum
-Σ_A c w r, let J be the Jacobian of those equations and b = −J⁻¹ Σ_A c w′ r z. Then
+The weights w(z′η) solve Σ_A c α z = Σ_B d β z, over the sample A and the reference B. A statistic
+is linearised to Σ_A c w r + Σ_A c s + Σ_B d t, where r, s and t are the arrays `weighted`, `direct`
+and `reference` of `Linearised`. With the Jacobian J = Σ_B d β′ z z′ − Σ_A c α′ z z′, plus any
+ridge, and b = −J⁻¹ Σ_A c w′ r z,
 
-    V = Σ_A c (1 − π) (w r − α z′b)²  +  V_B(Σ_B d β z′b),
+    V = Σ_A c (1 − π) (w r + s − α z′b)²  +  V_B(Σ_B d (t + β z′b)),
 
 where π = 1/w and V_B is the reference's design variance. See "Analytic variance" in
-docs/methods.md, which also lists the changes for trimming, clusters and probability samples.
+docs/methods.md, which also lists the changes for clusters and probability samples.
 """
 
 from collections.abc import Callable
@@ -30,7 +32,7 @@ class _Derivatives:
     """The estimating equations and their derivatives at one solution."""
 
     solve: Callable[[Floats], Floats]  # multiplies by J⁻¹
-    weight_slope: Floats  # −w′, for each sample row
+    minus_slope: Floats  # −w′, for each sample row
     alpha: Floats
     beta: Floats | float
 
@@ -47,16 +49,16 @@ class _Derivatives:
         if weights.sources.sample_design is not None:
             # Deville and Särndal regress with the design weights, whatever the distance.
             slope = -np.ones(len(slope))
-        weight_slope = -matrices.sample.expand(slope)
+        minus_slope = -matrices.sample.expand(slope)
         if equations.reference is None:  # α is the weight itself, and β is 1
             solve = solver(system.jacobian([slope]), solution.active)
-            return cls(solve, weight_slope, weights.untrimmed, 1.0)
-        alpha = np.broadcast_to(1.0, len(weight_slope))
+            return cls(solve, minus_slope, weights.untrimmed, 1.0)
+        alpha = np.broadcast_to(1.0, len(minus_slope))
         if equations.sample:
             alpha = equations.sample(matrices.sample.dot(coefficients))[0]
         beta = equations.reference(matrices.reference.dot(coefficients))[0]
         jacobian = system.jacobian(system.evaluate(coefficients)[1])
-        return cls(solver(jacobian, solution.active), weight_slope, alpha, beta)
+        return cls(solver(jacobian, solution.active), minus_slope, alpha, beta)
 
 
 class _DomainClusters(NamedTuple):
@@ -81,7 +83,9 @@ class Sandwich:
         `is_centred` says that `statistic.weighted` are deviations from their own weighted mean, as
         a Hájek mean's are, which leaves the residuals less of their noise.
         """
-        each = (self._variance(context, statistic, is_centred, at) for at in self._derivatives)
+        each = (
+            self._variance(context, statistic, is_centred, for_b) for for_b in self._derivatives
+        )
         return max(each, key=lambda variance: variance.total)
 
     @cached_property
@@ -123,10 +127,10 @@ class Sandwich:
         return context.memo.once(self, lambda: whole.part(context.domain.rows))
 
     def _variance(
-        self, context: DomainContext, statistic: Linearised, is_centred: bool, at: _Derivatives
+        self, context: DomainContext, statistic: Linearised, is_centred: bool, for_b: _Derivatives
     ) -> Variance:
-        """The module's formula, with b taken `at` one solution, and α and β at the fit."""
-        weights, domain, fit = self.weights, context.domain, self._derivatives[0]
+        """The module's formula, with b taken at the solution `for_b`, and α and β at the fit."""
+        weights, domain, at_fit = self.weights, context.domain, self._derivatives[0]
         sources, matrices = weights.sources, weights.problem.matrices
         # Usually only the domain's own rows need be touched.
         is_local = (
@@ -143,35 +147,39 @@ class Sandwich:
         if statistic.direct is not ZERO:
             influence += statistic.direct
         if (trimmed := weights.trimmed) is not None:
-            # A capped weight does not respond to η, and the others are rescaled to keep the sum.
+            # A capped weight does not respond to η, and the others are rescaled by a factor f to
+            # keep the sum. With r̄ the weighted mean of r over the uncapped units, the trimmed
+            # sum's derivative in an untrimmed weight is r̄ + f (r − r̄), or r̄ if that is capped.
             free = counts * weights.untrimmed * ~trimmed.capped
             centre = free @ values / free.sum() if free.any() else 0.0
             influence += centre * (weights.untrimmed - trimmed.weights)
             values = centre + trimmed.factor * ~trimmed.capped * (values - centre)
 
-        b = at.solve(matrix.totals(counts * at.weight_slope[rows] * values))
+        b = for_b.solve(matrix.totals(counts * for_b.minus_slope[rows] * values))
         explained = matrix.dot(b)
-        explained *= fit.alpha[rows]
+        explained *= at_fit.alpha[rows]
         influence -= explained
         outside = 0.0  # the rows outside the domain have r = 0, and add c (1 − π) (α z′b)² each
         if not isinstance(rows, slice):
             inside = (counts * self._unsampled[rows]) @ explained**2
             outside = max(float(b @ self._second_moments @ b - inside), 0.0)
         del explained
-        kept = influence.copy() if context.keeps_influence else None
-        variance = self._sample_part(context, statistic, is_centred, at, influence, rows)
+        uncorrected = influence.copy() if context.keeps_influence else None
+        variance = self._sample_part(context, statistic, is_centred, for_b, influence, rows)
 
         reference, contributions = 0.0, ZERO
         if not isinstance(sources.reference_design, NoSamplingError):
             contributions = sources.reference_contributions(
-                fit.beta * matrices.reference.dot(b) + statistic.reference
+                at_fit.beta * matrices.reference.dot(b) + statistic.reference
             )
             reference = sources.reference_design.variance(contributions)
         return replace(
             variance,
             sample=variance.sample + outside,
             reference=reference,
-            influence=None if kept is None else Influence(kept, 1 - self._unsampled, contributions),
+            influence=None
+            if uncorrected is None
+            else Influence(uncorrected, 1 - self._unsampled, contributions),
         )
 
     def _sample_part(
@@ -179,7 +187,7 @@ class Sandwich:
         context: DomainContext,
         statistic: Linearised,
         is_centred: bool,
-        at: _Derivatives,
+        for_b: _Derivatives,
         influence: Floats,
         rows: Ints | slice,
     ) -> Variance:
@@ -201,7 +209,7 @@ class Sandwich:
         freedom, borrowed = np.inf, 0.0
         if context.is_corrected:
             correction, scale = context.memo.once(
-                (at, is_centred), lambda: self._leverage(context, at, is_centred)
+                (for_b, is_centred), lambda: self._leverage(context, for_b, is_centred)
             )
             influence[inside] *= np.sqrt(correction.factors)
             lacking, freedom = correction.lacking, correction.freedom
@@ -237,7 +245,7 @@ class Sandwich:
             "clusters", lambda: _DomainClusters(*compress(own, sources.cluster_count))
         )
 
-    def _leverage(self, context: DomainContext, at: _Derivatives, is_centred: bool) -> _Leverage:
+    def _leverage(self, context: DomainContext, for_b: _Derivatives, is_centred: bool) -> _Leverage:
         """The correction for a domain whose residuals are R ε, for noise ε of equal variance.
 
         R = (I − diag(α/w) Z J⁻¹ Z′ diag(−w′)) (I − P), where each row of P is w / Σ w if the
@@ -247,7 +255,7 @@ class Sandwich:
         sources, scale = weights.sources, weights.per_unit[rows]
         counts, right, unsampled = (
             sources.case_weights[rows],
-            at.weight_slope[rows],
+            for_b.minus_slope[rows],
             self._unsampled[rows],
         )
         left: Floats | float = 1.0
@@ -260,9 +268,9 @@ class Sandwich:
             unsampled = np.broadcast_to(design.square_coefficients, len(sources.case_weights))[rows]
 
         core = np.zeros((matrix.columns + 1,) * 2)
-        core[:-1, :-1] = at.solve(np.eye(matrix.columns))
+        core[:-1, :-1] = for_b.solve(np.eye(matrix.columns))
         if is_centred and (total := counts @ scale):
-            core[:, -1] = np.append(-at.solve(matrix.totals(counts * right)), 1) / total
+            core[:, -1] = np.append(-for_b.solve(matrix.totals(counts * right)), 1) / total
         columns = ScaledRows(matrix, left, right, scale)
         if sources.clusters is None:
             correction = Correction.of(columns, core, counts, unsampled * scale**2)

@@ -66,9 +66,10 @@ def propensity_equations(fit: str, link: str, h: str, sampled_share: float) -> E
         return r.hazard, r.hazard * (r.bend + r.hazard)
 
     if fit == "gee" and h == "z/pi":
-        return Equations(inverse, inverse, None, intercept)
-    if link == "logit":  # its score equations are the GEE with h = z
-        return Equations(inverse, None, logistic, intercept)
+        return Equations(inverse, sample=inverse, reference=None, intercept=intercept)
+    if link == "logit":  # the MLE, which under this link is also the GEE with h = z
+        return Equations(inverse, sample=None, reference=logistic, intercept=intercept)
     if fit == "gee":
-        return Equations(inverse, None, propensity, intercept)
-    return Equations(inverse, log_odds_slope, hazard, intercept)
+        return Equations(inverse, sample=None, reference=propensity, intercept=intercept)
+    # The MLE under any other link.
+    return Equations(inverse, sample=log_odds_slope, reference=hazard, intercept=intercept)
