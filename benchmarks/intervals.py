@@ -23,7 +23,7 @@ from qbipw.config.loading import validate
 from qbipw.config.sections.run import Config
 from qbipw.prepare.study import build_study
 from qbipw.results.bootstrap import long_form, replicate_table, with_bootstrap
-from qbipw.results.diagnostics.thin_support import Support
+from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.results.estimates import estimate_rows
 from qbipw.stats import bootstrap as resampling
 from qbipw.stats.analysis import Analysis
@@ -149,7 +149,7 @@ def hard_sample(name, bootstrap, variance, only, number):
     with suppress(qbipw.DataError), threadpool_limits(1):
         data = prepare(config, frames)[0]
         study = build_study(config, data, resampled=bootstrap > 0)
-        analysis, support = Analysis(study), Support(config, data)
+        analysis, support = Analysis(study), ThinSupport(config, data)
         for estimator in config.estimators:
             with suppress(qbipw.NoSolutionError):
                 tables.append(estimate_rows(analysis, estimator, config.statistics, support))
