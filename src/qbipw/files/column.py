@@ -84,6 +84,8 @@ class Column:
     # If labels have already replaced the codes: the code that each label had, keyed by the label's
     # `level_key`.
     former_codes: Mapping[str, str] = field(default_factory=dict)
+    # A weight is compared with nothing, so it stays as stored even if it passed through 32 bits.
+    is_weight: bool = False
 
     def take(self, positions: Ints) -> "Column":
         """The rows at these positions. A negative position gives a missing value."""
@@ -179,11 +181,15 @@ class Column:
             values = pc.cast(self.values, pa.float64(), safe=False).to_numpy()
         except pa.ArrowException:
             return None
-        if pa.types.is_float32(kind):
-            values = single_precision.shortest_decimals(values)
-        elif not pa.types.is_integer(kind):
-            values = single_precision.as_meant(values)
-        return self.missing.without_codes(values)
+        return self.missing.without_codes(self._as_meant(values))
+
+    def _as_meant(self, values: Floats) -> Floats:
+        """The column's numbers, with the decimals restored that single precision has blurred."""
+        if self.is_weight or pa.types.is_integer(self.values.type):
+            return values
+        if pa.types.is_float32(self.values.type):
+            return single_precision.shortest_decimals(values)
+        return single_precision.as_meant(values)
 
     @cached_property
     def written_numbers(self) -> numbers.Numbers | None:
@@ -340,7 +346,7 @@ class Column:
                 ambiguous,
                 'Set `decimal: ","` or `decimal: "."` for this file.',
             )
-        return self.missing.without_codes(single_precision.as_meant(read.values.to_numpy()))
+        return self.missing.without_codes(self._as_meant(read.values.to_numpy()))
 
     @cached_property
     def _is_clock_text(self) -> bool:

@@ -1,5 +1,7 @@
 """Reads a survey's replicate weights, and scales them as R's `svrepdesign` does."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints
@@ -57,6 +59,7 @@ def _read_replicate(column: Column, in_use: Bools, full: Floats) -> Floats:
 
     A row that is not in use may lack a valid one, and then takes its value in `full`.
     """
+    column = replace(column, is_weight=True)
     try:
         values = column.numbers()
     except DataError:

@@ -133,22 +133,21 @@ def _source_weights(source: RowsInUse, notes: Notes) -> Floats | None:
     """
     if not (name := source.rows.weight):
         return None
-    table, whole = source.whole.table, source.whole
+    table = source.whole.table
+    whole = replace(source.whole(name), is_weight=True)
     if name in table.origin.merged and source.rows.are_cells:
         notes.warn(
             f"{table.origin.name}: a count in '{name}' is merged over several rows, and is counted "
             "for each of them. If it is their sum, split it between them."
         )
     if len(source.kept) == len(table):
-        return _as_weights(whole(name))
+        return _as_weights(whole)
     weights = np.zeros(len(table))
     with suppress(DataError):
-        weights = np.nan_to_num(whole(name).readable_numbers(), posinf=0).clip(0)
+        weights = np.nan_to_num(whole.readable_numbers(), posinf=0).clip(0)
     # Read the whole column first, since the rows not in use may be what shows the decimal mark.
     try:
-        weights[source.kept] = _as_weights(
-            whole(name).holding(whole(name).numbers()).take(source.kept)
-        )
+        weights[source.kept] = _as_weights(whole.holding(whole.numbers()).take(source.kept))
     except DataError:
         weights[source.kept] = _as_weights(source.current()(name))
     return weights
@@ -196,7 +195,7 @@ def _real_levels(column: str, sample: RowsInUse) -> set[str]:
 
 def _as_weights(column: Column) -> Floats:
     """A column as weights, of which none may be missing or negative, and not all zero."""
-    weights = column.numbers()
+    weights = replace(column, is_weight=True).numbers()
     for problem, wrong in (("missing", np.isnan(weights)), ("negative", weights < 0)):
         if wrong.any():
             raise column.error(f"is a weight, but {problem}", wrong, quote=problem != "missing")
