@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from qbipw.errors import NoSolutionError
 from qbipw.stats.estimators.base import Estimator, Fit
+from qbipw.stats.estimators.undercoverage import WithUncovered
 from qbipw.stats.memo import Memo
 from qbipw.stats.model_choice.automatic_basis import choose_hinges
 from qbipw.stats.models.terms import CutPoints, Matrices, Terms
@@ -45,11 +46,15 @@ class Analysis:
     ) -> Estimator:
         """The estimator on all rows, or on those that have an outcome."""
         try:
-            return spec.method.build(self.fit(spec, subset, hinges))
+            fit, method = self.fit(spec, subset, hinges), spec.method
+            estimator = method.build(fit)
         except NoSolutionError as error:
             if subset is None:
                 raise
             raise NoSolutionError(f"On the rows that have {subset.name}: {error}") from None
+        if fit.sources.uncovered is None or spec.covered_only or not method.uses_reference:
+            return estimator
+        return WithUncovered(estimator, fit.sources, fit.outcome_model, method.surveys_uncovered)
 
     def fit(
         self, spec: EstimatorSpec, subset: OutcomeRows | None = None, hinges: Hinges = None

@@ -49,11 +49,10 @@ def resample(study: Study, seed: int, number: int) -> Sources:
     rng = np.random.default_rng([seed, number])
     case_weights = sources.case_weights * (1 + share * study.resampler.draw(rng, number))
     change = study.reference_resampler.draw(rng, number)
-    design_weights = sources.design_weights * np.maximum(1 + share * change, 0)
-    if sources.size_is_known and design_weights.any():
-        design_weights *= sources.design_weights.sum() / design_weights.sum()
-    draw = Draw(seed, number, share)
-    return replace(sources, case_weights=case_weights, design_weights=design_weights, draw=draw)
+    drawn = sources.with_reference_times(np.maximum(1 + share * change, 0))
+    if sources.size_is_known and drawn.design_weights.any():
+        drawn = drawn.with_reference_times(sources.whole_weights.sum() / drawn.whole_weights.sum())
+    return replace(drawn, case_weights=case_weights, draw=Draw(seed, number, share))
 
 
 def has_bootstrap(study: Study, spec: EstimatorSpec) -> bool:

@@ -19,7 +19,7 @@ from qbipw.stats.memo import Memo
 from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.study import EstimatorSpec
-from qbipw.stats.targets import Breakdown, Outcome, OutcomeRows, Target
+from qbipw.stats.targets import Breakdown, OutcomeRows, Target
 from qbipw.stats.variance.intervals import Interval, critical_value, korn_graubard
 from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
 
@@ -132,9 +132,13 @@ class _Inference:
     confidence: float
 
     @cached_property
+    def _surveyed_units(self) -> int:
+        return self.points.estimator.surveyed_units(self.context.domain)
+
+    @cached_property
     def _units(self) -> float:
         weights = self.sources.case_weights[self.context.domain.rows]
-        return float(
+        return self._surveyed_units + float(
             weights.sum() if self.sources.sample_design is None else np.count_nonzero(weights)
         )
 
@@ -152,10 +156,11 @@ class _Inference:
         """The domain's number of units or clusters less one, whatever their weights."""
         sources, rows = self.sources, self.context.domain.rows
         if sources.sample_design is not None:
-            return sources.sample_freedom(self.context.domain)
+            return sources.sample_freedom(self.context.domain) + self._surveyed_units
         if sources.clusters is None:
             return self._units - 1
-        return len(np.unique(sources.clusters[rows][sources.case_weights[rows] > 0])) - 1.0
+        clusters = np.unique(sources.clusters[rows][sources.case_weights[rows] > 0])
+        return len(clusters) + self._surveyed_units - 1.0
 
     def estimate(self, target: Target, value: float) -> Estimate:
         """Adds a variance, an interval and any doubt to the point estimate `value`."""
@@ -258,8 +263,7 @@ class _Inference:
         found = self.points.estimator.distribution(outcome, point.domain)
         assert found is not None and order is not None
         weights, of_shares = found
-        below = Outcome(outcome.name, (outcome.values <= point.value).astype(float))
-        statistic = of_shares.linearise(below, context)
+        statistic = of_shares.linearise(outcome.up_to(point.value), context)
         share = of_shares.variance(statistic, context)
         if share is None:
             return point
@@ -278,7 +282,7 @@ class _Inference:
             )
             orders = np.array(self._proportion(order, share.total, freedom, effective))
             margin = critical * share.total**0.5
-        low, high = self.points.study.sorted(outcome).quantiles(weights, orders)
+        low, high = self.points.study.quantiles(outcome, weights, orders)
         slope = ((high - low) / (2 * margin)) ** 2 if margin else 0.0
         variance = replace(
             share,

@@ -46,9 +46,9 @@ class PointEstimates:
             values = np.full(1 if breakdown is None else len(breakdown.levels), np.nan)
             for level in range(len(values)):
                 if found := self.estimator.distribution(first, Domain(breakdown, level)):
-                    values[level] = self.study.sorted(first).quantiles(
-                        found[0], np.array([target.order])
-                    )[0]
+                    values[level] = self.study.quantiles(first, found[0], np.array([target.order]))[
+                        0
+                    ]
             return values
         means = self.means(first, breakdown)
         if target.is_quotient:

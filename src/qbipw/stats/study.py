@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from qbipw.arrays import Floats
 from qbipw.stats.estimators.base import Method
 from qbipw.stats.memo import Memo
 from qbipw.stats.models.terms import Terms
@@ -22,6 +25,7 @@ class EstimatorSpec:
     weighting: Weighting | None = None
     outcome_model: str | None = None  # the name of the model whose terms predict the outcomes
     families: Mapping[str, Family] = field(default_factory=dict)  # by outcome
+    covered_only: bool = False  # it leaves out the part that the sample cannot reach
 
 
 @dataclass(frozen=True)
@@ -53,5 +57,12 @@ class Study:
         specs = ((self.estimators[name].weighting, found) for name, found in solutions.items())
         return {spec: found for spec, found in specs if spec}
 
-    def sorted(self, outcome: Outcome) -> SortedVariable:
-        return self.memo.once(outcome, lambda: SortedVariable.of(outcome.values))
+    def quantiles(self, outcome: Outcome, weights: Floats, orders: Floats) -> Floats:
+        """An outcome's quantiles under the weights that `Estimator.distribution` gives."""
+
+        def sort() -> SortedVariable:
+            if len(weights) == len(outcome.values) or outcome.surveyed is None:
+                return SortedVariable.of(outcome.values)
+            return SortedVariable.of(np.concatenate([outcome.values, outcome.surveyed]))
+
+        return self.memo.once((outcome, len(weights)), sort).quantiles(weights, orders)

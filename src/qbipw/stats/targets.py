@@ -25,11 +25,19 @@ class Outcome:
     values: Floats
     is_proportion: bool = False  # its values lie from 0 to 1
     surveyed: Floats | None = None  # its values in the reference, if an estimator needs them
+    is_surveyed: Bools | None = None  # which rows have one, if not all do; the others hold zero
 
     @cached_property
     def spread(self) -> float:
         """The outcome's unweighted standard deviation in the sample."""
         return float(self.values.std())
+
+    def up_to(self, limit: float) -> "Outcome":
+        """The indicator that the outcome is at most `limit`, whose mean is the CDF there."""
+        surveyed = None if self.surveyed is None else 1.0 * (self.surveyed <= limit)
+        if surveyed is not None and self.is_surveyed is not None:
+            surveyed *= self.is_surveyed
+        return Outcome(self.name, 1.0 * (self.values <= limit), False, surveyed, self.is_surveyed)
 
 
 @dataclass(frozen=True, eq=False)

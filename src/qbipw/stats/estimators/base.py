@@ -95,10 +95,15 @@ class Estimator:
         """How many equally weighted sample units would give the statistic the same noise."""
         raise NotImplementedError
 
+    def surveyed_units(self, domain: Domain) -> int:
+        """How many of the reference's units give their own outcomes in place of the sample's."""
+        return 0
+
     def distribution(self, outcome: Outcome, domain: Domain) -> "tuple[Floats, Estimator] | None":
         """The weights of the sample's rows in the outcome's CDF, and the estimator of that CDF.
 
-        None if the estimator gives no quantiles.
+        If the reference's own outcomes count too, their weights follow the sample's. Returns None
+        if the estimator gives no quantiles.
         """
         return None
 
@@ -156,6 +161,11 @@ class Method(Section):
         return False
 
     @property
+    def surveys_uncovered(self) -> bool:
+        """Whether the reference's own outcomes stand for the part that the sample cannot reach."""
+        return self.needs_surveyed_outcomes
+
+    @property
     def uses_reference(self) -> bool:
         return self.has_model or self.needs_surveyed_outcomes
 
@@ -175,6 +185,12 @@ class MethodWithModel(Method):
 
     model: Name | None = None
     """May be left out if there is only one."""
+    uncovered: Annotated[Literal["model", "reference"] | None, AnyCase] = None
+    """With `sample.covers`: where the outcomes of the rest come from. The default is `model`."""
+
+    @property
+    def surveys_uncovered(self) -> bool:
+        return self.uncovered == "reference"
 
     @property
     def named_models(self) -> tuple[str | None, ...]:

@@ -22,21 +22,16 @@ def linked_sources(sources: Sources, own: Floats, size_is_known: bool) -> Source
     """
     overlap = sources.overlap
     assert overlap is not None
-    rest = sources.design_weights * ~overlap.in_sample
-    if not rest.any():
+    rest = sources.with_reference_times(1.0 * ~overlap.in_sample)
+    if not rest.design_weights.any():
         raise NoSolutionError("Every unit of the reference is in the sample, so none is left.")
     # A known size is that of the reference's population, which then has to hold the sample.
     if size_is_known := size_is_known and not overlap.is_wider:
-        if (others := sources.design_weights.sum() - overlap.counted.sum()) <= 0:
+        if (others := sources.whole_weights.sum() - overlap.counted.sum()) <= 0:
             raise NoSolutionError("The sample is as large as the population, so nothing is left.")
-        rest *= others / rest.sum()
-    return replace(
-        sources,
-        case_weights=own,
-        design_weights=rest,
-        size_is_known=size_is_known,
-        linked=Linked(overlap.counted, own, own),
-    )
+        rest = rest.with_reference_times(others / rest.whole_weights.sum())
+    linked = Linked(overlap.counted, own, own)
+    return replace(rest, case_weights=own, size_is_known=size_is_known, linked=linked)
 
 
 def redrawn(sources: Sources, weights: Floats, resampler: Resampler) -> Sources:

@@ -99,10 +99,25 @@ class Sources:
     overlap: Overlap | None = None
     draw: Draw | None = None
     linked: Linked | None = None  # if set, the design weights stand for the rest of the population
+    # If the sample reaches only a part of the population: the design weights of the reference's
+    # rows outside that part. Those rows have zero in `design_weights`, and the others have it here.
+    uncovered: Floats | None = None
+
+    @cached_property
+    def whole_weights(self) -> Floats:
+        """The design weights of all of the reference's rows, whether covered or not."""
+        if self.uncovered is None:
+            return self.design_weights
+        return self.design_weights + self.uncovered
+
+    def with_reference_times(self, factors: Floats | float) -> "Sources":
+        """The sources with the weight of each of the reference's rows multiplied by its factor."""
+        uncovered = None if self.uncovered is None else self.uncovered * factors
+        return replace(self, design_weights=self.design_weights * factors, uncovered=uncovered)
 
     @cached_property
     def population(self) -> float:
-        """The population's size, as known or as the reference estimates it."""
+        """The size of the population that the sample can reach, by the reference."""
         return float(self.population_sums(None)[0])
 
     @property
@@ -125,7 +140,7 @@ class Sources:
     @cached_property
     def size_is_fixed(self) -> bool:
         """Whether every sample of this design would have weights of the same sum."""
-        weights = self.design_weights
+        weights = self.whole_weights
         return self.reference_design.variance(weights) <= (1e-6 * weights.sum()) ** 2
 
     @cached_property
@@ -164,11 +179,21 @@ class Sources:
             sums + sample_sums(breakdown, self.linked.counted, of_sample) if self.linked else sums
         )
 
-    def reference_contributions(self, values: Floats) -> Floats:
-        """What each row adds to the error of Σ d × values."""
+    def uncovered_sums(self, breakdown: Breakdown | None, values: Floats | None = None) -> Floats:
+        """Σ d × values over the reference's rows that the sample cannot reach, in each domain."""
+        weights = np.zeros(len(self.design_weights)) if self.uncovered is None else self.uncovered
+        return replace(self, design_weights=weights).reference_sums(breakdown, values)
+
+    def reference_contributions(self, values: Floats, uncovered: Floats | float = 0.0) -> Floats:
+        """What each row adds to the error of Σ d × values.
+
+        The rows that the sample cannot reach take their values from `uncovered` instead.
+        """
+        if self.uncovered is not None:
+            values = np.where(self.uncovered > 0, uncovered, values)
         if self.size_is_known:
-            values = values - np.average(values, weights=self.design_weights)
-        return self.design_weights * values
+            values = values - np.average(values, weights=self.whole_weights)
+        return self.whole_weights * values
 
     def reference_variance(self, values: Floats) -> float:
         """The design variance of Σ d × values."""
@@ -178,7 +203,7 @@ class Sources:
         """The degrees of freedom of the reference's design within a domain."""
         if isinstance(self.reference_design, NoSamplingError):
             return np.inf
-        return _freedom(self.reference_design, self.design_weights, domain.reference_rows)
+        return _freedom(self.reference_design, self.whole_weights, domain.reference_rows)
 
     def sample_freedom(self, domain: Domain) -> float:
         """The degrees of freedom of a probability sample's design within a domain."""

@@ -15,7 +15,10 @@ from qbipw.stats.sampling.sources import Domain
 
 # Stands for an array of zeros of any length.
 ZERO = cast(Floats, np.float64(0))
-_ARRAYS = ("weighted", "direct", "reference", "residuals", "donated", "corrected")
+_ARRAYS = (
+    *("weighted", "direct", "reference", "residuals", "donated", "corrected"),
+    *("composition", "extrapolated", "unexplained"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,10 @@ class Linearised:
     residuals: Floats = ZERO  # for all sample rows, under imputation: the outcome model's
     donated: Floats = ZERO  # for all sample rows, under nearest neighbours: the outcome itself
     corrected: Floats = ZERO  # under joint_dr: `direct` by unit or cluster, ready to be squared
+    # What a part of the population that the sample cannot reach adds; see `undercoverage`.
+    composition: Floats = ZERO  # for all reference rows, with their design weights multiplied in
+    extrapolated: Floats = ZERO  # for all sample rows: their effect on the predictions for it
+    unexplained: Floats = ZERO  # for all sample rows: the noise of its own units, by the residuals
     # The outcome's standard deviation, scaled like `weighted`. A unit that has no residual, and
     # too few others to borrow one from, is given this much noise.
     spread: float = 0.0
@@ -93,6 +100,7 @@ class Variance:
     sample: float
     reference: float
     sample_freedom: float = np.inf  # the degrees of freedom of the sample's part
+    reference_freedom: float = np.inf  # a limit on those of the reference's part
     borrowed: float = 0.0  # the share of that part that is borrowed for units without a residual
     bias: float = 0.0  # as in `Linearised`; it is no part of the total
     choice: float = 0.0  # the allowance for having chosen the model
@@ -104,6 +112,7 @@ class Variance:
 
     def freedom(self, of_reference: float) -> float:
         """The total's degrees of freedom by Welch's rule, given those of the reference's part."""
+        of_reference = min(of_reference, self.reference_freedom)
         parts = (self.sample, self.sample_freedom), (self.reference, of_reference)
         if not self.total > 0:
             return max(min(self.sample_freedom, of_reference), 1.0)
