@@ -11,6 +11,7 @@ from qbipw.pipeline.planning import locate
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming
+from qbipw.results.undercoverage import review_coverage
 from qbipw.results.warnings.study import review_study
 from qbipw.results.warnings.weights import review_model_columns
 from qbipw.stages.task import AuditTrail
@@ -42,6 +43,7 @@ def check_config(path: Path) -> tuple[Notes, str]:
 def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
     study = build_study(config, data)
     review_study(study, config.statistics, notes)
+    review_coverage(config, study, data, notes)
     analysis, problems = Analysis(study), Problems()
     for name, spec in study.estimators.items():
         if spec.weighting is None or config.models[spec.weighting.model_name].select:
@@ -56,6 +58,6 @@ def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
                     raise NoSolutionError(f"The equations have no solution: {cause}.")
                 notes.warn(f"{name} has no exact solution and will be relaxed: {cause}.")
     problems.raise_any()
-    population = study.sources.design_weights.sum()
+    population = study.sources.whole_weights.sum()
     kind = "synthetic units" if config.is_synthetic else "units"
     return f"The sample has {len(data.sample):,} {kind}, for a population of {population:,.0f}."

@@ -25,6 +25,7 @@ class SourceSettings(Section):
     case_weight: str | None = None
     domain: str | None = None
     in_sample: str | None = None  # marks the reference's units that are in the sample too
+    covers: str | None = None  # marks the units that the sample can reach
     population: bool = False  # whether the file lists the whole population
     variables: list[str]  # the analysis variables that this source must supply
     extra: tuple[str, ...] = ()  # a register's aggregates, kept whether used or not
@@ -62,6 +63,7 @@ class Harmonisation(Section):
     is_linked: bool = False  # whether any estimator uses the overlap of the sources
     period: str | None = None
     surveyed: list[str]  # the outcomes that are read from the reference too
+    surveys_all: bool = False  # they stand for all units outside the sample, not just the uncovered
     held_out: list[str]  # used only by the balance checks, so their missing values drop no row
     if_there: list[str]  # like `held_out`, but a source may lack them
 
@@ -132,7 +134,7 @@ class Harmonisation(Section):
         if rows := self.sample if source == "sample" else self.reference:
             design = rows.design
             names = [*rows.variables, *design.strata, design.weight, *design.cluster, *design.fpc]
-            conditions = filter(None, (rows.domain, rows.in_sample))
+            conditions = filter(None, (rows.domain, rows.in_sample, rows.covers))
             names += [rows.case_weight, *(n for text in conditions for n in parse(text).names)]
             names += [*self.surveyed, *self.held_out, *self.if_there]
             for name in filter(None, only or names):
@@ -185,8 +187,8 @@ def harmonisation(config: Config) -> Harmonisation:
         continuous = _distinct([*continuous, config.application.size])
     shared = sorted({*predictors, *continuous, *described})
     domains = sorted({name for names in config.statistics.domains for name in names})
-    needs_domains = any(e.averages_over_reference for e in config.estimators.values())
-    sample, reference = config.sample, config.reference
+    sample, reference, methods = config.sample, config.reference, config.estimators.values()
+    needs_domains = sample.covers or any(method.averages_over_reference for method in methods)
     published = [n.strip("`") for n in (*reference.totals, *reference.means, *reference.quantiles)]
     return Harmonisation(
         sample=SourceSettings(
@@ -194,6 +196,7 @@ def harmonisation(config: Config) -> Harmonisation:
             id=config.unit_id,
             case_weight=sample.case_weight,
             domain=sample.domain,
+            covers=sample.covers,
             variables=_distinct([*shared, *domains, *config.outcomes]),
             extra=tuple(describe_register(sample).aggregate),
         ),
@@ -203,6 +206,7 @@ def harmonisation(config: Config) -> Harmonisation:
             design=reference.design(),
             id=reference.id,
             domain=reference.domain,
+            covers=sample.covers,
             in_sample=reference.in_sample if config.linked_estimators else None,
             population=reference.population,
             variables=_distinct([*shared, *(domains if needs_domains else [])]),
@@ -228,6 +232,7 @@ def harmonisation(config: Config) -> Harmonisation:
         missing=config.missing,
         period=config.period,
         is_linked=bool(config.linked_estimators),
+        surveys_all=any(method.needs_surveyed_outcomes for method in methods),
         surveyed=list(config.outcomes) if config.needs_surveyed_outcomes else [],
     )
 

@@ -22,7 +22,8 @@ from qbipw.prepare.designs.strata_and_clusters import (
 )
 from qbipw.prepare.designs.units_across_periods import panel
 from qbipw.prepare.id_lookup import frame_index
-from qbipw.prepare.linked_sources.find_links import find_links, report_overlap, surveyed_outcomes
+from qbipw.prepare.linked_sources.find_links import find_links, report_overlap
+from qbipw.prepare.rows.covered_part import drop_uncovered_units, mark_covered_rows
 from qbipw.prepare.rows.ids_and_weights import open_sources
 from qbipw.prepare.rows.rows_in_use import (
     RowsInUse,
@@ -30,13 +31,14 @@ from qbipw.prepare.rows.rows_in_use import (
     compare_domains,
     handle_missing,
 )
+from qbipw.prepare.surveyed_outcomes import surveyed_outcomes
 from qbipw.prepare.terms.published_figures import (
     review_size,
     review_totals,
     with_table,
     without_total_levels,
 )
-from qbipw.prepare.units import CLUSTER, ROW, Harmonised, Units
+from qbipw.prepare.units import CLUSTER, COVERED, ROW, Harmonised, Units
 from qbipw.prepare.variables import levels
 from qbipw.prepare.variables.common_types import former_codes, harmonised
 from qbipw.prepare.variables.guessed_encodings import settle_encodings
@@ -69,6 +71,10 @@ def harmonise(
         review_totals(plan.published, notes)
     sources = open_sources(plan, tables, index, ledger, problems, notes)
     in_domain = sources[-1].kept
+    if covers := plan.sample.covers:
+        problems.raise_any()
+        drop_uncovered_units(sources[0], covers, ledger, notes)
+        mark_covered_rows(sources[1], covers, ledger, notes)
     lookups = {source.name: source.current() for source in sources}
     codes: dict[str, list[tuple[str, str]]] = {}
     for name in dict.fromkeys([*plan.sample.variables, *plan.sample.extra]):
@@ -103,6 +109,7 @@ def harmonise(
             pooled_levels[name] = [level for level in before if level not in after]
             for source in having:
                 source.values[name] = pooled[source.name]
+    surveyed = surveyed_outcomes(sources[0], sources[-1], notes)
     units = []
     for source in sources:
         with problems.collect():
@@ -118,6 +125,7 @@ def harmonise(
         units[1] if len(units) > 1 else None,
         plan.published,
         plan.sample.variables,
+        surveyed=surveyed,
         compared=compared_variables(sources, notes),
         titles=_variable_labels(sources),
         pooled=pooled_levels,
@@ -128,9 +136,8 @@ def harmonise(
         return data
     sample, reference = sources
     if plan.is_linked:
-        surveyed = surveyed_outcomes(sample, reference, notes)
         links = find_links(sample, reference, in_domain, surveyed, notes)
-        data = replace(data, links=links, surveyed=surveyed)
+        data = replace(data, links=links)
     else:
         report_overlap(sample, reference, notes)
     return replace(
@@ -211,6 +218,8 @@ def _build_units(source: RowsInUse, notes: Notes) -> Units:
         columns[CLUSTER] = self_selected_clusters(source.current(), rows.design.cluster, notes)
     if source.name == "reference":
         _review_cells(source, notes)
+    if source.covered is not None:
+        columns[COVERED] = source.covered[kept]
     columns[ROW] = table.rows[kept]
     return replace(units, frame=pd.DataFrame(columns, index=frame.index, copy=False))
 

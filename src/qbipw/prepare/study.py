@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw import limits
-from qbipw.arrays import Floats
+from qbipw.arrays import Bools, Floats
 from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.variables import Variable
 from qbipw.errors import DataError, Problems, listing
@@ -32,14 +32,20 @@ def build_sources(data: Harmonised) -> Sources:
     sample, reference, published = data.sample, data.reference, data.published
     size = published.population_size if reference else None
     weights = reference.weights if reference else np.array([PublishedFigures(published).size])
-    if size is not None:
-        weights = weights * (size / weights.sum())
     design = (reference and reference.design) or NoSamplingError()
     links = data.links
     overlap = Overlap(links.in_sample, sample.weights, links.outside > 0) if links else None
-    return Sources(
-        sample.weights, weights, sample.design, design, bool(size), sample.clusters, overlap
+    sources = Sources(
+        sample.weights,
+        weights,
+        sample.design,
+        design,
+        bool(size),
+        sample.clusters,
+        overlap,
+        uncovered=reference.uncovered_weights if reference else None,
     )
+    return sources.with_reference_times(size / sources.whole_weights.sum()) if size else sources
 
 
 def check_sizes(sources: Sources, is_linked: bool) -> None:
@@ -120,13 +126,15 @@ def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
             np.packbits(rows).tobytes(), OutcomeRows(" and ".join(names), rows)
         )
 
-    def in_survey(name: str, level: str | None = None) -> Floats | None:
+    def in_survey(name: str, level: str | None = None) -> tuple[Floats | None, Bools | None]:
+        """An outcome's `surveyed` and `is_surveyed`."""
         if surveyed is None:
-            return None
+            return None, None
+        has_value = surveyed[name].notna().to_numpy()
         if level is not None and name in data.options:
-            return has_option(surveyed[name].array, level)
+            return has_option(surveyed[name].array, level), has_value
         values = surveyed[name] if level is None else surveyed[name] == level
-        return np.nan_to_num(values.to_numpy(dtype=float))  # only linked units have gaps
+        return np.nan_to_num(values.to_numpy(dtype=float)), has_value
 
     for name in estimation.outcomes:
         values, subset = sample.values(name), rows_with(name)
@@ -142,7 +150,7 @@ def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
                     name,
                     has_option(values, level) if options else (values.codes == i).astype(float),
                     True,
-                    in_survey(name, level),
+                    *in_survey(name, level),
                 )
                 for i, level in enumerate(levels)
             }
@@ -155,7 +163,7 @@ def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
                 name,
                 np.nan_to_num(values) if subset else values,
                 estimation.is_proportion(name),
-                in_survey(name),
+                *in_survey(name),
             )
             own = [Target(name, "mean", (outcome,))]
             if name in wanted.totals:

@@ -14,8 +14,9 @@ from qbipw.files.origin import Origin
 from qbipw.stats.sampling.design_variance import SurveyDesign
 from qbipw.stats.sampling.units_across_periods import Panel
 
-# Columns of `Units.frame`: the row's number in its file, and its cluster's code.
-ROW, CLUSTER = "source_row", "qbipw:cluster"
+# Columns of `Units.frame`: the row's number in its file, its cluster's code, and for the
+# reference whether the sample can reach it.
+ROW, CLUSTER, COVERED = "source_row", "qbipw:cluster", "qbipw:covered"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,20 @@ class Units:
 
     @cached_property
     def weights(self) -> Floats:
+        """The case or design weights; zero for the reference's rows that the sample cannot
+        reach.
+        """
+        if COVERED in self.frame:
+            return self._stored_weights * self.frame[COVERED].to_numpy()
+        return self._stored_weights
+
+    @property
+    def uncovered_weights(self) -> Floats | None:
+        """The weights of the rows that the sample cannot reach, and zero for the others."""
+        return self._stored_weights - self.weights if COVERED in self.frame else None
+
+    @property
+    def _stored_weights(self) -> Floats:
         return np.ones(len(self)) if self.weight is None else self.frame[self.weight].to_numpy()
 
     @property

@@ -9,6 +9,7 @@ import pandas as pd
 from qbipw.config.sections.estimation import Statistics
 from qbipw.errors import NoSolutionError
 from qbipw.frames import from_rows
+from qbipw.results import undercoverage
 from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import estimates
@@ -71,4 +72,9 @@ def estimate_rows(
                 "domain_level": breakdown and breakdown.levels[level],
             }
         )
-    return from_rows(rows, _TEXT)
+    table = from_rows(rows, _TEXT)
+    if analysis.study.sources.uncovered is None:
+        return table
+    if not spec.method.uses_reference:
+        return table.assign(**dict.fromkeys(undercoverage.COLUMNS, np.nan))
+    return table.join(undercoverage.covered_part(analysis, name, wanted))

@@ -7,6 +7,7 @@ from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Links
 from qbipw.stats.analysis import Analysis
+from qbipw.stats.sampling.sources import Sources
 
 _NOTABLE_SHARE = 0.01
 
@@ -27,8 +28,8 @@ def populations(
 ) -> LinkedPopulation:
     """Computes the population sizes, notes the overlap, and warns if linking widens the scope."""
     names, study = options.linked_estimators, analysis.study
-    sizes = {name: analysis.fit(study.estimators[name]).sources.population for name in names}
-    sample, own = float(study.sources.case_weights.sum()), study.sources.population
+    sizes = {name: _size(analysis.fit(study.estimators[name]).sources) for name in names}
+    sample, own = float(study.sources.case_weights.sum()), _size(study.sources)
     notes.remark(
         f"Overlap: {counted(links.units, 'unit')} of the reference are linked to the sample by "
         f"{links.by}. They stand for {links.size:,.0f} (standard error {links.size_error:,.0f}), "
@@ -44,3 +45,8 @@ def populations(
             f"linking are for the domain's {own:,.0f}."
         )
     return LinkedPopulation(links, sample, own, sizes, is_wider)
+
+
+def _size(sources: Sources) -> float:
+    """The population's size, with any part that the sample cannot reach."""
+    return sources.population + float(sources.uncovered_sums(None)[0])

@@ -19,6 +19,7 @@ from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.results.estimates import estimate_rows
 from qbipw.results.linked_population import LinkedPopulation, populations
 from qbipw.results.model_choice.automatic_basis import describe_choice
+from qbipw.results.undercoverage import review_coverage
 from qbipw.results.warnings.estimates import review_estimates
 from qbipw.results.warnings.study import review_study
 from qbipw.results.warnings.weights import review_model_columns, review_weights
@@ -83,6 +84,7 @@ def main_results(
 ) -> MainResults:
     """Computes each estimator's estimates, balance and summary of weights, and reviews them."""
     review_study(study, options.statistics, notes)
+    review_coverage(options, study, data, notes)
     models = options.models_in_use.values()
     factors = [f for model in models for term in formula_terms(model.formula) for f in term]
     if unused := PublishedFigures(data.published).unused(
@@ -139,7 +141,7 @@ def main_results(
         _stacked(curves),
         summaries,
         own_weights,
-        float(study.sources.design_weights.sum()),
+        float(study.sources.whole_weights.sum()),
         data.describe(),
         populations(options, Analysis(study, solutions), data.links, notes) if data.links else None,
         _unweighted(study),

@@ -132,7 +132,8 @@ class Estimation(Section):
 
     @property
     def needs_surveyed_outcomes(self) -> bool:
-        return any(estimator.needs_surveyed_outcomes for estimator in self.estimators.values())
+        """Whether any estimator takes outcomes from the reference."""
+        return any(estimator.surveys_uncovered for estimator in self.estimators.values())
 
     def with_formulas(self, selected: Mapping[str, str]) -> Self:
         """These options with the formulas that selection has left, which are given by model."""

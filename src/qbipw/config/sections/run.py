@@ -196,7 +196,7 @@ class Config(Estimation):
                 found.append(f"variables.{name}: `{keys[0]}` does not apply to `multi_select`")
             if variable.missing == "by_outcome" and kind is None:
                 found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
-        found += self._diagnostics_problems()
+        found += self._diagnostics_problems() + self._coverage_problems()
         if self.bootstrap.replicates == 1:
             found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
         exportable = any(e.exports_weights for e in self.estimators.values())
@@ -229,6 +229,26 @@ class Config(Estimation):
             for name in wanted.thresholds
             if self.outcomes.get(name, "categorical") in LEVELLED
         ]
+        return found
+
+    def _coverage_problems(self) -> list[str]:
+        if not self.sample.covers:
+            return [
+                f"estimators.{name}: `uncovered` needs `sample.covers`, which says what part of "
+                "the population the sample can reach"
+                for name, estimator in self.estimators.items()
+                if getattr(estimator, "uncovered", None)
+            ]
+        found = []
+        if self.reference.path is None:
+            found.append(
+                "sample: `covers` needs reference rows. Published figures do not describe the "
+                "covered part apart; give its own figures, and leave `covers` out"
+            )
+        if not any(estimator.uses_reference for estimator in self.estimators.values()):
+            found.append("sample: `covers` has no effect on `naive`, which is the only estimator")
+        if self.application:
+            found.append("application: its exhibits do not allow for `sample.covers`")
         return found
 
     @property

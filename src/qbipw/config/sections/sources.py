@@ -171,6 +171,8 @@ class Sample(ReadOptions, Design):
     """The column that identifies a unit."""
     domain: Expression | None = None
     """A condition that picks the units that belong to the target population."""
+    covers: Expression | None = None
+    """A condition that picks the part of that population which the sample can reach."""
     case_weight: Name | None = None
     """The column with the number of identical units that a row stands for."""
     format: Annotated[Literal["cbop", "json"] | None, AnyCase] = None

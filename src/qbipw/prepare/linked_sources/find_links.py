@@ -6,7 +6,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qbipw.arrays import Bools, Floats, Ints
-from qbipw.config.sections.estimation import MULTI_SELECT
 from qbipw.errors import DataError, counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.designs.replicate_weights import replicated_design
@@ -15,7 +14,6 @@ from qbipw.prepare.id_lookup import KeyIndex, normalised
 from qbipw.prepare.linked_sources.link_checks import agreement, review_links, review_measurement
 from qbipw.prepare.rows.rows_in_use import RowsInUse
 from qbipw.prepare.units import Links
-from qbipw.prepare.variables.common_types import harmonised
 from qbipw.stats.sampling.design_variance import NoSamplingError, SamplingDesign
 
 
@@ -107,7 +105,7 @@ def find_links(
     )
     sample_size = len(sample.kept) if sample.weights is None else sample.weights[sample.kept].sum()
     review_links(links, float(sample_size), weights[reference.kept], notes)
-    if surveyed is not None:
+    if surveyed is not None and sample.whole.plan.surveys_all:
         _check_outcomes_complete(surveyed, reference, links.in_sample)
     return links
 
@@ -149,45 +147,6 @@ def _whole_design(reference: RowsInUse) -> tuple[Floats, SamplingDesign]:
     if size := reference.whole.plan.published.population_size:
         weights = weights * (size / weights[reference.kept].sum())
     return weights, design
-
-
-def surveyed_outcomes(sample: RowsInUse, reference: RowsInUse, notes: Notes) -> pd.DataFrame | None:
-    """The outcomes as the reference measured them, or None if no estimator needs them.
-
-    Kim and Tam's estimator does. They are kept apart from the reference's variables, so that their
-    missing values drop no row.
-    """
-    plan, found = sample.whole.plan, {}
-    lookups = (
-        {"sample": sample.current(), "reference": reference.current()} if plan.surveyed else {}
-    )
-    for name in plan.surveyed:
-        sample_values, values = (
-            sample.values[name],
-            harmonised(name, lookups, plan, notes)["reference"],
-        )
-        if pd.isna(sample_values).any():
-            raise DataError(
-                f"Kim and Tam's estimator counts the sample in full, but '{name}' has gaps there. "
-                "With `missing: drop` and ids, the survey stands for those units."
-            )
-        has_levels = plan.outcomes[name] != MULTI_SELECT
-        if (
-            has_levels
-            and isinstance(values, pd.Categorical)
-            and isinstance(sample_values, pd.Categorical)
-        ):
-            is_new = ~(values.isin(sample_values.categories) | values.isna())
-            if (pool := plan.variable(name).pool) and pool.into in sample_values.categories:
-                values = pd.Categorical(np.where(is_new, pool.into, values.astype(object)))
-            elif is_new.any():
-                advice = f"Join it to another level with `variables.{name}.merge`."
-                raise lookups["reference"](name).error(
-                    "has a level that the sample lacks", is_new, advice
-                )
-            values = values.set_categories(sample_values.categories)
-        found[name] = values
-    return pd.DataFrame(found) if found else None
 
 
 def _check_outcomes_complete(

@@ -31,6 +31,7 @@ class RowsInUse:
     kept: Ints  # the positions of the rows in use
     values: dict[str, Values]  # the harmonised variables, for the rows in use
     weights: Floats | None = None  # for every row; zero where one outside the domain has none
+    covered: Bools | None = None  # for every row of the reference: whether the sample can reach it
 
     @property
     def name(self) -> Source:
@@ -52,7 +53,7 @@ class RowsInUse:
         self.values = {name: values[keep] for name, values in self.values.items()}
 
 
-def _in_domain(lookup: SourceColumns, domain: str) -> Floats:
+def in_domain(lookup: SourceColumns, domain: str) -> Floats:
     """Whether each row is in the domain: 1, 0, or NaN if a missing value leaves it undecided.
 
     A row that one of the domain's conditions excludes need not be valid for another. So if the
@@ -93,11 +94,11 @@ def choose_domain(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
     # Total rows are evaluated apart: their labels may be anything, even in a column of numbers.
     if (is_total := table.marked_totals).any():
         inside: Floats = np.zeros(len(table))
-        inside[~is_total] = _in_domain(source.whole.take(np.flatnonzero(~is_total)), domain)
+        inside[~is_total] = in_domain(source.whole.take(np.flatnonzero(~is_total)), domain)
         with suppress(DataError):
-            inside[is_total] = _in_domain(source.whole.take(np.flatnonzero(is_total)), domain) == 1
+            inside[is_total] = in_domain(source.whole.take(np.flatnonzero(is_total)), domain) == 1
     else:
-        inside = _in_domain(source.whole, domain)
+        inside = in_domain(source.whole, domain)
     if (unknown := np.isnan(inside)).any():
         if source.whole.plan.missing == "error":
             rows = listing(source.whole.table.rows[unknown], most=5)
@@ -122,11 +123,15 @@ def compare_domains(sample: RowsInUse, reference: SourceColumns, notes: Notes) -
     if not (domain and plan.reference and set(parse(domain).names) <= {*plan.reference.variables}):
         return
     with suppress(QbipwError):
-        if outside := int((reference.evaluator().truth(domain) == 0).sum()):
+        is_outside = reference.evaluator().truth(domain) == 0
+        if covers := sample.rows.covers:
+            is_outside &= in_domain(reference, covers) == 1
+        if outside := int(is_outside.sum()):
             notes.warn(
                 f"The sample is limited to '{domain}', but the reference has "
-                f"{counted(outside, 'unit')} outside it. Set `reference.domain` too, or the "
-                "estimates are for a population that the sample no longer covers."
+                f"{counted(outside, 'unit')} outside it. Set `reference.domain` too, or say in "
+                "`sample.covers` what the sample can reach. Otherwise its units stand for those "
+                "as well."
             )
 
 

@@ -38,6 +38,9 @@ class _Factor:
     values: list[np.ndarray]  # for each source: level codes, or numbers
     levels: list[str] | None  # None for a number
     is_discrete: bool  # categorical, or only ever 0 and 1
+    # The levels' shares of the covered population, if uncovered rows have a level of their own.
+    # Such a row has the code after the last, and takes these shares in place of indicators.
+    shares: Floats | None = None
 
     def label(self, level: int | None) -> str:
         name = self.expression.strip("`")
@@ -200,7 +203,12 @@ def _factor(expression: str, sources: list[Units]) -> _Factor:
     used = labels[counts[0] > 0]
     # A level that only rows of weight zero have needs no column; any code will do for them.
     codes = [np.maximum(levels.set_categories(used).codes, 0) for levels in found]
-    return _Factor(expression, codes, list(used), True)
+    uncovered = sources[-1].uncovered_weights
+    if uncovered is None or not (is_new := (uncovered > 0) & ~found[-1].isin(used)).any():
+        return _Factor(expression, codes, list(used), True)
+    shares = np.bincount(codes[-1], sources[-1].weights, len(used)) / sources[-1].weights.sum()
+    codes[-1] = np.where(is_new, len(used), codes[-1].astype(np.intp))
+    return _Factor(expression, codes, list(used), True, shares)
 
 
 def _check_levels(name: str, labels: pd.Index, counts: np.ndarray, sources: list[Units]) -> None:
@@ -229,8 +237,9 @@ def _check_levels(name: str, labels: pd.Index, counts: np.ndarray, sources: list
             f"The levels of '{name}' differ between the sources: {'; '.join(found)}. Use `recode`, "
             "`merge` or `pool` under `variables`, or declare it `numeric` if it is a number. List "
             'a "don\'t know" under `missing_values`.'
-            + " Gaps in one source only need `missing: drop`."
-            * (MISSING_LEVEL in labels)
+            + " Gaps in one source only need `missing: drop`." * (MISSING_LEVEL in labels)
+            + " If the sample cannot reach a level at all, say what it can in `sample.covers`."
+            * bool(((counts[-1] > 0) & (counts[0] == 0)).any())
         )
 
 
@@ -266,7 +275,10 @@ def _fill_column(target: Floats, column: _Column, source: int, rows: Ints | slic
     target[:] = 1
     for factor, level in column:
         values = factor.values[source][rows]
-        target *= values if level is None else values == level
+        if level is None or factor.shares is None:
+            target *= values if level is None else values == level
+        else:
+            target *= np.where(values == len(factor.shares), factor.shares[level], values == level)
 
 
 def _matrix(
@@ -275,7 +287,7 @@ def _matrix(
     """One source's model matrix, with its discrete columns stored by combination of levels."""
     group, groups = np.zeros(rows, dtype=np.intp), 1
     for factor in {f.expression: f for column in discrete for f, _ in column}.values():
-        size = len(factor.levels or "01")
+        size = len(factor.levels or "01") + (factor.shares is not None)
         used, group = compress(group * size + factor.values[source].astype(np.intp), groups * size)
         groups = len(used)
     if groups * len(discrete) + rows * len(dense) > limits.MODEL_CELLS:

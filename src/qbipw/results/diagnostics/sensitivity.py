@@ -79,7 +79,13 @@ def sensitivity_table(
                 partial(_scenarios, fit, target, is_binary, notes),
             )
             found += [
-                (target, "mubp" if is_binary else "smub", f"{phi:g}", mean, scenarios.correlation)
+                (
+                    target,
+                    "mubp" if is_binary else "smub",
+                    f"{phi:g}",
+                    _for_whole(mean, point),
+                    scenarios.correlation,
+                )
                 for phi, mean in zip(PHI, scenarios.means, strict=True)
             ]
         for target, kind, parameter, value, correlation in sorted(
@@ -97,6 +103,13 @@ def sensitivity_table(
             "on them can remove little bias, too."
         )
     return table
+
+
+def _for_whole(mean: float, point: Any) -> float:
+    """A scenario's mean of the covered part, joined to the main estimate of any uncovered part."""
+    if not hasattr(point, "uncovered_share"):
+        return mean
+    return point.estimate + (1 - point.uncovered_share) * (mean - point.covered_estimate)
 
 
 def _without(model: Model, variable: str) -> Model:
@@ -151,7 +164,10 @@ def _robustness(
         counts = unit_counts(fitted.sources)
         weights = fitted.per_row if fitted.sources.sample_design else fitted.per_unit
         value = robustness_value(
-            point.estimate - threshold, target.outcomes[0].values, weights, counts
+            (point.estimate - threshold) / (1 - getattr(point, "uncovered_share", 0.0)),
+            target.outcomes[0].values,
+            weights,
+            counts,
         )
         yield target, "robustness", f"{threshold:.10g}", value, np.nan
 

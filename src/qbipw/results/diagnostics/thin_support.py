@@ -178,10 +178,14 @@ def _describe(gap: ThinRegion) -> str:
             f"{found}, as told by only {counted(round(gap.units), 'unit')} of the reference. Merge "
             "levels with `pool`, or use fewer quantiles."
         )
-    advice = "Limit the population with `reference.domain` and `sample.domain`, or add such units"
+    advice = (
+        "Say in `sample.covers` what the sample can reach, limit the population with "
+        "`reference.domain` and `sample.domain`, or add such units"
+    )
     if not gap.is_range:
         advice = (
-            "Merge levels with `pool`, use fewer quantiles, or limit the population with `domain`"
+            "Merge levels with `pool`, use fewer quantiles, say in `sample.covers` what the "
+            "sample can reach, or limit the population with `domain`"
         )
     if gap.units < 0.5:
         return f"{found}, where the sample has no unit. No interval allows for the bias. {advice}."

@@ -29,13 +29,18 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
     flags = table["flag"].fillna("")
     absent = table[flags.str.contains("not_estimable")]
     whole = absent[absent["domain"].isna()]
-    for (name, statistic), _ in whole.groupby(["estimator", "statistic"], sort=False):
+    for (name, statistic), rows in whole.groupby(["estimator", "statistic"], sort=False):
         reason = {
             "quantile": "it imputes means, not values"
             if options.estimators[name].imputes
             else "it adds up totals only",
             "total": "it does not gross up to the population",
         }.get(str(statistic), "the denominator is zero")
+        if "covered_estimate" in rows and rows["covered_estimate"].notna().any():
+            reason = (
+                "a model predicts only means for the uncovered part. `covered_estimate` has the "
+                "covered part's, and `uncovered: reference` would give the whole population's"
+            )
         notes.warn(f"{name} gives no {statistic}: {reason}.")
     partial = absent[~absent.set_index(KEYS[:3]).index.isin(whole.set_index(KEYS[:3]).index)]
     if len(partial):

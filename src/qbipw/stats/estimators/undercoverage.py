@@ -153,7 +153,8 @@ class WithUncovered(Estimator):
         if statistic.extrapolated is ZERO:
             return 0.0
         sources, added = self.sources, statistic.extrapolated
-        counts, own = sources.case_weights, covered.sample + np.zeros(len(added))
+        counts = sources.case_weights
+        own: Floats = covered.sample + np.zeros(len(added))
         noise = float(counts @ statistic.unexplained**2)
         if (design := sources.sample_design) is not None:
             return noise + design.variance(counts * (own + added)) - design.variance(counts * own)
