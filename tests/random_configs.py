@@ -134,4 +134,10 @@ def draw_case(seed):
         },
         **maybe(bootstrap={"replicates": 3}),
     }
+    if rng.random() < 0.4:
+        config["sample"]["covers"] = "size > 1.7"
+        if rng.random() < 0.5:
+            config["estimators"]["E0"]["uncovered"] = "reference"
+            answers = sample[list(outcomes)].sample(len(survey), random_state=seed)
+            survey = survey.join(answers.reset_index(drop=True))
     return Case(sample, survey, config)

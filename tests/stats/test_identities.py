@@ -64,7 +64,9 @@ def test_the_domains_totals_add_up(drawn):
     ].sum()
     for name, estimator in case.config["estimators"].items():
         parts, whole = sums[name].unstack().to_numpy().T
-        if estimator == {"model": "main", "method": "dr"}:
+        if "covers" in case.config["sample"]:
+            assert "the domains' totals need not add up exactly" in said(result)
+        elif estimator == {"model": "main", "method": "dr"}:
             assert f"{name}: the domains' totals need not add up exactly" in said(result)
         else:
             assert_allclose(parts, whole, rtol=1e-9)
