@@ -18,6 +18,8 @@ from qbipw.config.sections.run import Config
 from qbipw.errors import ConfigError
 from qbipw.files.formats.data_frames import as_frame
 from qbipw.pipeline.in_memory import InMemory
+from qbipw.report.caveat import interval_caveat
+from qbipw.report.formatting import leading_columns
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ExportedWeights
 from qbipw.results.series.all_periods import stacked, with_period
@@ -45,6 +47,8 @@ class Result:
     changes: pd.DataFrame | None = None
     _run: InMemory | None = None
     _view: Callable[[], str] | None = None
+    benchmarks: pd.DataFrame | None = None
+    _caveat: str = ""
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Writes the report that `qbipw run` would, as one HTML file."""
@@ -60,8 +64,9 @@ class Result:
         return self._view() if self._view else None
 
     def __repr__(self) -> str:
-        shown = self.estimates.loc[:, :"flag"].dropna(axis=1, how="all")
+        shown = leading_columns(self.estimates).dropna(axis=1, how="all")
         lines = [shown.to_string(index=False, na_rep="", float_format="{:.6g}".format, max_rows=60)]
+        lines += textwrap.wrap(self._caveat, 100)
         lines += [
             textwrap.fill(f"Warning: {text}", 100, subsequent_indent="  ") for text in self.warnings
         ]
@@ -174,9 +179,9 @@ def _result(config: Config, run: InMemory) -> Result:
         """A copy, so that what users do to it does not reach the report."""
         found = {name: next(iter(run.of(rule, name)), None) for name in periods}
         frames: dict[str, Any] = {
-            name: getattr(own, field) if field else own for name, own in found.items()
+            name: getattr(own, field) if field and own else own for name, own in found.items()
         }
-        if frames[periods[-1]] is None:
+        if not (frames := {name: own for name, own in frames.items() if own is not None}):
             return None
         return stacked(frames) if series else frames[""].copy(deep=False)
 
@@ -186,6 +191,8 @@ def _result(config: Config, run: InMemory) -> Result:
     )
     exported = [one for period in periods for one in _exported(config, run, period)]
     (found,), (latest,) = run.of("estimate", periods[-1]), run.of("tables", periods[-1])
+    known = next((own.table for own in run.of("benchmarks", periods[-1])), None)
+    caveat = interval_caveat(config, found, latest.estimates, known)
     result = Result(
         estimates.drop(columns="synthetic"),
         table("weights"),
@@ -203,8 +210,16 @@ def _result(config: Config, run: InMemory) -> Result:
         series.changes.drop(columns="synthetic") if series else None,
         run,
         partial(
-            notebook_view, config, latest.estimates, series, found.titles, list(notes.warnings)
+            notebook_view,
+            config,
+            latest.estimates,
+            series,
+            found.titles,
+            list(notes.warnings),
+            caveat,
         ),
+        table("benchmarks", "table"),
+        caveat,
     )
     run.keep_only_for("figures", "report")
     return result

@@ -19,3 +19,4 @@ CONFIG_NODES = 1_000_000  # values in a config, with its YAML aliases expanded
 EXPRESSION_CHARACTERS = 20_000  # of one expression or formula
 # The most levels that a message lists as needing a recode: more than anyone would type.
 LISTED_LEVELS = 1_000
+OUTCOME_LEVELS = 200  # of a categorical outcome or benchmark

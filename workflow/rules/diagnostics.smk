@@ -1,3 +1,25 @@
+rule benchmarks:
+    """The misses on questions whose answers are known, and the total interval."""
+    input:
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
+        estimates=pipeline.outputs_of("estimate"),
+    output:
+        table="{out}/cache/benchmarks/{job}/table.parquet",
+        total="{out}/cache/benchmarks/{job}/total.parquet",
+        completion="{out}/cache/benchmarks/{job}/facts.json",
+    params:
+        settings=pipeline.settings,
+    log:
+        "{out}/logs/benchmarks/{job}.log",
+    resources:
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
+    run:
+        pipeline.run(stages.diagnostics.benchmarks.run, input, output, params, log)
+
+
 rule checks:
     """Tests the weights on terms that their model left out."""
     input:

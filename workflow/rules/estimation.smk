@@ -142,6 +142,7 @@ rule tables:
         estimates=pipeline.outputs_of("estimate"),
         replicates=pipeline.outputs_of("bootstrap"),
         damping=pipeline.outputs_of("bootstrap"),
+        total=pipeline.outputs_of("benchmarks"),
         preparation=pipeline.outputs_of("read", "clean", "link", "harmonise"),
     output:
         estimates="{out}/cache/tables/{job}/estimates.parquet",

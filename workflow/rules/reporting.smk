@@ -1,7 +1,7 @@
 # The rules whose warnings and remarks the workbook and the report show.
 RULES_WITH_NOTES = (
     *("read", "clean", "link", "harmonise", "select"),
-    *("estimate", "checks", "sensitivity", "tables", "changes", "series"),
+    *("estimate", "benchmarks", "checks", "sensitivity", "tables", "changes", "series"),
 )
 
 
@@ -27,6 +27,7 @@ rule workbook:
     localrule: True
     input:
         estimates=pipeline.outputs_of("tables"),
+        benchmarks=pipeline.outputs_of("benchmarks"),
         checks=pipeline.outputs_of("checks"),
         sensitivity=pipeline.outputs_of("sensitivity"),
         trail=pipeline.outputs_of(*RULES_WITH_NOTES),
@@ -49,6 +50,7 @@ rule figures:
         main=pipeline.outputs_of("estimate"),
         estimates=pipeline.outputs_of("tables"),
         attrition=pipeline.outputs_of("tables"),
+        benchmarks=pipeline.outputs_of("benchmarks"),
         checks=pipeline.outputs_of("checks"),
         sensitivity=pipeline.outputs_of("sensitivity"),
         series=pipeline.outputs_of("series"),
@@ -93,6 +95,7 @@ rule report:
         estimates=pipeline.outputs_of("tables"),
         figures=pipeline.outputs_of("figures"),
         application=pipeline.outputs_of("application"),
+        benchmarks=pipeline.outputs_of("benchmarks"),
         checks=pipeline.outputs_of("checks"),
         sensitivity=pipeline.outputs_of("sensitivity"),
         trail=pipeline.outputs_of(*RULES_WITH_NOTES),

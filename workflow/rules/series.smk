@@ -53,6 +53,7 @@ rule stack:
         links=pipeline.outputs_of("link"),
         balance=pipeline.outputs_of("estimate"),
         quantiles=pipeline.outputs_of("estimate"),
+        benchmarks=pipeline.outputs_of("benchmarks"),
         attrition=pipeline.outputs_of("tables"),
         dropped=pipeline.outputs_of("tables"),
         replicates=pipeline.outputs_of("tables"),

@@ -8,6 +8,7 @@ from qbipw.errors import NoSolutionError, Problems, in_period
 from qbipw.notes import Notes
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.planning import locate
+from qbipw.prepare.benchmarks import build_questions
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming
@@ -45,6 +46,8 @@ def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
     review_study(study, config.statistics, notes)
     review_coverage(config, study, data, notes)
     analysis, problems = Analysis(study), Problems()
+    with problems.collect():
+        build_questions(config.all_benchmarks, data, notes)
     for name, spec in study.estimators.items():
         if spec.weighting is None or config.models[spec.weighting.model_name].select:
             continue

@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -105,19 +106,22 @@ def show_estimates(plan: Plan, out: Path) -> None:
     """Prints a finished run's warnings and estimates."""
     from qbipw.files.output.parquet import read_frame
     from qbipw.pipeline.run_directory.cache import Cache
+    from qbipw.report.formatting import leading_columns
 
-    cache = Cache(out, plan)
+    cache, caveat = Cache(out, plan), ""
     for key in plan.jobs:
         if stage_of(key) == "report" and cache.is_sound(key):
             show_notes(cache.trail(key).notes.warnings)
+            caveat = cache.result(key, None)
     estimates = read_frame(out / "estimates.parquet")
     say("\nEstimates from SYNTHETIC data" if plan.synthetic else "\nEstimates")
     if plan.edition:
         estimates = estimates[estimates["period"] == estimates["period"].iloc[-1]]
     _show_table(
-        estimates.sort_values("domain", key=lambda d: d.notna(), kind="stable").loc[:, :"flag"],
+        leading_columns(estimates.sort_values("domain", key=lambda d: d.notna(), kind="stable")),
         "{:.6g}".format,
     )
+    say(f"\n{textwrap.fill(caveat, 100)}")
     if plan.edition and len(changes := read_frame(out / "changes.parquet")):
         changes = changes[
             changes["domain"].isna() & (changes["to"] == estimates["period"].iloc[-1])

@@ -66,6 +66,9 @@ class Harmonisation(Section):
     surveys_all: bool = False  # they stand for all units outside the sample, not just the uncovered
     held_out: list[str]  # used only by the balance checks, so their missing values drop no row
     if_there: list[str]  # like `held_out`, but a source may lack them
+    # The benchmarks, whose gaps drop no row. For each, the levels that have a published figure, or
+    # None if the reference gives the answer.
+    benchmarks: dict[str, list[str] | None]
 
     def variable(self, name: str) -> Variable:
         """A variable's declaration, or an empty one if the config has none."""
@@ -74,7 +77,8 @@ class Harmonisation(Section):
     def published_levels(self, name: str) -> list[str]:
         """The levels of a variable that have a published total or mean, if it has any."""
         sections = (*self.published.totals.items(), *self.published.means.items())
-        return [
+        benchmarked = () if name in self.sample.variables else self.benchmarks.get(name) or ()
+        return [*benchmarked] + [
             level
             for key, figures in sections
             if fold(key.strip("`")) == fold(name)
@@ -137,6 +141,7 @@ class Harmonisation(Section):
             conditions = filter(None, (rows.domain, rows.in_sample, rows.covers))
             names += [rows.case_weight, *(n for text in conditions for n in parse(text).names)]
             names += [*self.surveyed, *self.held_out, *self.if_there]
+            names += [n for n, v in self.benchmarks.items() if source == "sample" or v is None]
             for name in filter(None, only or names):
                 yield from self._trace(name, source, ())
 
@@ -220,6 +225,10 @@ def harmonisation(config: Config) -> Harmonisation:
         },
         held_out=config.diagnostics.held_out,
         if_there=_distinct([*domains, *published]) if config.has_checks else [],
+        benchmarks={
+            name: None if isinstance(known, str) else [level for level in known if level]
+            for name, known in config.benchmarks.items()
+        },
         outcomes=config.outcomes,
         auxiliaries=_distinct([*shared, *domains]),
         main_effects=sorted(set(predictors) & {f.strip("`") for f in factors}),
@@ -235,6 +244,17 @@ def harmonisation(config: Config) -> Harmonisation:
         surveys_all=any(method.needs_surveyed_outcomes for method in methods),
         surveyed=list(config.outcomes) if config.needs_surveyed_outcomes else [],
     )
+
+
+def variables_sharing_columns(config: Config, names: Iterable[str]) -> dict[str, list[str]]:
+    """For each of `names`, the models' variables that are made from any of the same columns."""
+    plan = harmonisation(config)
+
+    def columns(name: str) -> set[str]:
+        return {column for _, column in plan.lineage("sample", [name]) if column}
+
+    in_models = {v: columns(v) for model in config.models_in_use.values() for v in model.variables}
+    return {name: [v for v, own in in_models.items() if own & columns(name)] for name in names}
 
 
 def review_unused(config: Config, notes: Notes) -> None:

@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from qbipw import limits
+from qbipw.config.sections.benchmarks import Figure
 from qbipw.config.sections.periods import SOURCES
 from qbipw.errors import ConfigError, QbipwError, suggestion
 from qbipw.files.encodings import detect_encoding
@@ -103,7 +104,7 @@ def validate(schema: type[M], values: Mapping[str, Any]) -> M:
 
 def _explain(schema: type[BaseModel], error: dict[str, Any]) -> str:
     """Words one of pydantic's errors for the user, as in `sample: ...`."""
-    location = [str(part) for part in error["loc"] if not re.fullmatch(r"\[\w+\]", str(part))]
+    location = [str(part) for part in error["loc"] if not re.fullmatch(r"(\[\w+\])?", str(part))]
     kind, value = error["type"], error["input"]
     if kind == "extra_forbidden":
         key = location.pop()
@@ -127,6 +128,8 @@ def _keys_at(schema: type[BaseModel], location: list[str]) -> list[str]:
     """The keys that are allowed in the section at this location in the config."""
     parts = iter(location)
     for part in parts:
+        if part == "benchmarks":
+            return list(Figure.model_fields)
         annotation = schema.model_fields[part].annotation
         if getattr(annotation, "__origin__", None) in (dict, list):
             next(parts)  # the user's own name, or a position

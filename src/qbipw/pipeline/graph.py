@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from qbipw.stages.data import clean, harmonise, link, read, synthesise
-from qbipw.stages.diagnostics import checks, sensitivity
+from qbipw.stages.diagnostics import benchmarks, checks, sensitivity
 from qbipw.stages.estimation import (
     bootstrap,
     estimate,
@@ -88,7 +88,17 @@ _UNITS, _FORMULAS, _SOLUTIONS = Result("harmonise"), Results("select"), Results(
 _ESTIMATES = Result("tables", "estimates")
 _PREPARATION = ("read", "clean", "link", "harmonise")
 _WHOLE_TRAIL = Trail(
-    (*_PREPARATION, "select", "estimate", "checks", "sensitivity", "tables", "changes", "series")
+    (
+        *_PREPARATION,
+        "select",
+        "estimate",
+        "benchmarks",
+        "checks",
+        "sensitivity",
+        "tables",
+        "changes",
+        "series",
+    )
 )
 
 # Each stage stands after those that it takes inputs from.
@@ -133,7 +143,15 @@ _IN_ORDER = [
         damping=Results("bootstrap", "damping"),
     ),
     Stage(
+        benchmarks,
+        units=_UNITS,
+        formulas=_FORMULAS,
+        solutions=_SOLUTIONS,
+        estimates=Result("estimate", "estimates"),
+    ),
+    Stage(
         tables,
+        total=Result("benchmarks", "total"),
         estimates=Result("estimate", "estimates"),
         replicates=Results("bootstrap", "replicates"),
         damping=Results("bootstrap", "damping"),
@@ -176,6 +194,7 @@ _IN_ORDER = [
         links=Result("link", "links", by_period=True),
         balance=Result("estimate", "balance", by_period=True),
         quantiles=Result("estimate", "quantiles", by_period=True),
+        benchmarks=Result("benchmarks", "table", by_period=True),
         attrition=Result("tables", "attrition", by_period=True),
         dropped=Result("tables", "dropped", by_period=True),
         replicates=Result("tables", "replicates", by_period=True),
@@ -184,6 +203,7 @@ _IN_ORDER = [
     Stage(
         workbook,
         all_periods=True,
+        benchmarks=Result("benchmarks", "table", by_period=True),
         estimates=_ESTIMATES,
         checks=Result("checks", "table"),
         sensitivity=Result("sensitivity"),
@@ -193,6 +213,7 @@ _IN_ORDER = [
     Stage(
         figures,
         all_periods=True,
+        benchmarks=Result("benchmarks", "table"),
         main=Result("estimate"),
         estimates=_ESTIMATES,
         attrition=Result("tables", "attrition"),
@@ -210,6 +231,7 @@ _IN_ORDER = [
         estimates=_ESTIMATES,
         figures=Result("figures"),
         application=Result("application"),
+        benchmarks=Result("benchmarks", "table"),
         checks=Result("checks"),
         sensitivity=Result("sensitivity"),
         trail=_WHOLE_TRAIL,

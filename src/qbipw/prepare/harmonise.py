@@ -12,7 +12,7 @@ from qbipw.errors import ConfigError, DataError, Problems, counted
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.attrition_ledger import Ledger
-from qbipw.prepare.check_variables import compared_variables
+from qbipw.prepare.check_variables import FurtherVariables
 from qbipw.prepare.designs.replicate_weights import replicated_design
 from qbipw.prepare.designs.strata_and_clusters import (
     canonical_rank,
@@ -120,13 +120,15 @@ def harmonise(
                 else source_units
             )
     problems.raise_any()
+    further = FurtherVariables(sources, notes)
     data = Harmonised(
         units[0],
         units[1] if len(units) > 1 else None,
         plan.published,
         plan.sample.variables,
         surveyed=surveyed,
-        compared=compared_variables(sources, notes),
+        compared=further.compared(),
+        benchmarks=further.benchmarks(),
         titles=_variable_labels(sources),
         pooled=pooled_levels,
         options=options,

@@ -1,5 +1,6 @@
 """Assembles a `Study` from the config and the harmonised units."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from qbipw import limits
 from qbipw.arrays import Bools, Floats
-from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.config.sections.variables import Variable
 from qbipw.errors import DataError, Problems, listing
 from qbipw.notes import Notes
@@ -18,13 +19,12 @@ from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables.levels import cross, unify, with_missing_level
 from qbipw.prepare.variables.multi_select import has_option
+from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.design_variance import NoSamplingError, Stratified
 from qbipw.stats.sampling.resamplers import Resampler, WithReplacement, resampler_for
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
 from qbipw.stats.targets import Breakdown, Outcome, OutcomeRows, Target
-
-_MOST_OUTCOME_LEVELS = 200
 
 
 def build_sources(data: Harmonised) -> Sources:
@@ -96,6 +96,18 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
     )
 
 
+def without_variables(
+    study: Study, models: Mapping[str, Model], data: Harmonised, variables: Collection[str]
+) -> Study:
+    """The study with only these models, and without their terms that involve the `variables`."""
+    reference = data.reference or PublishedFigures(data.published)
+    terms = {
+        name: build_terms(name, model.without(variables), data.sample, reference)
+        for name, model in models.items()
+    }
+    return replace(study, terms=terms, memo=Memo())
+
+
 def _resampler(sample: Units) -> Resampler:
     """How the bootstrap redraws the sample: by its design, by cluster, or unit by unit."""
     if sample.design is not None:
@@ -140,10 +152,10 @@ def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
         values, subset = sample.values(name), rows_with(name)
         if isinstance(values, pd.Categorical):
             options = data.options.get(name)
-            if len(levels := options or values.categories) > _MOST_OUTCOME_LEVELS:
+            if len(levels := options or values.categories) > limits.OUTCOME_LEVELS:
                 raise DataError(
                     f"The outcome '{name}' has {len(levels):,} levels; the limit is "
-                    f"{_MOST_OUTCOME_LEVELS}."
+                    f"{limits.OUTCOME_LEVELS}."
                 )
             parts = {
                 level: Outcome(

@@ -102,6 +102,7 @@ class Harmonised:
     surveyed: pd.DataFrame | None = None  # the outcomes in the reference
     # For the checks: the sample's values and the reference's, of variables beyond the models'.
     compared: tuple[pd.DataFrame, ...] = ()
+    benchmarks: tuple[pd.DataFrame, ...] = ()  # likewise
     titles: dict[str, str] = field(default_factory=dict)  # the files' variable labels
     pooled: dict[str, list[str]] = field(default_factory=dict)  # the levels that `pool` has joined
     exact: list[str] = field(default_factory=list)  # the variables declared with `exact: true`

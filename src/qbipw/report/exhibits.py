@@ -51,6 +51,7 @@ class RunFigures:
     cdf: dict[str, str]
     # Of the leading estimator.
     propensities: str | None
+    benchmarks: str | None
     checks: str | None
     scenarios: str | None
     series: str | None

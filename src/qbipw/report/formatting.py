@@ -108,3 +108,12 @@ class Precision:
 
     def interval(self, low: float, high: float) -> str:
         return EMPTY if pd.isna(low) else f"{self(low)} to {self(high)}"
+
+
+def leading_columns(estimates: pd.DataFrame) -> pd.DataFrame:
+    """The columns to print, with the total interval straight after the estimate."""
+    columns = list(estimates.loc[:, :"flag"])
+    place = columns.index("estimate") + 1
+    return estimates.reindex(
+        columns=[*columns[:place], "total_low", "total_high", *columns[place:]]
+    )

@@ -10,11 +10,13 @@ import yaml
 from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
+from qbipw.report.caveat import interval_caveat
 from qbipw.report.exhibits import Exhibits, RunFigures, Table, render
 from qbipw.report.labels import Labelling, Labels
 from qbipw.report.tables import data as tables
 from qbipw.report.tables import estimates as estimate_tables
 from qbipw.report.tables.series import SeriesTables
+from qbipw.report.tables.total_error import benchmark_sections, coverage_table
 from qbipw.report.verdict import Verdict
 from qbipw.results.diagnostics.balance_checks import Checks
 from qbipw.results.main_results import MainResults
@@ -53,6 +55,7 @@ class RunResults:
     sensitivity: pd.DataFrame | None
     truth: float | None
     series: Series | None = None  # the others are then the last period's
+    benchmarks: pd.DataFrame | None = None
 
 
 def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str, Any]:
@@ -99,6 +102,8 @@ def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str,
         "by_period": series and series.by_period(),
         "revisions": series and series.revisions(),
         "further": figures(leading[_HEADLINE_ROWS:]),
+        "has_total": leading["total_low"].notna().any(),
+        "coverage": coverage_table(leading, confidence, labels),
         "statistics": len(leading),
         "units": overall["units"].max(),
         "estimates": estimate_tables.estimates_table(overall, confidence, labels),
@@ -143,6 +148,8 @@ def run_report(
         leading=name,
         population=linked.get(name, found.population),
         verdict=verdict.sentences(),
+        caveat=interval_caveat(config, found, results.estimates, results.benchmarks),
+        benchmarks=benchmark_sections(results.benchmarks, labels),
         notes=notes,
         figures=figures,
         application=application,
@@ -180,6 +187,7 @@ def notebook_view(
     series: Series | None,
     titles: dict[str, str],
     warnings: list[str],
+    caveat: str,
 ) -> str:
     """The overall estimates as HTML. It brings no style, and so takes the notebook's."""
     labels, overall = Labels(Labelling.of(config), titles), estimates[estimates["domain"].isna()]
@@ -191,6 +199,7 @@ def notebook_view(
         leading=series and config.leading_estimator,
         others=len(estimates) - len(overall),
         warnings=warnings,
+        caveat=caveat,
         synthetic=config.is_synthetic,
     )
 

@@ -52,6 +52,7 @@ class Verdict:
             text = "The figures are not adjusted, so they describe the sample, not the population."
             return [Sentence("Caution", text)]
         parts = (
+            self._coverage,
             self._checks,
             self._support,
             self._weights,
@@ -61,6 +62,22 @@ class Verdict:
             self._series,
         )
         return [sentence for part in parts for sentence in part()]
+
+    def _coverage(self) -> Iterator[Sentence]:
+        if "uncovered_share" not in self.estimates:
+            return
+        text = (
+            f"The sample cannot reach {self._own(self.estimates)['uncovered_share'].iloc[0]:.1%} "
+            "of the population."
+        )
+        if self.config.estimators[self._name].surveys_uncovered:
+            yield Sentence(
+                "Note", f"{text} The reference's own answers stand for that part.", "coverage"
+            )
+        else:
+            yield Sentence(
+                "Caution", f"{text} A model predicts that part, and nothing tests it.", "coverage"
+            )
 
     def _checks(self) -> Iterator[Sentence]:
         own = self._own(self.checks.table).sort_values("p_value")

@@ -30,6 +30,7 @@ from qbipw.stats.estimators.naive import Naive
 from qbipw.stats.imputation.outcome_model import estimable_columns
 from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.study import Study
+from qbipw.stats.targets import Target
 from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
 
@@ -52,6 +53,7 @@ class MainResults:
     unweighted: Floats  # in the order of one estimator's rows
     propensities: dict[str, Propensities]  # by estimator
     titles: dict[str, str]  # the files' variable labels
+    spreads: dict[str, float]  # each numeric outcome's standard deviation in the sample
 
 
 def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[str, Distribution]:
@@ -147,6 +149,7 @@ def main_results(
         _unweighted(study),
         overlaps,
         data.titles,
+        {t.name: _spread(study, t) for t in study.targets if t.statistic == "mean"},
     )
 
 
@@ -156,6 +159,11 @@ def _unweighted(study: Study) -> Floats:
         subset: PointEstimates(study, Naive(study.sources.on(subset))) for subset in study.subsets
     }
     return np.concatenate([points[t.subset].of(t, breakdown) for t, breakdown in study.cases()])
+
+
+def _spread(study: Study, target: Target) -> float:
+    weights = study.sources.on(target.subset).case_weights
+    return float(np.sqrt(np.cov(target.outcomes[0].values, aweights=weights, ddof=0)))
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

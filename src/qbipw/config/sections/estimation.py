@@ -1,6 +1,6 @@
 """The sections that say what to estimate: outcomes, models, estimators and statistics."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -9,7 +9,8 @@ from pydantic import (
     model_validator,
 )
 
-from qbipw.config.formulas import formula_terms
+from qbipw.config.expressions import parse
+from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.errors import suggestion
 from qbipw.options import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
 from qbipw.stats.estimators.base import Method
@@ -55,6 +56,19 @@ class Model(Section):
         points = {name: own for name, own in fixed if quantiles.get(name) == self.quantiles[name]}
         changes = {"quantiles": quantiles, "cut_points": points or None}
         return self.model_copy(update={**changes, "basis": basis if quantiles else None})
+
+    @property
+    def variables(self) -> list[str]:
+        """The variables of its formula and its quantile terms."""
+        return list(dict.fromkeys([*formula_variables(self.formula), *self.quantiles]))
+
+    def without(self, variables: Collection[str]) -> "Model":
+        """The model without any term that involves these variables."""
+        terms = formula_terms(self.formula)
+        kept = (t for t in terms if not any(n in variables for f in t for n in parse(f).names))
+        quantiles = {name: own for name, own in self.quantiles.items() if name not in variables}
+        formula = " + ".join(map(":".join, kept)) or "1"
+        return self.with_quantiles(quantiles, self.basis).with_formula(formula)
 
     @property
     def kept_terms(self) -> set[frozenset[str]]:

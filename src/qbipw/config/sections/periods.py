@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import Field
+
+from qbipw.config.sections.benchmarks import Benchmarks
 from qbipw.config.sections.sources import Frame, Reference, Sample
 from qbipw.options import Section
 
@@ -19,6 +22,8 @@ class Period(Section):
     sample: Sample
     reference: Reference
     frame: Frame | None = None
+    benchmarks: Benchmarks = Field(default_factory=dict)
+    """This period's known answers, which replace or add to the top-level ones."""
 
 
 def _amended(base: Any, changes: Any, depth: int = 2) -> Any:
@@ -45,6 +50,9 @@ def with_whole_periods(values: Any) -> Any:
         str(name): _amended(base, _without_empty_keys(own or {}), 3)
         for name, own in periods.items()
     }
+    for own in whole.values():
+        if isinstance(own, dict) and (common := values.get("benchmarks")):
+            own["benchmarks"] = _amended(common, own.get("benchmarks", {}), 1)
     last = list(whole.values())[-1]
     sources = {key: last.get(key) for key in SOURCES} if isinstance(last, Mapping) else {}
     return {**values, **sources, "periods": whole}

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from qbipw.config.formulas import formula_variables
+from qbipw.config.sections.benchmarks import REFERENCE, Benchmarks
 from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation
 from qbipw.config.sections.periods import SOURCES, Period, with_whole_periods
 from qbipw.config.sections.register import register_problems
@@ -72,6 +72,8 @@ class Config(Estimation):
     bootstrap: Bootstrap = Field(default_factory=lambda: Bootstrap(replicates=0))
     application: Application | None = None
     diagnostics: Diagnostics = Field(default_factory=Diagnostics)
+    benchmarks: Benchmarks = Field(default_factory=dict)
+    """Questions of the sample whose answers are known. Their misses give the total interval."""
     headline: Name | None = None
     """The estimator that the report leads with; else the first that is not naive."""
     periods: dict[Name, Period] = Field(default_factory=dict)
@@ -117,6 +119,14 @@ class Config(Estimation):
     @property
     def has_checks(self) -> bool:
         return self.diagnostics.checks and any(e.has_weights for e in self.estimators.values())
+
+    @property
+    def all_benchmarks(self) -> Benchmarks:
+        """The benchmarks, with the held-out variables, whose answers the reference gives."""
+        held_out: Benchmarks = {
+            n: REFERENCE for n in self.diagnostics.held_out if n not in self.benchmarks
+        }
+        return self.benchmarks | held_out
 
     @property
     def files(self) -> dict[str, str]:
@@ -221,6 +231,12 @@ class Config(Estimation):
             found.append(f"headline: '{self.headline}' is no estimator. {hint}")
         if wanted.held_out and not self.has_checks:
             found.append("diagnostics: `held_out` tests weights, and no estimator has any")
+        found += [
+            f"benchmarks: '{name}' is a multi-select question. Name the columns of its options, "
+            "or `derive` a yes/no variable for each"
+            for name in self.benchmarks
+            if self.outcomes.get(name) == MULTI_SELECT
+        ]
         if wanted.sensitivity and not self.models_in_use:
             found.append("diagnostics: `sensitivity` needs an estimator with a model")
         found += [
@@ -259,7 +275,7 @@ class Config(Estimation):
         ids = {self.sample.id, self.reference.id, self.frame and self.frame.id}
         found = []
         for name, model in self.models_in_use.items():
-            for variable in (*formula_variables(model.formula), *model.quantiles):
+            for variable in model.variables:
                 if variable in ids:
                     found.append(f"models.{name}: '{variable}' is an id, and cannot be a predictor")
         shown = (*self.outcomes, *(name for names in self.statistics.domains for name in names))
@@ -270,6 +286,7 @@ class Config(Estimation):
             f"diagnostics: '{name}' is an id, and cannot be held out"
             for name in ids & {*self.diagnostics.held_out}
         ]
+        found += [f"benchmarks: '{name}' is an id" for name in ids & {*self.benchmarks}]
         if (self.unit_id or "row") in self.estimators:
             found.append(
                 f"estimators: '{self.unit_id or 'row'}' names the id column of the weights"

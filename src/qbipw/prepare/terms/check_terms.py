@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats, Ints, add_up
-from qbipw.config.formulas import as_expression, formula_variables
+from qbipw.config.formulas import as_expression
 from qbipw.config.sections.estimation import Model
 from qbipw.errors import QbipwError
 from qbipw.prepare.terms.published_figures import PublishedFigures
@@ -53,7 +53,7 @@ class CheckTerms:
         They are curves in its numeric variables, cells of pairs of its factors, the held-out
         variables and the domains.
         """
-        in_model = list(dict.fromkeys([*formula_variables(model.formula), *model.quantiles]))
+        in_model = model.variables
         is_published = self.data.reference is None
         if is_published and in_model:
             self._skip("curves and pairs of factors", "published figures do not give them")

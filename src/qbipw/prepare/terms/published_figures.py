@@ -228,17 +228,11 @@ class PublishedFigures:
             )
         return mean
 
-    def shares(
-        self,
-        term: str,
-        levels: list[str],
-        in_sample: Sequence[float],
-        codes: Sequence[tuple[str, str]] = (),
+    def given_shares(
+        self, term: str, levels: list[str], codes: Sequence[tuple[str, str]]
     ) -> Floats:
-        """The population share of each of a categorical term's `levels`, scaled to add up to 1.
-
-        One level may have no figure, and then takes the rest of the population. `in_sample` are the
-        levels' shares in the sample, and `codes` are pairs of a code and its level.
+        """The published figure of each of a categorical term's `levels`; NaN where there is
+        none.
         """
         figures = self._means(term)
         if "" in figures:
@@ -257,11 +251,25 @@ class PublishedFigures:
                 f"'{term}' has published levels that the sample lacks: "
                 f"{listing(extra, most=limits.LISTED_LEVELS)}."
             )
-        shares = np.array([by_key.get(key(level), np.nan) for level in levels])
+        return np.array([by_key.get(key(level), np.nan) for level in levels])
+
+    def shares(
+        self,
+        term: str,
+        levels: list[str],
+        in_sample: Sequence[float],
+        codes: Sequence[tuple[str, str]] = (),
+    ) -> Floats:
+        """The population share of each of a categorical term's `levels`, scaled to add up to 1.
+
+        One level may have no figure, and then takes the rest of the population. `in_sample` are the
+        levels' shares in the sample, and `codes` are pairs of a code and its level.
+        """
+        shares = self.given_shares(term, levels, codes)
         absent, rest = np.isnan(shares), 1 - np.nansum(shares)
         # A remainder as small as rounding is not taken for the absent level's share, unless that
         # level is about as rare in the sample.
-        if absent.sum() == 1 and rest > min(ROUNDING, in_sample[absent.argmax()] / 2) + 1e-9:
+        if absent.sum() == 1 and rest > min(ROUNDING, in_sample[int(absent.argmax())] / 2) + 1e-9:
             shares[absent] = rest
         elif absent.any() and rest > -1:
             names = (f"'{level}'" for level in np.array(levels)[absent])
@@ -271,7 +279,7 @@ class PublishedFigures:
                 f"{1 - rest:.2%} of the population. Publish or `merge` them, or list a "
                 '"don\'t know" under `missing_values`.'
             )
-        if abs((total := np.nansum(shares)) - 1) > ROUNDING:
+        if abs((total := float(np.nansum(shares))) - 1) > ROUNDING:
             hint = "Means of levels are shares between 0 and 1"
             if total > 2 or _is_near(total * self.size, 100):
                 hint = "If they are percentages, divide them by 100 and give them under `means`"

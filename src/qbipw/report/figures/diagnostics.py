@@ -13,6 +13,7 @@ from qbipw.report.figures.style import (
     ORANGE,
     PALETTE,
     add_legend,
+    before_and_after,
     in_per_cent,
     label_rows,
     log_x,
@@ -21,10 +22,11 @@ from qbipw.report.figures.style import (
 )
 from qbipw.report.labels import Labels
 from qbipw.report.tables.estimates import scenario_name
+from qbipw.report.tables.total_error import balancing_advice, benchmark_name
 from qbipw.results.balance import Propensities
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
-_MOST_CHECKS, _MOST_PANELS = 12, 6
+_MOST_CHECKS, _MOST_PANELS, _MOST_BENCHMARKS = 12, 6, 30
 
 
 def propensity_plot(found: Propensities) -> Figure:
@@ -41,6 +43,22 @@ def propensity_plot(found: Propensities) -> Figure:
     axis.locator_params(axis="y", nbins=4)
     axis.set(xlabel="Chance of being in the sample", ylabel="Share of units")
     add_legend(figure, axis)
+    return figure
+
+
+def benchmark_plot(rows: pd.DataFrame, labels: Labels) -> Figure:
+    """One estimator's misses on the benchmarks before and after weighting, the largest first."""
+    shown = rows.sort_values("standardised_gap", key=abs, ascending=False, kind="stable").head(
+        _MOST_BENCHMARKS
+    )
+    before, after = (shown["unweighted"] - shown["known"]) / shown["sd"], shown["standardised_gap"]
+    names = [benchmark_name(row, labels) for row in shown.itertuples()]
+    figure, axis = before_and_after(names, before, after)
+    axis.hlines(range(len(shown)), before, after, colors=GREY, linewidth=0.8, zorder=0)
+    axis.set(
+        xlabel="Estimate minus known answer, in standard deviations",
+        title=wrapped(balancing_advice(rows, labels), 90),
+    )
     return figure
 
 

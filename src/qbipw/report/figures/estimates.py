@@ -13,6 +13,7 @@ from qbipw.report.figures.style import (
     ORANGE,
     PALETTE,
     add_legend,
+    before_and_after,
     in_per_cent,
     label_rows,
     legend_label,
@@ -36,6 +37,14 @@ def forest(overall: pd.DataFrame, labels: Labels) -> Figure:
     for axis, (_, rows) in zip(axes, groups, strict=True):
         places = np.arange(len(rows))
         colours = np.select([rows["status"] == "relaxed", rows["se"].isna()], [ORANGE, GREY], BLUE)
+        axis.hlines(
+            places,
+            rows["total_low"],
+            rows["total_high"],
+            colors=list(colours),
+            linewidth=6,
+            alpha=0.25,
+        )
         axis.hlines(places, rows["ci_low"], rows["ci_high"], colors=list(colours), linewidth=1.8)
         axis.scatter(rows["estimate"], places, c=colours, s=28, zorder=3)
         axis.set_title(wrapped(labels.statistic(rows.iloc[0]), 36))
@@ -58,6 +67,7 @@ def series_plot(
     for axis, (_, rows) in zip(axes, groups, strict=True):
         times = rows["period"].map(places)
         axis.vlines(times, rows["ci_low"], rows["ci_high"], colors=BLUE, linewidth=5, alpha=0.3)
+        axis.vlines(times, rows["total_low"], rows["total_high"], colors=BLUE, linewidth=1)
         axis.plot(times, rows["estimate"], "o-", color=BLUE, markersize=4)
         for start, end, _ in breaks:
             if places[end] == places[start] + 1:
@@ -80,23 +90,10 @@ def love_plot(balance: pd.DataFrame, labels: Labels) -> Figure:
     terms = terms.loc[worst.nlargest(MOST_TERMS).index].sort_values(
         "difference_before", key=abs, ascending=False
     )
-    figure, (axis,) = panels(1, 1, 1.5 + 0.2 * len(terms))
-    places = np.arange(len(terms))
+    names = list(map(labels.term, terms["term"]))
+    figure, axis = before_and_after(names, terms["difference_before"], terms["difference_after"])
     axis.axvspan(-0.1, 0.1, color="#eef3f8", zorder=0)
-    axis.axvline(0, color=INK, linewidth=0.8)
-    axis.scatter(
-        terms["difference_before"],
-        places,
-        facecolors="none",
-        edgecolors=ORANGE,
-        label="Before weighting",
-    )
-    axis.scatter(
-        terms["difference_after"], places, color=BLUE, s=22, label="After weighting", zorder=3
-    )
-    label_rows(axis, list(map(labels.term, terms["term"])) or [""])
     axis.set_xlabel("Sample minus reference, in standard deviations")
-    add_legend(figure, axis)
     return figure
 
 

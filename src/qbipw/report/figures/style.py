@@ -98,6 +98,18 @@ def add_legend(figure: Figure, axis: Axes) -> None:
     )
 
 
+def before_and_after(names: list[str], before: pd.Series, after: pd.Series) -> tuple[Figure, Axes]:
+    """A row for each name, with its distance from zero before weighting and after."""
+    figure, (axis,) = panels(1, 1, 1.5 + 0.2 * len(names))
+    places = np.arange(len(names))
+    axis.axvline(0, color=INK, linewidth=0.8)
+    axis.scatter(before, places, facecolors="none", edgecolors=ORANGE, label="Before weighting")
+    axis.scatter(after, places, color=BLUE, s=22, label="After weighting", zorder=3)
+    label_rows(axis, names or [""])
+    add_legend(figure, axis)
+    return figure, axis
+
+
 def legend_label(text: str) -> str:
     """Matplotlib hides a label that starts with an underscore, so a space goes first."""
     return f" {short(text)}"

@@ -38,21 +38,34 @@ def remarks(row: Any) -> str:
     return ", ".join(["relaxed"] * (row.status == "relaxed") + flags)
 
 
-def _interval_title(confidence: float) -> str:
-    return f"{confidence * 100:g}% interval"
+class Intervals:
+    """A table's columns of intervals: the total one, if any row has it, and that for chance."""
+
+    def __init__(self, estimates: pd.DataFrame, confidence: float) -> None:
+        self._has_total, level = estimates["total_low"].notna().any(), f"{confidence * 100:g}%"
+        self.titles = (
+            [f"{level} total interval", "For chance alone"]
+            if self._has_total
+            else [f"{level} interval"]
+        )
+
+    def cells(self, row: Any, show: Precision) -> list[str]:
+        total = [show.interval(row.total_low, row.total_high)] if self._has_total else []
+        return [*total, show.interval(row.ci_low, row.ci_high)]
 
 
 def figures_table(estimates: pd.DataFrame, confidence: float, labels: Labels) -> Table:
     """One estimator's estimates beside the `unweighted` ones, overall or by domain."""
     by = estimates["domain_variable"].iloc[0]
-    header = ["Estimate", _interval_title(confidence), "Unweighted", "Units", "Note"]
+    intervals = Intervals(estimates, confidence)
+    header = ["Estimate", *intervals.titles, "Unweighted", "Units", "Note"]
     table = Table("", ["" if pd.isna(by) else labels.partition(by), *header])
     for row in estimates.head(MOST_ROWS).itertuples():
         show = precision(row, labels)
         table.add(
             labels.statistic(row) if pd.isna(by) else labels.domain(by, row.domain_level),
             show(row.estimate),
-            show.interval(row.ci_low, row.ci_high),
+            *intervals.cells(row, show),
             show(row.unweighted),
             fixed(row.units, 0),
             remarks(row),
@@ -82,7 +95,8 @@ def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) 
         estimates["domain_variable"].iloc[0],
     )
     is_split = isinstance(by, str)
-    header = ["Estimator", "Estimate", "Standard error", _interval_title(confidence)]
+    intervals = Intervals(estimates, confidence)
+    header = ["Estimator", "Estimate", *intervals.titles, "Standard error"]
     header += [*["Bootstrap error"] * has_bootstrap, "Note"]
     table = Table(
         "", [labels.partition(by), *header] if is_split else header, text_columns=1 + is_split
@@ -94,8 +108,8 @@ def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) 
             *([labels.domain(by, row.domain_level)] if is_split else []),
             row.estimator,
             show(row.estimate),
+            *intervals.cells(row, show),
             show.plain(row.se),
-            show.interval(row.ci_low, row.ci_high),
             *[show.plain(row.se_bootstrap)] * has_bootstrap,
             remarks(row),
             kind="flagged" if remarks(row) else "",

@@ -8,7 +8,7 @@ from qbipw.config.sections.run import Config
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, Precision
 from qbipw.report.labels import Labels
-from qbipw.report.tables.estimates import MOST_ROWS, STATISTIC, precision, remarks
+from qbipw.report.tables.estimates import MOST_ROWS, STATISTIC, Intervals, precision, remarks
 from qbipw.results.series.all_periods import Series
 
 _MOST_REVISIONS = 200
@@ -72,15 +72,17 @@ class SeriesTables:
         """Puts the latest change into a `figures_table`, in place of its column of units."""
         if (start := self._before.get(list(self._config.periods)[-1])) is None:
             return table
-        table.header[3:5] = [f"Change from {start}", self._interval, "", "Unweighted"]
+        at = table.header.index("Unweighted", 1)
+        table.header[at : at + 2] = [f"Change from {start}", self._interval, "", "Unweighted"]
         for shown, index in zip(table.rows, rows.index, strict=False):
-            shown.cells[3:5] = [*self._cells(self._latest[index], start), shown.cells[3]]
+            shown.cells[at : at + 2] = [*self._cells(self._latest[index], start), shown.cells[at]]
         return table
 
     def by_period(self) -> Table:
         """Each overall statistic in every period, with its change."""
+        intervals = Intervals(self._rows, self._config.statistics.confidence)
         table = Table(
-            "", ["Period", "Estimate", self._interval, "Change", self._interval, "", "Note"]
+            "", ["Period", "Estimate", *intervals.titles, "Change", self._interval, "", "Note"]
         )
         overall = self._rows[self._rows["domain"].isna()]
         for _, rows in overall.groupby(STATISTIC, sort=False, dropna=False):
@@ -96,13 +98,19 @@ class SeriesTables:
                 table.add(
                     row.period,
                     show(row.estimate),
-                    show.interval(row.ci_low, row.ci_high),
+                    *intervals.cells(row, show),
                     *cells,
                     remarks(row),
                 )
             for start, end in self._config.changes:
                 for row in rows[rows["period"] == end].itertuples():
-                    table.add(f"{start} to {end}", "", "", *self._cells(row, start), "")
+                    table.add(
+                        f"{start} to {end}",
+                        "",
+                        *[""] * len(intervals.titles),
+                        *self._cells(row, start),
+                        "",
+                    )
         return table
 
     def revisions(self) -> Table:

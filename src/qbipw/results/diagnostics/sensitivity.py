@@ -1,20 +1,16 @@
 """The table of scenarios: each variable left out, robustness values, SMUB and MUBP."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qbipw.config.expressions import parse
-from qbipw.config.formulas import formula_terms, formula_variables
 from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.errors import NoSolutionError, QbipwError, listing
 from qbipw.notes import Notes
-from qbipw.prepare.terms.formula_columns import build_terms
-from qbipw.prepare.terms.published_figures import PublishedFigures
+from qbipw.prepare.study import without_variables
 from qbipw.prepare.units import Harmonised
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.diagnostics.sensitivity import (
@@ -112,15 +108,6 @@ def _for_whole(mean: float, point: Any) -> float:
     return point.estimate + (1 - point.uncovered_share) * (mean - point.covered_estimate)
 
 
-def _without(model: Model, variable: str) -> Model:
-    """The model without any term that involves the variable."""
-    terms = formula_terms(model.formula)
-    kept = (term for term in terms if not any(variable in parse(f).names for f in term))
-    quantiles = {name: orders for name, orders in model.quantiles.items() if name != variable}
-    formula = " + ".join(map(":".join, kept)) or "1"
-    return model.with_quantiles(quantiles, model.basis).with_formula(formula)
-
-
 def _leaving_out(
     name: str,
     models: dict[str, Model],
@@ -130,14 +117,9 @@ def _leaving_out(
     notes: Notes,
 ) -> Iterator[_Row]:
     """Estimates each target again with each of the models' variables left out in turn."""
-    used = (v for m in models.values() for v in (*formula_variables(m.formula), *m.quantiles))
-    reference = data.reference or PublishedFigures(data.published)
+    used = (v for m in models.values() for v in m.variables)
     for variable in dict.fromkeys(used):
-        terms = {
-            key: build_terms(key, _without(model, variable), data.sample, reference)
-            for key, model in models.items()
-        }
-        smaller = replace(study, terms=terms, memo=Memo())
+        smaller = without_variables(study, models, data, [variable])
         analysis, points = Analysis(smaller), Memo()
         for target in targets:
             try:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qbipw.arrays import Bools
-from qbipw.config.formulas import formula_variables
 from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
@@ -115,7 +114,7 @@ class ThinSupport:
 
             return self._gaps.once((name, subset, domain), find)
 
-        names = dict.fromkeys([*formula_variables(declared.formula), *declared.quantiles])
+        names = declared.variables
         gaps = [
             gap for name in names if self._is_continuous(name) for gap in ranges(name, Domain())
         ]

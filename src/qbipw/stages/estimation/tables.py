@@ -1,4 +1,6 @@
-"""Adds the bootstrap's errors to the estimates, and tabulates the kept and dropped rows."""
+"""Adds the bootstrap's errors and the total interval to the estimates, and tabulates the kept and
+dropped rows.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,6 +12,7 @@ from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.options import Section
 from qbipw.results.bootstrap import long_form, with_bootstrap
+from qbipw.results.total_error import TOTAL
 from qbipw.results.warnings.bootstrap import review_replicates
 from qbipw.stages.task import AuditTrail, Task, as_named
 
@@ -48,6 +51,7 @@ def tasks(config: Config) -> Iterator[Task]:
 def run(
     settings: Settings,
     estimates: pd.DataFrame,
+    total: pd.DataFrame | None,
     replicates: Mapping[str, pd.DataFrame],
     damping: Mapping[str, float],
     preparation: AuditTrail,
@@ -62,9 +66,6 @@ def run(
         review_replicates(drawn, table, notes)
         draws = draws.reset_index(drop=True)
     ledger = preparation.ledger
-    return Tables(
-        table.assign(period=texts([None] * len(table)), synthetic=settings.synthetic),
-        ledger.attrition,
-        ledger.dropped,
-        draws,
-    )
+    table = table.assign(period=texts([None] * len(table)), synthetic=settings.synthetic)
+    table[TOTAL] = float("nan") if total is None else total
+    return Tables(table, ledger.attrition, ledger.dropped, draws)

@@ -35,6 +35,7 @@ def run(
     main: MainResults,
     estimates: pd.DataFrame,
     attrition: pd.DataFrame,
+    benchmarks: pd.DataFrame | None,
     checks: pd.DataFrame,
     sensitivity: pd.DataFrame | None,
     series: Series | None,
@@ -56,6 +57,9 @@ def run(
         else list(with_scenarios(of(leading, overall), of(leading, sensitivity)))
     )
     chances = main.propensities.get(leading)
+    known = (
+        None if benchmarks is None else of(leading, benchmarks).dropna(subset="standardised_gap")
+    )
     return RunFigures(
         drawn(draw.forest(overall, labels)),
         drawn(draw.flow(attrition)) if len(attrition) else None,
@@ -67,6 +71,9 @@ def run(
             if len(curves)
         },
         drawn(trust_figures.propensity_plot(chances)) if chances else None,
+        drawn(trust_figures.benchmark_plot(known, labels))
+        if known is not None and len(known)
+        else None,
         drawn(trust_figures.checks_plot(own, labels)) if len(own := of(leading, checks)) else None,
         drawn(trust_figures.scenario_plot(scenarios, labels)) if scenarios else None,
         drawn(draw.series_plot(of(leading, series.estimates), series.breaks, labels))

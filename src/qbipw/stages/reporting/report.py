@@ -11,6 +11,7 @@ from qbipw.files.output.atomic import write_text
 from qbipw.fingerprints import versions
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
+from qbipw.report.caveat import interval_caveat
 from qbipw.report.exhibits import Exhibits, RunFigures
 from qbipw.report.pages import RunResults, run_report
 from qbipw.results.diagnostics.balance_checks import Checks
@@ -29,6 +30,7 @@ def run(
     truth: float | None,
     main: MainResults,
     estimates: pd.DataFrame,
+    benchmarks: pd.DataFrame | None,
     checks: Checks,
     sensitivity: pd.DataFrame | None,
     figures: RunFigures,
@@ -37,9 +39,11 @@ def run(
     trail: AuditTrail,
     folder: Path,
     notes: Notes,
-) -> None:
+) -> str:
+    """Returns the caveat on the intervals, which the terminal repeats."""
     review_unused(settings, notes)
     notes.extend(trail.notes)
-    results = RunResults(main, estimates, checks, sensitivity, truth, series)
+    results = RunResults(main, estimates, checks, sensitivity, truth, series, benchmarks)
     page = run_report(settings, notes, files, results, figures, application, versions())
     write_text(folder / "report.html", page)
+    return interval_caveat(settings, main, estimates, benchmarks)

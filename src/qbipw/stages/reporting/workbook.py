@@ -10,8 +10,8 @@ from qbipw.config.sections.run import Config
 from qbipw.files.output.excel import write_workbook
 from qbipw.notes import Notes
 from qbipw.report.exhibits import SYNTHETIC_NOTE
-from qbipw.results.series.all_periods import Series, latest_figures
-from qbipw.stages.task import AuditTrail, Task, as_named
+from qbipw.results.series.all_periods import Series, latest_figures, stacked
+from qbipw.stages.task import AuditTrail, ByPeriod, Task, as_named
 
 
 def tasks(config: Config) -> Iterator[Task]:
@@ -21,6 +21,7 @@ def tasks(config: Config) -> Iterator[Task]:
 def run(
     settings: Config,
     estimates: pd.DataFrame,
+    benchmarks: ByPeriod[pd.DataFrame | None],
     checks: pd.DataFrame,
     sensitivity: pd.DataFrame | None,
     series: Series | None,
@@ -44,6 +45,10 @@ def run(
             "checks": series.checks,
             "sensitivity": series.sensitivity,
         }
+    if known := {
+        period: table for period, load in benchmarks.items() if (table := load()) is not None
+    }:
+        tables["benchmarks"] = stacked(known) if series else known[""]
     sheets = {
         name: table.assign(synthetic=settings.is_synthetic)
         for name, table in tables.items()

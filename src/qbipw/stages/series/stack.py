@@ -18,6 +18,7 @@ def tasks(config: Config) -> Iterator[Task]:
         names += ["reference"] * any(own.reference.path for own in config.periods.values())
         names += ["links"] * any(own.sample.is_register for own in config.periods.values())
         names += ["replicates"] * bool(config.bootstrap.replicates)
+        names += ["benchmarks"] * any(own.all_benchmarks for own in config.by_period().values())
         published = as_named(*(f"{name}.parquet" for name in names))
         yield Task("Stacking the periods' tables", published=published, is_large=True)
 
@@ -29,6 +30,7 @@ def run(
     links: ByPeriod[pd.DataFrame | None],
     balance: ByPeriod[pd.DataFrame],
     quantiles: ByPeriod[pd.DataFrame],
+    benchmarks: ByPeriod[pd.DataFrame | None],
     attrition: ByPeriod[pd.DataFrame],
     dropped: ByPeriod[pd.DataFrame],
     replicates: ByPeriod[pd.DataFrame | None],
@@ -41,6 +43,7 @@ def run(
         "links": links,
         "balance": balance,
         "quantiles": quantiles,
+        "benchmarks": benchmarks,
         "attrition": attrition,
         "dropped": dropped,
         "replicates": replicates,

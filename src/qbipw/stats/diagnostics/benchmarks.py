@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,12 @@ class Question:
     answered: Outcome | None = None  # 1 where there is an answer, if either source has gaps
     published: Floats | None = None
     published_se: Floats | float = 0.0
+
+    @cached_property
+    def is_yes_or_no(self) -> bool:
+        """Whether every answer is 0 or 1, as a level's indicator is."""
+        outcome = self.outcomes[0]
+        return outcome.is_proportion and bool(((outcome.values == 0) | (outcome.values == 1)).all())
 
     def estimates(self, points: PointEstimates) -> Floats:
         """Each level's estimated mean, among those who answer."""

@@ -1,0 +1,69 @@
+"""Says what a run's intervals allow for, on the report's first screen and in the terminal."""
+
+import pandas as pd
+
+from qbipw.config.sections.run import Config
+from qbipw.errors import counted
+from qbipw.report.formatting import significant
+from qbipw.report.labels import Labelling, Labels
+from qbipw.results.diagnostics.benchmarks import squared_misses
+from qbipw.results.main_results import MainResults
+from qbipw.stats.total_error import FEWEST_BENCHMARKS, RARE_MISS, USUAL_MISS
+
+
+def interval_caveat(
+    config: Config, found: MainResults, estimates: pd.DataFrame, benchmarks: pd.DataFrame | None
+) -> str:
+    """A few sentences on the leading estimator's intervals, with or without benchmarks."""
+    name = config.leading_estimator
+    if config.estimators[name].needs_surveyed_outcomes:
+        return (
+            "The intervals cover chance. This estimator assumes nothing about who is in the "
+            "sample, but needs the links to be right."
+        )
+    squares = (
+        [] if benchmarks is None else squared_misses(benchmarks[benchmarks["estimator"] == name])
+    )
+    if len(squares) >= FEWEST_BENCHMARKS:
+        return (
+            "Quote the total interval. Beside chance, it allows for selection as seen in "
+            f"{counted(len(squares), 'benchmark')}, which {name} misses by "
+            f"{significant((sum(squares) / len(squares)) ** 0.5, 2)} standard deviations. It "
+            "assumes that the outcome is no more tied to joining the sample than they are."
+            + " Changes between periods have an interval for chance alone."
+            * bool(config.periods)
+        )
+    remedy = (
+        f"To measure your own, list under `benchmarks` at least {FEWEST_BENCHMARKS} questions of "
+        "the sample whose true answers are known."
+    )
+    if len(squares):
+        remedy = (
+            f"With {counted(len(squares), 'benchmark')}, there are too few to measure your own; "
+            f"list at least {FEWEST_BENCHMARKS} under `benchmarks`."
+        )
+    if config.sample.weight:
+        return f"The intervals cover sampling error alone, not bias from non-response. {remedy}"
+    overall = estimates[(estimates["estimator"] == name) & estimates["domain"].isna()]
+    return (
+        "The intervals cover chance alone, and on real data they have held the truth only about "
+        "half the time. There, weighted figures were off by "
+        f"{_usual_misses(overall, found, Labels(Labelling.of(config), found.titles))}. {remedy}"
+    )
+
+
+def _usual_misses(overall: pd.DataFrame, found: MainResults, labels: Labels) -> str:
+    """The usual size of a miss, in the units of the first mean or share that varies."""
+    size = f"{USUAL_MISS:g} standard deviations on average"
+    for row in overall[overall["statistic"].isin(["mean", "share"])].itertuples():
+        spread = found.spreads.get(row.outcome, abs(row.estimate * (1 - row.estimate)) ** 0.5)
+        if spread > 1e-9 * abs(row.estimate):
+            factor, unit = (100, " points") if labels.is_percentage(row) else (1, "")
+            usual, rare = (
+                significant(factor * spread * m, 2) + unit for m in (USUAL_MISS, RARE_MISS)
+            )
+            return (
+                f"{size}. For “{labels.statistic(row)}” that is {usual}, and one time in twenty "
+                f"it is over {rare}"
+            )
+    return size
