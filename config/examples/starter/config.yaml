@@ -7,6 +7,7 @@ seed: 1
 sample:                    # the source that has the outcomes; paths are relative to this file
   path: panel.csv
   id: id
+  # covers: age < 79       # if the panel cannot reach a part of the population
 reference:                 # the survey that says what the population looks like
   path: survey.csv
   weight: weight
@@ -19,6 +20,13 @@ variables:                 # optional: types, other column names, recodes, deriv
 outcomes:                  # continuous, binary, share, count or categorical
   hours_online: continuous
   shops_online: binary
+
+benchmarks:                # questions of the panel whose true answers are known; they give the total interval
+  has_degree: 0.30         # a published share (here an invented one)
+  smokes: {value: 0.21, se: 0.01}
+  volunteers: 0.26
+  household: 2.3           # a published mean
+  owns_home: reference     # the survey asked this too
 
 models:                    # what the weighted sample must reproduce
   totals:
