@@ -140,4 +140,8 @@ def draw_case(seed):
             config["estimators"]["E0"]["uncovered"] = "reference"
             answers = sample[list(outcomes)].sample(len(survey), random_state=seed)
             survey = survey.join(answers.reset_index(drop=True))
+    if rng.random() < 0.6:
+        sample["mood"] = rng.choice([1, 2, 3, 4, np.nan], count)
+        known = {"mood": {"value": 2.4, "se": 0.05}, "x": "reference", "size": 3.3}
+        config["benchmarks"] = known | {"d": {"north": 0.45}}
     return Case(sample, survey, config)

@@ -17,7 +17,7 @@ import qbipw
 
 SEEDS = range(int(os.environ.get("QBIPW_RANDOM_CONFIGS", 5)))
 # The attributes of a result that hold figures, each of which is also a file.
-TABLES = ("estimates", "checks")
+TABLES = ("estimates", "checks", "benchmarks")
 
 
 @pytest.fixture(
@@ -30,7 +30,7 @@ def drawn(request):
 
 
 def assert_same(found, wanted, without=()):
-    for name in TABLES:
+    for name in (name for name in TABLES if getattr(wanted, name) is not None):
         ours, theirs = (
             table.drop(
                 columns=[
