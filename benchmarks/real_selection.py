@@ -128,7 +128,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("folder")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--table", choices=["means", "statistics"], default="means")
     options = parser.parse_args()
     is_further = options.folder in ("further", "held-out")

@@ -22,9 +22,9 @@ METHODS = {
     "GLM": {"method": "glm"},
 }
 ESTIMATORS = {
-    f"{name}, {form}": {**method, "uncovered": form}
+    f"{name}, {form}": {**METHODS[name], "uncovered": form}
     for form in ("model", "reference")
-    for name, method in METHODS.items()
+    for name in ("IPW", "DR")
 }
 
 
