@@ -60,9 +60,10 @@ def coverage(changes, seed, replicates, estimators=ESTIMATORS):
                 plain = Analysis(study, {spec.weighting: replace(ours.solution, status="solved")})
                 status = ours.solution.status
                 for variance, fitted in (("plain", plain), ("ours", analysis)):
-                    for one in estimates(fitted, spec, 0.95, is_corrected=False):
-                        covers = one.interval[0] <= truths[one.target.name] <= one.interval[1]
-                        rows.append((name, pm, one.target.name, status, variance, 100 * covers))
+                    found = estimates(fitted, spec, 0.95, is_corrected=False)
+                    for target, low, high in zip(study.targets, found.low, found.high, strict=True):
+                        covers = low <= truths[target.name] <= high
+                        rows.append((name, pm, target.name, status, variance, 100 * covers))
     keys = ["estimator", "pm", "outcome"]
     table = pd.DataFrame(rows, columns=[*keys, "status", "variance", "covers"])
     relaxed, ours = table.query("status == 'relaxed'"), table.query("variance == 'ours'")

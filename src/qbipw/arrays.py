@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+# A number for one statistic, or an array with a number for each of several.
+PerStatistic = Any
 # Maps linear predictors to a function's values and its derivatives.
 Curve = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -26,7 +28,12 @@ def compress(codes: Ints, size: int) -> tuple[Ints, Ints]:
 
 
 def add_up(codes: Ints, values: Floats, size: int) -> Floats:
-    """The sum of `values` within each group, for the codes 0 to `size` − 1."""
+    """The sum of `values` within each group, for the codes 0 to `size` − 1.
+
+    Each row of a matrix is summed by itself.
+    """
+    if values.ndim == 2:
+        return np.array([add_up(codes, row, size) for row in values])
     if size == 1:
         return values.sum(keepdims=True)
     return np.bincount(codes, values, size).astype(np.float64, copy=False)

@@ -68,14 +68,13 @@ def with_bootstrap(
         is_share = estimates["outcome"].isin(proportions) & estimates["statistic"].isin(
             ["mean", "share"]
         )
-        for i, row in enumerate(estimates.assign(resampled=wide, is_share=is_share).itertuples()):
-            if row.is_share and row.resampled > 1e-9:
-                variance = row.resampled**2
-                limits[:, i] = korn_graubard(
-                    row.estimate, variance, row.df, row.units, row.units, confidence
-                )
-            elif row.is_share and row.resampled >= 0:
-                limits[:, i] = row.ci_low, row.ci_high
+        own = (is_share & (wide > 1e-9)).to_numpy()
+        share, freedom, units = estimates.loc[own, ["estimate", "df", "units"]].to_numpy().T
+        limits[:, own] = korn_graubard(
+            share, wide.to_numpy()[own] ** 2, freedom, units, units, confidence
+        )
+        own = (is_share & (wide <= 1e-9)).to_numpy()
+        limits[:, own] = estimates.loc[own, ["ci_low", "ci_high"]].to_numpy().T
         tails = pd.Series(ndtr(-critical), estimates.index)
         percentiles = {
             i: own.quantile([tails[i], 1 - tails[i]]).to_numpy()

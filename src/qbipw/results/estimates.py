@@ -1,23 +1,23 @@
 """The table of estimates, with analytic errors and flags."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Bools, divide
 from qbipw.config.sections.estimation import Statistics
 from qbipw.errors import NoSolutionError
-from qbipw.frames import from_rows
+from qbipw.frames import texts
 from qbipw.results import undercoverage
 from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import estimates
-from qbipw.stats.variance.linearisation import Variance
+from qbipw.stats.sampling.sources import Domain
 
 KEYS = ["estimator", "outcome", "statistic", "level", "domain"]
-_TEXT = [*KEYS, "status", "flag", "domain_variable", "domain_level"]
-_UNKNOWN = Variance(np.nan, np.nan, choice=np.nan)
 
 
 @contextmanager
@@ -33,48 +33,60 @@ def estimate_rows(
     analysis: Analysis, name: str, wanted: Statistics, support: ThinSupport
 ) -> pd.DataFrame:
     """One estimator's rows of the table of estimates."""
-    spec = analysis.study.estimators[name]
+    study, spec = analysis.study, analysis.study.estimators[name]
     with naming(name):
-        found = list(estimates(analysis, spec, wanted.confidence, wanted.is_corrected))
-    rows = []
-    for one, is_thin in zip(found, support.flags(analysis, name, found), strict=True):
-        breakdown, level = one.domain
-        variance, units = one.variance or _UNKNOWN, one.units
-        se = float(np.sqrt(variance.total))
-        # An error that is only rounding noise around an estimate of zero is no high CV.
-        cv = se / abs(one.value) if one.value else np.inf if se > 1e-12 else np.nan
-        flags = {
-            "not_estimable": np.isnan(one.value),
-            "few_units": units < wanted.min_units,
-            "high_cv": cv > wanted.max_cv,
-            "thin_support": is_thin,
-        }
-        rows.append(
-            {
-                "estimator": name,
-                "outcome": one.target.name,
-                "statistic": one.target.statistic,
-                "level": one.target.level,
-                "domain": breakdown and f"{breakdown.variable}={breakdown.levels[level]}",
-                "estimate": one.value,
-                "se": se,
-                "ci_low": one.interval[0],
-                "ci_high": one.interval[1],
-                "status": analysis.status(spec, one.target.subset),
-                "flag": ", ".join(flag for flag, is_set in flags.items() if is_set) or None,
-                "cv": cv,
-                "units": units,
-                "df": one.freedom,
-                "se_sample": np.sqrt(variance.sample),
-                "se_reference": np.sqrt(variance.reference),
-                "se_choice": np.sqrt(variance.choice),
-                "domain_variable": breakdown and breakdown.variable,
-                "domain_level": breakdown and breakdown.levels[level],
-            }
-        )
-    table = from_rows(rows, _TEXT)
-    if analysis.study.sources.uncovered is None:
-        return table
-    if not spec.method.uses_reference:
-        return table.assign(**dict.fromkeys(undercoverage.COLUMNS, np.nan))
-    return table.join(undercoverage.covered_part(analysis, name, wanted))
+        found = estimates(analysis, spec, wanted.confidence, wanted.is_corrected)
+    domains = [domain for by in (None, *study.breakdowns) for domain in Domain.all_of(by)]
+
+    def by_target(values: Iterable[str | None]) -> Any:
+        return texts(list(values)).repeat(len(domains))
+
+    def by_domain(values: Iterable[str | None]) -> Any:
+        return texts(list(values) * len(study.targets))
+
+    # An error that is only rounding noise around an estimate of zero is no high CV.
+    se = found.se
+    cv = np.where(
+        found.value == 0, np.where(se > 1e-12, np.inf, np.nan), divide(se, np.abs(found.value))
+    )
+    flags = {
+        "not_estimable": np.isnan(found.value),
+        "few_units": found.units < wanted.min_units,
+        "high_cv": cv > wanted.max_cv,
+        "thin_support": support.flags(analysis, name, found),
+    }
+    statuses = {subset: analysis.status(spec, subset) for subset in study.subsets}
+    columns = {
+        "estimator": texts([name] * len(se)),
+        "outcome": by_target(target.name for target in study.targets),
+        "statistic": by_target(target.statistic for target in study.targets),
+        "level": by_target(target.level for target in study.targets),
+        "domain": by_domain(domain.label for domain in domains),
+        "estimate": found.value,
+        "se": se,
+        "ci_low": found.low,
+        "ci_high": found.high,
+        "status": by_target(statuses[target.subset] for target in study.targets),
+        "flag": joined_flags(flags),
+        "cv": cv,
+        "units": found.units,
+        "df": found.freedom,
+        "se_sample": np.sqrt(found.sample),
+        "se_reference": np.sqrt(found.reference),
+        "se_choice": np.sqrt(found.choice),
+        "domain_variable": by_domain(by.variable if by else None for by, _ in domains),
+        "domain_level": by_domain(by.levels[level] if by else None for by, level in domains),
+    }
+    if study.sources.uncovered is not None:
+        columns |= undercoverage.covered_part(analysis, name, wanted)
+    return pd.DataFrame(columns)
+
+
+def joined_flags(flags: Mapping[str, Bools]) -> Any:
+    """A column of text that lists, for each row, the names of the flags that mark it."""
+    codes = np.sum([marks * 2**bit for bit, marks in enumerate(flags.values())], axis=0)
+    lists = (
+        [name for bit, name in enumerate(flags) if code >> bit & 1]
+        for code in range(2 ** len(flags))
+    )
+    return texts([", ".join(names) or None for names in lists]).take(codes)

@@ -5,18 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Floats
 from qbipw.config.formulas import formula_variables
 from qbipw.config.sections.estimation import Estimation, Statistics
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised
 from qbipw.stats.analysis import Analysis
+from qbipw.stats.domain_inference import Estimates
 from qbipw.stats.estimators.undercoverage import uncovered_shares
 from qbipw.stats.inference import estimates
-from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.study import EstimatorSpec, Study
-from qbipw.stats.targets import Target
-from qbipw.stats.variance.intervals import Interval
 
 COLUMNS = [
     "uncovered_share",
@@ -31,45 +30,47 @@ COLUMNS = [
 ]
 
 
-def covered_part(analysis: Analysis, name: str, wanted: Statistics) -> pd.DataFrame:
+def covered_part(analysis: Analysis, name: str, wanted: Statistics) -> dict[str, Floats]:
     """The `COLUMNS` for one estimator's rows of the table of estimates.
 
     A share's bounds put 0 and 1 in the place of the uncovered part's share. `bound_ci_low` and
     `bound_ci_high` widen them by their sampling errors.
     """
-    spec, rows = analysis.study.estimators[name], []
-    own = replace(spec, covered_only=True)
-    if_none, if_all = (_intervals_if(value, analysis, spec, wanted) for value in (0.0, 1.0))
-    for one in estimates(analysis, own, wanted.confidence, wanted.is_corrected):
-        breakdown, level = one.domain
-        sources = analysis.fit(spec, one.target.subset).sources
-        share = uncovered_shares(sources, breakdown)[level]
-        least = (1 - share) * one.value if share != 1 else 0.0
-        bounds = (np.nan,) * 4
-        if (key := (one.target, one.domain)) in if_none:
-            bounds = least, least + share, if_none[key][0], if_all[key][1]
-        se = one.variance.total**0.5 if one.variance else np.nan
-        rows.append((share, one.value, se, *one.interval, *bounds))
-    return pd.DataFrame(rows, columns=COLUMNS, dtype=float)
+    study, spec = analysis.study, analysis.study.estimators[name]
+    is_proportion = np.array([target.is_proportion for target, _ in study.places()])
+    columns = np.full((len(COLUMNS), len(is_proportion)), np.nan)
+    if spec.method.uses_reference:
+        found = estimates(
+            analysis, replace(spec, covered_only=True), wanted.confidence, wanted.is_corrected
+        )
+        shares = np.concatenate(
+            [uncovered_shares(analysis.fit(spec, t.subset).sources, by) for t, by in study.cases()]
+        )
+        least = np.where(shares == 1, 0.0, (1 - shares) * found.value)
+        columns[:5] = shares, found.value, found.se, found.low, found.high
+        if_none, if_all = (_estimates_if(value, analysis, spec, wanted) for value in (0.0, 1.0))
+        bounds = least[is_proportion], (least + shares)[is_proportion], if_none.low, if_all.high
+        columns[5:, is_proportion] = bounds
+    return dict(zip(COLUMNS, columns, strict=True))
 
 
-def _intervals_if(
+def _estimates_if(
     value: float, analysis: Analysis, spec: EstimatorSpec, wanted: Statistics
-) -> dict[tuple[Target, Domain], Interval]:
-    """The interval of each proportion if every uncovered unit had the outcome `value`."""
-    study, originals = analysis.study, {}
+) -> Estimates:
+    """The estimates of the proportions if every uncovered unit had the outcome `value`."""
+    study, targets = analysis.study, []
     assert study.sources.uncovered is not None
     for target in (target for target in study.targets if target.is_proportion):
         outcome = target.outcomes[0]
         known = 0.0 if outcome.surveyed is None else outcome.surveyed
         surveyed = np.where(study.sources.uncovered > 0, value, known)
-        supposed = replace(outcome, surveyed=surveyed, is_surveyed=None)
-        originals[replace(target, outcomes=(supposed,))] = target
+        targets.append(
+            replace(target, outcomes=(replace(outcome, surveyed=surveyed, is_surveyed=None),))
+        )
     if spec.method.has_model:
         spec = replace(spec, method=spec.method.model_copy(update={"uncovered": "reference"}))
-    analysis = replace(analysis, study=replace(study, targets=tuple(originals)))
-    found = estimates(analysis, spec, wanted.confidence, wanted.is_corrected)
-    return {(originals[one.target], one.domain): one.interval for one in found}
+    analysis = replace(analysis, study=replace(study, targets=tuple(targets)))
+    return estimates(analysis, spec, wanted.confidence, wanted.is_corrected)
 
 
 def review_coverage(options: Estimation, study: Study, data: Harmonised, notes: Notes) -> None:

@@ -1,6 +1,8 @@
 """Means, totals, ratios, shares and quantiles from any estimator."""
 
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.study import Study
 from qbipw.stats.targets import Breakdown, Outcome, Target
+from qbipw.stats.variance.linearisation import DomainContext, Linearised
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,27 @@ class PointEstimates:
         return self._memo.once(
             (others, breakdown), lambda: np.sum([self.means(y, breakdown) for y in others], axis=0)
         )
+
+    def linearised(self, target: Target, value: float, context: DomainContext) -> Linearised:
+        """The first-order expansion of a mean, of a total (size × mean), or of a quotient
+        of means.
+        """
+        estimator, (breakdown, level), (first, *others) = (
+            self.estimator,
+            context.domain,
+            target.outcomes,
+        )
+        if not target.is_quotient:
+            terms = estimator.linearise(first, context)
+            if target.statistic != "total":
+                return terms
+            size = float(self.sizes(breakdown)[level])
+            return size * terms + (value / size) * estimator.linearise(None, context)
+        bottom = float(self.denominators(target, breakdown)[level])
+        below = context.memo.once(
+            tuple(others), lambda: reduce(add, (estimator.linearise(y, context) for y in others))
+        )
+        return (1 / bottom) * estimator.linearise(first, context) + (-value / bottom) * below
 
     def of(self, target: Target, breakdown: Breakdown | None) -> Floats:
         """The statistic in each domain of the breakdown, or overall."""

@@ -11,7 +11,7 @@ from qbipw.stats.memo import Memo
 from qbipw.stats.models.terms import Terms
 from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.sampling.resamplers import Resampler, Unchanged
-from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.targets import Breakdown, Family, Outcome, OutcomeRows, Target
 from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
@@ -51,6 +51,11 @@ class Study:
     def cases(self) -> Iterator[tuple[Target, Breakdown | None]]:
         """Each statistic overall and by each breakdown, in the order of the table of estimates."""
         return ((target, by) for target in self.targets for by in (None, *self.breakdowns))
+
+    def places(self) -> list[tuple[Target, Domain]]:
+        """The statistic and the domain of each row of one estimator's table of estimates."""
+        domains = {by: Domain.all_of(by) for by in (None, *self.breakdowns)}
+        return [(target, domain) for target, by in self.cases() for domain in domains[by]]
 
     def by_weighting(self, solutions: Mapping[str, Solution]) -> dict[Weighting, Solution]:
         """The solutions, which are given by estimator, under the options of their weights."""

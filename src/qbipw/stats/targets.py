@@ -91,6 +91,10 @@ class Target:
         """Whether it divides the first outcome's mean by the sum of the others' means."""
         return len(self.outcomes) > 1
 
-    @property
+    @cached_property
+    def denominator_spread(self) -> float:
+        return sum(outcome.spread for outcome in self.outcomes[1:])
+
+    @cached_property
     def is_proportion(self) -> bool:
         return self.statistic in ("mean", "share") and self.outcomes[0].is_proportion

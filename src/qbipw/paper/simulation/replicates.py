@@ -112,19 +112,11 @@ class Simulator:
     def _estimates(self, analysis: Analysis, name: str) -> list[tuple[object, ...]]:
         study, spec, wanted = analysis.study, self._specs[name], self._config.statistics
         try:
-            found = list(estimates(analysis, spec, wanted.confidence, wanted.is_corrected))
+            found = estimates(analysis, spec, wanted.confidence, wanted.is_corrected)
         except NoSolutionError:
             return [(target.name, *[np.nan] * 4, "failed") for target in study.targets]
-        return [
-            (
-                one.target.name,
-                one.value,
-                one.variance.total**0.5 if one.variance else np.nan,
-                *one.interval,
-                analysis.status(spec),
-            )
-            for one in found
-        ]
+        rows = zip(study.targets, found.value, found.se, found.low, found.high, strict=True)
+        return [(target.name, *figures, analysis.status(spec)) for target, *figures in rows]
 
     def _comparison(self, study: Study, sample: Ints, survey: Ints) -> "_Comparison":
         position = np.full(len(self._units), -1)

@@ -1,7 +1,7 @@
 """Flags the estimates that have thin support, and says why and what to do."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,27 +19,29 @@ from qbipw.stats.diagnostics.thin_support import (
     tail_gaps,
     unit_counts,
 )
-from qbipw.stats.inference import Doubt, Estimate
+from qbipw.stats.domain_inference import Doubt, Estimates
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain, sample_sums
-from qbipw.stats.targets import Breakdown, OutcomeRows
+from qbipw.stats.targets import Breakdown, OutcomeRows, Target
 
 _MOST_GAPS = 8
 _MERGE = "Merge it with another domain, or leave it unpublished."
 _DOUBTS: dict[Doubt, str] = {
-    "sample units": f"rests on at most two units or clusters of the sample. {_MERGE}",
-    "reference units": f"rests on at most two units or clusters of the reference. {_MERGE}",
-    "heavy units": (
+    Doubt.SAMPLE_UNITS: f"rests on at most two units or clusters of the sample. {_MERGE}",
+    Doubt.REFERENCE_UNITS: f"rests on at most two units or clusters of the reference. {_MERGE}",
+    Doubt.HEAVY_UNITS: (
         "rests on a handful of heavily weighted units or clusters, so that even its error is "
         "uncertain. Look at the largest weights; then use fewer terms, merge levels, or limit the "
         "population with `domain`."
     ),
-    "donors": (
+    Doubt.DONORS: (
         "takes donors so unlike their recipients, or smooths so much, that it may be off by more "
         "than half its standard error. Use a smaller `k` or `span`, `standardise`, or `dr`."
     ),
-    "constant": f"has the same outcome in every unit, from which no error can be told. {_MERGE}",
-    "quantile": (
+    Doubt.CONSTANT: (
+        f"has the same outcome in every unit, from which no error can be told. {_MERGE}"
+    ),
+    Doubt.QUANTILE: (
         "is a quantile beyond what so few units can tell: all of them could lie on one side of "
         "it, and the interval ends at the last one. Ask for an order nearer to 0.5."
     ),
@@ -62,19 +64,27 @@ class ThinSupport:
     )
     _without_interval: int = 0
 
-    def flags(self, analysis: Analysis, name: str, found: Sequence[Estimate]) -> list[bool]:
+    def flags(self, analysis: Analysis, name: str, found: Estimates) -> Bools:
         """Whether each of the estimates in `found` has thin support."""
-        thin, flags = Memo(), []
-        for one in found:
-            key = one.target.subset, one.domain.breakdown
-            if key not in thin:
-                thin[key] = self._thin_domains(analysis, name, *key)
-            is_in_gap = bool(thin[key][one.domain.level]) and not np.isnan(one.value)
-            if one.doubt and not (is_in_gap and one.doubt == "heavy units"):
-                self._doubted[one.doubt].setdefault(_label(one), {})[name] = None
-            self._without_interval += bool(one.doubt and one.variance is None)
-            flags.append(is_in_gap or one.doubt is not None)
-        return flags
+        study = analysis.study
+        by_subset = {
+            subset: np.concatenate(
+                [self._thin_domains(analysis, name, subset, by) for by in (None, *study.breakdowns)]
+            )
+            for subset in study.subsets
+        }
+        is_in_gap = np.concatenate([by_subset[target.subset] for target in study.targets])
+        is_in_gap &= ~np.isnan(found.value)
+        is_doubted = found.doubt != Doubt.NONE
+        if len(
+            untold := np.flatnonzero(is_doubted & ~(is_in_gap & (found.doubt == Doubt.HEAVY_UNITS)))
+        ):
+            places = study.places()
+            for i in untold.tolist():
+                doubt = Doubt(int(found.doubt[i]))
+                self._doubted[doubt].setdefault(_label(*places[i], doubt), {})[name] = None
+        self._without_interval += int((is_doubted & np.isnan(found.sample)).sum())
+        return is_in_gap | is_doubted
 
     def _thin_domains(
         self, analysis: Analysis, name: str, subset: OutcomeRows | None, breakdown: Breakdown | None
@@ -154,14 +164,12 @@ class ThinSupport:
             )
 
 
-def _label(one: Estimate) -> str:
-    breakdown, level = one.domain
-    where = "" if breakdown is None else f"{breakdown.variable}={breakdown.levels[level]}"
-    if one.doubt == "quantile":
-        return (
-            f"quantile {one.target.level} of '{one.target.name}' {where and f'in {where}'}".strip()
+def _label(target: Target, domain: Domain, doubt: Doubt) -> str:
+    if doubt == Doubt.QUANTILE:
+        return f"quantile {target.level} of '{target.name}'" + (
+            f" in {domain.label}" if domain.label else ""
         )
-    return f"the estimate for {where or 'the whole population'}"
+    return f"the estimate for {domain.label or 'the whole population'}"
 
 
 def _each(labels: dict[str, dict[str, None]]) -> str:

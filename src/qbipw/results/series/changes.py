@@ -77,11 +77,7 @@ def _figures(
 ) -> dict[tuple[Hashable, ...], _Figure]:
     """One estimator's figures, under keys that match the same figures in the other period."""
     rows = wave.estimates[wave.estimates["estimator"] == name]
-    places = [
-        (target, Domain(breakdown, level))
-        for target, breakdown in wave.study.cases()
-        for level in range(len(breakdown.levels) if breakdown else 1)
-    ]
+    places = wave.study.places()
     draws: Any = [None] * len(rows)
     if wave.replicates is not None and (own := wave.replicates["estimator"] == name).any():
         draws = wave.replicates["estimate"][own].to_numpy().reshape(-1, len(rows)).T

@@ -1,7 +1,7 @@
 """The estimators that weight the sample: IPW and QBIPW, calibration, and doubly robust."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -13,8 +13,9 @@ from qbipw.options import AnyCase, Name
 from qbipw.stats.estimators.base import Estimator, Fit, MethodWithModel, MethodWithRegression
 from qbipw.stats.estimators.naive import linearised_hajek
 from qbipw.stats.imputation.outcome_model import OutcomeModel
+from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain, sample_sums
-from qbipw.stats.targets import Breakdown, Outcome
+from qbipw.stats.targets import Breakdown, Outcome, Target
 from qbipw.stats.variance.linearisation import ZERO, DomainContext, Linearised, Variance
 from qbipw.stats.variance.sandwich import Sandwich
 from qbipw.stats.weighting.calibration import CalibrationWeighting
@@ -112,6 +113,7 @@ class Weighted(Estimator):
     """The Hájek mean Σ c w y / Σ c w."""
 
     weights: FittedWeights
+    _memo: Memo = field(default_factory=Memo)
     averages_over_reference = False
 
     @cached_property
@@ -123,10 +125,33 @@ class Weighted(Estimator):
         return divide(sums, self.sizes(breakdown))
 
     def sizes(self, breakdown: Breakdown | None) -> Floats:
-        return sample_sums(breakdown, self.weights.per_row)
+        return self._memo.once(breakdown, lambda: sample_sums(breakdown, self.weights.per_row))
 
     def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
         return linearised_hajek(self.weights.per_row, outcome, context.domain)
+
+    def linearise_many(
+        self, targets: Sequence[Target], values: Floats, domain: Domain
+    ) -> Linearised:
+        """The expansions of several statistics at once, given their estimates `values`.
+
+        They are r = y for totals, and else (y − estimate × x) / Σ w x, where x is a ratio's
+        denominator, or 1. Totals may not be mixed with the others.
+        """
+        rows, weights = domain.rows, self.weights.per_row[domain.rows]
+        r = np.array([target.outcomes[0].values[rows] for target in targets])
+        spreads = np.array([target.outcomes[0].spread for target in targets])
+        if targets[0].statistic == "total":
+            return Linearised(weighted=r, spread=spreads)
+        spreads += np.abs(values) * [target.denominator_spread for target in targets]
+        sizes = np.full(len(targets), weights.sum())
+        r -= values[:, None]
+        for i, target in enumerate(targets):
+            if target.statistic == "ratio":
+                y, x = (outcome.values[rows] for outcome in target.outcomes)
+                r[i], sizes[i] = y - values[i] * x, weights @ x
+        r /= sizes[:, None]
+        return Linearised(weighted=r, spread=spreads / np.abs(sizes))
 
     def variance(
         self, statistic: Linearised, context: DomainContext, is_total: bool = False

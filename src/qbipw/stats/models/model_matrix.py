@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from qbipw.arrays import Bools, Floats, Ints, add_up, compress
 
 # A column is aliased when the earlier ones explain all but this share of its sum of squares.
 ALIASED = 1e-11
-_BLOCK_VALUES = 1 << 17
+_BLOCK_VALUES, _MOST_FORMED = 1 << 17, 1 << 23
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,16 @@ class ModelMatrix:
     def columns(self) -> int:
         return self.patterns.shape[1] + len(self.dense)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it may be formed, as `dot` and `totals` do when given a matrix."""
+        return self.rows * self.columns <= _MOST_FORMED
+
+    @cached_property
+    def formed(self) -> Floats:
+        """Z as an ordinary matrix of rows by columns."""
+        return np.hstack([self.by_row(self.patterns), self.dense.T])
+
     def by_group(self, values: Floats) -> Floats:
         """Sums the rows' values within each group."""
         return values if self.group is None else add_up(self.group, values, len(self.patterns))
@@ -44,7 +55,9 @@ class ModelMatrix:
         return values if self.group is None else values.take(self.group, axis=0)
 
     def dot(self, coefficients: Floats) -> Floats:
-        """Z b."""
+        """Z b, for a vector b or for each row of a matrix."""
+        if coefficients.ndim == 2:
+            return coefficients @ self.formed.T
         split = self.patterns.shape[1]
         discrete = self.patterns @ coefficients[:split]
         if not len(self.dense):
@@ -54,7 +67,9 @@ class ModelMatrix:
         return result
 
     def totals(self, weights: Floats) -> Floats:
-        """Z' w."""
+        """Z' w, for a vector w or for each row of a matrix."""
+        if weights.ndim == 2:
+            return weights @ self.formed
         discrete = self.by_group(weights) @ self.patterns
         return np.concatenate([discrete, self.dense @ weights]) if len(self.dense) else discrete
 

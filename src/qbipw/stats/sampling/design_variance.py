@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -12,35 +12,48 @@ Lonely = Literal["adjust", "average", "certainty", "error"]
 _RANK_TOLERANCE = 1e-5
 
 
-class SamplingDesign(Protocol):
+class SamplingDesign:
     """How a probability sample was drawn."""
 
     @property
     def square_coefficients(self) -> Floats | float:
         """For each row, the coefficient of its own squared contribution in `variance`."""
+        raise NotImplementedError
+
+    def deviations(self, contributions: Floats) -> Floats:
+        """Linear functions of the contributions, whose squares add up to `variance`.
+
+        The inner product of two totals' deviations is therefore their covariance.
+        """
+        raise NotImplementedError
 
     def variance(self, contributions: Floats) -> float:
         """The variance of Σ contributions. Each row's is its design weight times its value."""
+        deviations = self.deviations(contributions)
+        return float(deviations @ deviations)
 
     def freedom(self, rows: Ints) -> float:
         """The degrees of freedom of a variance that rests on these rows."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class NoSamplingError:
+class NoSamplingError(SamplingDesign):
     """The design of a whole population, or of published figures."""
 
-    square_coefficients: float = 0.0
-
-    def variance(self, contributions: Floats) -> float:
+    @property
+    def square_coefficients(self) -> float:
         return 0.0
+
+    def deviations(self, contributions: Floats) -> Floats:
+        return np.zeros(1)
 
     def freedom(self, rows: Ints) -> float:
         return np.inf
 
 
 @dataclass(frozen=True)
-class Stratified:
+class Stratified(SamplingDesign):
     """One stage of sampling, in which units or clusters are drawn within strata.
 
     It keeps every unit that was drawn. Those that have no row in the target population count with a
@@ -74,14 +87,18 @@ class Stratified:
     def square_coefficients(self) -> Floats:
         return self.variance_factors[self.stratum[self.unit]]
 
-    def variance(self, contributions: Floats) -> float:
-        """Σ over strata of (1 − f) n / (n − 1) times the squared deviations of unit totals."""
+    @cached_property
+    def _deviation_factors(self) -> Floats:
+        factors = self.variance_factors * self.sizes / np.maximum(self.sizes - 1, 1)
+        return np.sqrt(factors)[self.stratum]
+
+    def deviations(self, contributions: Floats) -> Floats:
+        """Each unit's total less its stratum's mean, times √((1 − f) n / (n − 1))."""
         sizes = self.sizes
         totals = add_up(self.unit, contributions, len(self.stratum))
         # A single unit has no stratum mean to differ from, so it is compared with zero.
         centres = add_up(self.stratum, totals, len(sizes)) / sizes * (sizes > 1)
-        squares = add_up(self.stratum, (totals - centres[self.stratum]) ** 2, len(sizes))
-        return float(self.variance_factors * sizes / np.maximum(sizes - 1, 1) @ squares)
+        return self._deviation_factors * (totals - centres[self.stratum])
 
     def freedom(self, rows: Ints) -> float:
         """The number of primary units less that of strata, as in R's `degf`.
@@ -98,7 +115,7 @@ class Stratified:
 
 
 @dataclass(frozen=True)
-class Multistage:
+class Multistage(SamplingDesign):
     """Several stages of sampling, whose variances add up.
 
     The strata of a later stage are the units of the stage before it.
@@ -110,8 +127,8 @@ class Multistage:
     def square_coefficients(self) -> Floats:
         return np.sum([stage.square_coefficients for stage in self.stages], axis=0)
 
-    def variance(self, contributions: Floats) -> float:
-        return sum(stage.variance(contributions) for stage in self.stages)
+    def deviations(self, contributions: Floats) -> Floats:
+        return np.concatenate([stage.deviations(contributions) for stage in self.stages])
 
     def freedom(self, rows: Ints) -> float:
         """The sum of the stages' degrees of freedom.
@@ -127,7 +144,7 @@ class Multistage:
 
 
 @dataclass(frozen=True)
-class ReplicateDesign:
+class ReplicateDesign(SamplingDesign):
     """A design that is known only through the survey's replicate weights."""
 
     # Replicates × rows: √(the replicate's variance factor) × (its weight / full weight − 1).
@@ -138,10 +155,9 @@ class ReplicateDesign:
     def square_coefficients(self) -> Floats:
         return np.einsum("ri,ri->i", self.changes, self.changes)
 
-    def variance(self, contributions: Floats) -> float:
-        """The sum of the replicates' squared deviations from the total."""
-        deviations = self.changes @ contributions
-        return float(deviations @ deviations)
+    def deviations(self, contributions: Floats) -> Floats:
+        """The replicates' scaled deviations from the total."""
+        return self.changes @ contributions
 
     def freedom(self, rows: Ints) -> float:
         """The rank of the rows' weights less one, as in R's `degf`, allowing for their rounding."""

@@ -17,6 +17,17 @@ class Domain(NamedTuple):
     breakdown: Breakdown | None = None
     level: int = 0
 
+    @classmethod
+    def all_of(cls, breakdown: Breakdown | None) -> "list[Domain]":
+        """A breakdown's domains, or without one the whole population."""
+        return [cls(breakdown, i) for i in range(len(breakdown.levels) if breakdown else 1)]
+
+    @property
+    def label(self) -> str | None:
+        """Its name in the tables, such as region=02; None for the whole population."""
+        by = self.breakdown
+        return f"{by.variable}={by.levels[self.level]}" if by else None
+
     @property
     def rows(self) -> Ints | slice:
         """The positions of the domain's rows in the sample."""
@@ -42,8 +53,8 @@ class Domain(NamedTuple):
         """Spreads values for the domain's rows over all of the sample's rows, with zero outside."""
         if self.breakdown is None:
             return values
-        every = np.zeros(len(self.breakdown.sample))
-        every[self.rows] = values
+        every = np.zeros((*values.shape[:-1], len(self.breakdown.sample)))
+        every[..., self.rows] = values
         return every
 
 

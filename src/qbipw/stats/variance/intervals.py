@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from qbipw.arrays import Floats
+from qbipw.arrays import Floats, PerStatistic
 
-Interval = tuple[float, float]
 _FEW_EVENTS = 10
 
 
@@ -15,20 +14,33 @@ def critical_value(confidence: float, freedom: Floats | float = np.inf) -> Float
 
 
 def korn_graubard(
-    share: float, variance: float, freedom: float, units: float, effective: float, confidence: float
-) -> Interval:
+    share: PerStatistic,
+    variance: PerStatistic,
+    freedom: PerStatistic,
+    units: PerStatistic,
+    effective: PerStatistic,
+    confidence: float,
+) -> tuple[Floats, Floats]:
     """Clopper and Pearson's interval, at the size that a simple sample would need for the variance.
 
     A share of 0 or 1, or one with no variance, implies no size, so takes the `effective` one.
     """
-    share, tail = min(max(share, 0.0), 1.0), (1 - confidence) / 2
+    share, tail, fallback = (
+        np.clip(share, 0.0, 1.0),
+        (1 - confidence) / 2,
+        np.maximum(effective, 1.0),
+    )
     binomial = share * (1 - share)
-    size = binomial / variance if binomial > 1e-9 and variance > 1e-18 else max(effective, 1.0)
+    size = np.where(
+        (binomial > 1e-9) & (variance > 1e-18), binomial / np.maximum(variance, 1e-18), fallback
+    )
     # A rare event that happens to spare the heavy units makes the variance look too small.
-    if min(share, 1 - share) * effective < _FEW_EVENTS:
-        size = min(size, max(effective, 1.0))
-    ratio = critical_value(confidence, max(units - 1, 1)) / critical_value(confidence, freedom)
-    size *= min(float(ratio), 1.0) ** 2
+    is_rare = np.minimum(share, 1 - share) * effective < _FEW_EVENTS
+    size = np.where(is_rare, np.minimum(size, fallback), size)
+    ratio = critical_value(confidence, np.maximum(units - 1, 1)) / critical_value(
+        confidence, freedom
+    )
+    size = size * np.minimum(ratio, 1.0) ** 2
     yes, no = size * share, size * (1 - share)
-    low = betaincinv(yes, no + 1, tail) if yes > 1e-9 else 0.0
-    return float(low), float(betaincinv(yes + 1, no, 1 - tail) if no > 1e-9 else 1.0)
+    low = np.where(yes > 1e-9, betaincinv(np.maximum(yes, 1e-9), no + 1, tail), 0.0)
+    return low, np.where(no > 1e-9, betaincinv(yes + 1, np.maximum(no, 1e-9), 1 - tail), 1.0)

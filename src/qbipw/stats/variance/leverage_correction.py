@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qbipw.arrays import Bools, Floats, Ints, add_up
+from qbipw.arrays import Bools, Floats, Ints, PerStatistic, add_up
 from qbipw.stats.models.model_matrix import ModelMatrix
 
 # A unit whose residual keeps less than this share of its noise has none.
@@ -152,7 +152,7 @@ class Correction:
         """Marks the units that are fitted exactly, and so have no residual."""
         return (self.factors == 0) & (self.counts > 0)
 
-    def borrowed(self, squares: Floats, fallback: float, lacking: Bools) -> float:
+    def borrowed(self, squares: Floats, fallback: PerStatistic, lacking: Bools) -> PerStatistic:
         """The part of the variance that is due to units without a residual.
 
         They take the mean of the other units' corrected e², given in `squares`, or `fallback` if
@@ -161,8 +161,8 @@ class Correction:
         if not lacking.any():
             return 0.0
         lenders = self.counts * ~lacking
-        pooled = lenders @ squares / lenders.sum() if lenders.sum() >= _FEWEST_LENDERS else fallback
-        return float(pooled * (self.counts * self.coefficients) @ lacking)
+        pooled = squares @ lenders / lenders.sum() if lenders.sum() >= _FEWEST_LENDERS else fallback
+        return pooled * float(self.counts * self.coefficients @ lacking)
 
 
 def residual_form(columns: Columns, core: Floats, counts: Floats) -> Floats:

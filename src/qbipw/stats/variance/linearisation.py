@@ -4,12 +4,13 @@ Notation, as in docs/methods.md: c are the sample's case weights, w its fitted w
 reference's design weights.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
 
-from qbipw.arrays import Floats
+from qbipw.arrays import Floats, Ints, PerStatistic
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain
 
@@ -19,6 +20,7 @@ _ARRAYS = (
     *("weighted", "direct", "reference", "residuals", "donated", "corrected"),
     *("composition", "extrapolated", "unexplained"),
 )
+_PARTS = ("sample", "reference", "sample_freedom", "reference_freedom", "borrowed", "bias")
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class Linearised:
     """A statistic's error to first order: that of Σ c w weighted + Σ c direct + Σ d reference.
 
     A ratio or a total is a linear combination of means and sizes, so these can be added and scaled.
-    Each estimator fills the arrays that it needs.
+    Each estimator fills the arrays that it needs. `weighted` alone may also hold several
+    statistics, as a matrix with a row for each.
     """
 
     weighted: Floats = ZERO  # for the domain's sample rows only
@@ -51,7 +54,7 @@ class Linearised:
     unexplained: Floats = ZERO  # for all sample rows: the noise of its own units, by the residuals
     # The outcome's standard deviation, scaled like `weighted`. A unit that has no residual, and
     # too few others to borrow one from, is given this much noise.
-    spread: float = 0.0
+    spread: PerStatistic = 0.0
     donor_noise: float = 0.0  # what imputed values' own noise adds to the reference's variance
     bias: float = 0.0  # from matching units that are not alike, or from smoothing
     # The rest describe the fit behind a statistic's numerator, and a sum takes its first term's.
@@ -95,26 +98,47 @@ class Influence:
 
 @dataclass(frozen=True)
 class Variance:
-    """An estimate's variance, in its parts, with what is known of its own reliability."""
+    """The variance of one estimate or several, in its parts, and how reliable it is itself."""
 
-    sample: float
-    reference: float
-    sample_freedom: float = np.inf  # the degrees of freedom of the sample's part
-    reference_freedom: float = np.inf  # a limit on those of the reference's part
-    borrowed: float = 0.0  # the share of that part that is borrowed for units without a residual
-    bias: float = 0.0  # as in `Linearised`; it is no part of the total
-    choice: float = 0.0  # the allowance for having chosen the model
+    sample: PerStatistic
+    reference: PerStatistic
+    sample_freedom: PerStatistic = np.inf  # the degrees of freedom of the sample's part
+    reference_freedom: PerStatistic = np.inf  # a limit on those of the reference's part
+    borrowed: PerStatistic = (
+        0.0  # the share of the sample's part that units without a residual borrow
+    )
+    bias: PerStatistic = 0.0  # as in `Linearised`; it is no part of the total
     influence: Influence | None = None  # if the context keeps it
 
-    @property
-    def total(self) -> float:
-        return self.sample + self.reference + self.choice
+    @classmethod
+    def gathered(
+        cls, count: int, parts: "Iterable[tuple[int | Ints, Variance | None]]"
+    ) -> "Variance":
+        """The variances of `count` estimates, from pairs of their places and variances;
+        else NaN.
+        """
+        arrays = np.full((len(_PARTS), count), np.nan)
+        for places, part in parts:
+            for array, name in zip(arrays, _PARTS if part else (), strict=False):
+                array[places] = getattr(part, name)
+        return cls(*arrays)
 
-    def freedom(self, of_reference: float) -> float:
+    @property
+    def total(self) -> PerStatistic:
+        return self.sample + self.reference
+
+    def larger(self, other: "Variance") -> "Variance":
+        """For each estimate, whichever of the two variances has the larger total."""
+        is_other = other.total > self.total
+        if not np.ndim(is_other):
+            return other if is_other else self
+        return Variance(*(np.where(is_other, getattr(other, n), getattr(self, n)) for n in _PARTS))
+
+    def freedom(self, of_reference: float) -> PerStatistic:
         """The total's degrees of freedom by Welch's rule, given those of the reference's part."""
-        of_reference = min(of_reference, self.reference_freedom)
-        parts = (self.sample, self.sample_freedom), (self.reference, of_reference)
-        if not self.total > 0:
-            return max(min(self.sample_freedom, of_reference), 1.0)
-        inverse = sum((part / self.total) ** 2 / max(freedom, 1.0) for part, freedom in parts)
-        return 1 / inverse if inverse > 1e-12 else np.inf
+        own = np.maximum(self.sample_freedom, 1.0)
+        other = np.maximum(np.minimum(of_reference, self.reference_freedom), 1.0)
+        total = np.where(self.total > 0, self.total, 1.0)
+        inverse = (self.sample / total) ** 2 / own + (self.reference / total) ** 2 / other
+        welch = np.where(inverse > 1e-12, 1 / np.maximum(inverse, 1e-12), np.inf)
+        return np.where(self.total > 0, welch, np.minimum(own, other))

@@ -13,7 +13,7 @@ docs/methods.md, which also lists the changes for clusters and probability sampl
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -83,10 +83,23 @@ class Sandwich:
         `is_centred` says that `statistic.weighted` are deviations from their own weighted mean, as
         a Hájek mean's are, which leaves the residuals less of their noise.
         """
-        each = (
-            self._variance(context, statistic, is_centred, for_b) for for_b in self._derivatives
+        each = (self._variance(context, statistic, is_centred, b) for b in self._derivatives)
+        return reduce(Variance.larger, each)
+
+    def takes_batches(self, context: DomainContext) -> bool:
+        """Whether `variance` may be given a matrix of this domain's statistics at once."""
+        whole = self.weights.problem.matrices.sample
+        return (self._domain_matrix(context) if self.is_local else whole).is_small
+
+    @property
+    def is_local(self) -> bool:
+        """Whether a variance needs only its domain's rows, as with independent, untrimmed units."""
+        sources = self.weights.sources
+        return (
+            self.weights.trimmed is None
+            and sources.clusters is None
+            and sources.sample_design is None
         )
-        return max(each, key=lambda variance: variance.total)
 
     @cached_property
     def _derivatives(self) -> list[_Derivatives]:
@@ -132,14 +145,7 @@ class Sandwich:
         """The module's formula, with b taken at the solution `for_b`, and α and β at the fit."""
         weights, domain, at_fit = self.weights, context.domain, self._derivatives[0]
         sources, matrices = weights.sources, weights.problem.matrices
-        # Usually only the domain's own rows need be touched.
-        is_local = (
-            statistic.direct is ZERO
-            and not context.keeps_influence
-            and weights.trimmed is None
-            and sources.clusters is None
-            and sources.sample_design is None
-        )
+        is_local = self.is_local and statistic.direct is ZERO and not context.keeps_influence
         rows = domain.rows if is_local else slice(None)
         matrix = self._domain_matrix(context) if is_local else matrices.sample
         values = statistic.weighted if is_local else domain.widened(statistic.weighted)
@@ -151,27 +157,27 @@ class Sandwich:
             # keep the sum. With r̄ the weighted mean of r over the uncapped units, the trimmed
             # sum's derivative in an untrimmed weight is r̄ + f (r − r̄), or r̄ if that is capped.
             free = counts * weights.untrimmed * ~trimmed.capped
-            centre = free @ values / free.sum() if free.any() else 0.0
+            centre = (values @ free / (free.sum() or 1.0))[..., None]
             influence += centre * (weights.untrimmed - trimmed.weights)
             values = centre + trimmed.factor * ~trimmed.capped * (values - centre)
 
-        b = for_b.solve(matrix.totals(counts * for_b.minus_slope[rows] * values))
+        b = for_b.solve(matrix.totals(counts * for_b.minus_slope[rows] * values).T).T
         explained = matrix.dot(b)
         explained *= at_fit.alpha[rows]
         influence -= explained
         outside = 0.0  # the rows outside the domain have r = 0, and add c (1 − π) (α z′b)² each
         if not isinstance(rows, slice):
-            inside = (counts * self._unsampled[rows]) @ explained**2
-            outside = max(float(b @ self._second_moments @ b - inside), 0.0)
+            inside = explained**2 @ (counts * self._unsampled[rows])
+            outside = np.maximum((b @ self._second_moments * b).sum(axis=-1) - inside, 0.0)
         del explained
         uncorrected = influence.copy() if context.keeps_influence else None
         variance = self._sample_part(context, statistic, is_centred, for_b, influence, rows)
 
         reference, contributions = 0.0, ZERO
-        if not isinstance(sources.reference_design, NoSamplingError):
-            contributions = sources.reference_contributions(
-                at_fit.beta * matrices.reference.dot(b) + statistic.reference
-            )
+        if b.ndim == 2:
+            reference = np.square(self._reference_deviations(b)).sum(axis=1)
+        elif not isinstance(sources.reference_design, NoSamplingError):
+            contributions = self._reference_contributions(b, statistic.reference)
             reference = sources.reference_design.variance(contributions)
         return replace(
             variance,
@@ -181,6 +187,33 @@ class Sandwich:
             if uncorrected is None
             else Influence(uncorrected, 1 - self._unsampled, contributions),
         )
+
+    def _reference_contributions(self, b: Floats, direct: Floats = ZERO) -> Floats:
+        """d (t + β z′b) for each of the reference's rows, where t is `direct`."""
+        matrix, beta = self.weights.problem.matrices.reference, self._derivatives[0].beta
+        return self.weights.sources.reference_contributions(beta * matrix.dot(b) + direct)
+
+    def _reference_deviations(self, b: Floats) -> Floats:
+        """For each row of the matrix b, a vector whose squares add up to V_B(Σ d β z′b)."""
+        design = self.weights.sources.reference_design
+        if isinstance(design, NoSamplingError):
+            return np.zeros((len(b), 1))
+        if self.weights.problem.matrices.reference.is_small:
+            return b @ self._reference_root
+        return np.array([design.deviations(self._reference_contributions(row)) for row in b])
+
+    @cached_property
+    def _reference_root(self) -> Floats:
+        """A matrix L for which L L′ is the design covariance of the reference's totals Σ d β z.
+
+        With it no statistic needs a pass over the reference. Unlike the covariance itself, it
+        leaves a variance of zero at zero.
+        """
+        design, columns = self.weights.sources.reference_design, np.eye(len(self._second_moments))
+        deviations = np.array(
+            [design.deviations(self._reference_contributions(b)) for b in columns]
+        )
+        return np.asarray(np.linalg.qr(deviations.T, mode="r")).T
 
     def _sample_part(
         self,
@@ -200,41 +233,39 @@ class Sandwich:
         counts = sources.case_weights[rows]
         inside = context.domain.rows if isinstance(rows, slice) else slice(None)
         if context.is_corrected and inflation is not None:
-            influence[inside] *= np.sqrt(inflation)
+            influence[..., inside] *= np.sqrt(inflation)
         if sources.clusters is not None:
             by_row = counts * np.sqrt(self._unsampled) * influence
             influence = add_up(sources.clusters, by_row, sources.cluster_count)
-            counts, inside = np.ones(len(influence)), self._clusters(context).used
+            counts, inside = np.ones(sources.cluster_count), self._clusters(context).used
 
         freedom, borrowed = np.inf, 0.0
         if context.is_corrected:
             correction, scale = context.memo.once(
                 (for_b, is_centred), lambda: self._leverage(context, for_b, is_centred)
             )
-            influence[inside] *= np.sqrt(correction.factors)
+            influence[..., inside] *= np.sqrt(correction.factors)
             lacking, freedom = correction.lacking, correction.freedom
             if inflation is not None and sources.clusters is None:
                 lacking = lacking | ((inflation == 0) & (correction.counts > 0))
             if lacking.any():  # these units have no residual, and borrow a variance from the others
-                residuals = np.divide(
-                    influence[inside], scale, out=np.zeros(len(scale)), where=scale != 0
-                )
+                residuals = influence[..., inside] / np.where(scale == 0, np.inf, scale)
                 borrowed = correction.borrowed(residuals**2, statistic.spread**2, lacking)
 
         if sources.sample_design is not None:
-            own = sources.sample_design.variance(counts * influence)
+            own = np.apply_along_axis(sources.sample_design.variance, -1, counts * influence)[()]
             if context.is_corrected:
                 freedom = min(freedom, sources.sample_freedom(context.domain))
         else:
             np.square(influence, out=influence)
             if sources.clusters is None:
                 influence *= self._unsampled[rows]
-            own = float(counts @ influence)
+            own = influence @ counts
         return Variance(
             sample=own + borrowed,
             reference=0.0,
             sample_freedom=freedom,
-            borrowed=borrowed and borrowed / (own + borrowed),
+            borrowed=borrowed / np.maximum(own + borrowed, 1e-300),
         )
 
     def _clusters(self, context: DomainContext) -> _DomainClusters:

@@ -1,0 +1,340 @@
+"""The variances and intervals of one domain's statistics, and any reason to doubt them.
+
+The interval is Student's, Korn and Graubard's for a proportion, or Woodruff's for a quantile.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qbipw.arrays import Bools, Floats, Ints, PerStatistic
+from qbipw.stats.estimators.naive import Naive
+from qbipw.stats.estimators.weighting import Weighted
+from qbipw.stats.point_estimates import PointEstimates
+from qbipw.stats.sampling.sources import Domain, Sources
+from qbipw.stats.targets import Target
+from qbipw.stats.variance.intervals import critical_value, korn_graubard
+from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
+
+# With fewer degrees of freedom, the sample's variance rests on a handful of heavy units.
+FEWEST_DEGREES = 4.0
+_MOST_BORROWED = 0.05
+_MOST_BIAS = 0.5  # standard errors, at which a 95% interval covers 92%
+# Fewer statistics than this are quicker one by one. A batch of so many values fits the CPU's cache.
+FEWEST_IN_BATCH, _BATCH_VALUES = 4, 1 << 16
+
+
+class Doubt(IntEnum):
+    """Why an interval may not hold. Of several reasons, the first is given."""
+
+    NONE = 0
+    SAMPLE_UNITS = 1
+    REFERENCE_UNITS = 2
+    QUANTILE = 3
+    CONSTANT = 4
+    DONORS = 5
+    HEAVY_UNITS = 6
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Several estimates, as an array for each of their properties.
+
+    Variances and intervals are NaN where the estimator has none, or the data give no honest one.
+    """
+
+    value: Floats
+    units: Floats  # of the sample, in the domain
+    sample: Floats  # this and the next two are the parts of the variance
+    reference: Floats
+    choice: Floats  # the allowance for having chosen the model
+    low: Floats
+    high: Floats
+    freedom: Floats
+    doubt: Floats  # the number of a `Doubt`
+
+    @classmethod
+    def empty(cls, count: int) -> "Estimates":
+        return cls(*np.full((len(fields(cls)), count), np.nan))
+
+    @property
+    def se(self) -> Floats:
+        return np.sqrt(self.sample + self.reference + self.choice)
+
+    def __getitem__(self, places: Ints | slice) -> "Estimates":
+        return Estimates(**{name: values[places] for name, values in vars(self).items()})
+
+    def __setitem__(self, places: Ints, other: "Estimates") -> None:
+        for name, values in vars(self).items():
+            values[places] = getattr(other, name)
+
+
+class _Quantile(NamedTuple):
+    variance: Variance
+    low: float
+    high: float
+    freedom: float
+    is_beyond: bool  # all units could lie on one side of the true quantile
+
+
+def batches(targets: Sequence[Target], places: Ints, rows: int) -> Iterator[Ints]:
+    """Splits these places among the targets into batches of totals and of other statistics."""
+    is_total = np.array([targets[i].statistic == "total" for i in places.tolist()], dtype=bool)
+    size = max(_BATCH_VALUES // max(rows, 1), 4 * FEWEST_IN_BATCH)
+    for own in (places[is_total], places[~is_total]):
+        yield from (own[start : start + size] for start in range(0, len(own), size))
+
+
+@dataclass(frozen=True)
+class DomainInference:
+    """Computes one estimator's variances and intervals for the `targets`, in one domain."""
+
+    points: PointEstimates
+    sources: Sources
+    context: DomainContext
+    confidence: float
+    targets: Sequence[Target]
+
+    def estimates(self, values: Floats) -> Estimates:
+        """Adds variances, intervals and doubts to the targets' point estimates."""
+        count, is_quantile = len(values), self._are("quantile")
+        places = np.flatnonzero(~np.isnan(values) & ~is_quantile)
+        quantiles = {
+            i: found
+            for i in np.flatnonzero(~np.isnan(values) & is_quantile).tolist()
+            if (found := self._quantile(self.targets[i], values[i]))
+        }
+        effective = np.full(count, np.nan)
+        parts = [
+            *self._variances(places, values, effective),
+            *((i, q.variance) for i, q in quantiles.items()),
+        ]
+        variance = Variance.gathered(count, parts)
+        freedom = self._freedom(variance) + np.zeros(count)
+        low, high = self._intervals(values, variance.total, freedom, effective)
+        is_beyond = np.zeros(count, dtype=bool)
+        for i, found in quantiles.items():
+            low[i], high[i], freedom[i], is_beyond[i] = found[1:]
+        is_exact = variance.total <= (1e-8 * np.maximum(np.abs(values), self._spreads)) ** 2
+        is_absent = np.isnan(variance.total)
+        doubt = self._doubts(variance, is_exact, is_beyond) * ~is_absent
+        if self.context.is_corrected:
+            is_absent |= self._has_no_interval(is_exact, doubt)
+        errors = {"sample": variance.sample, "reference": variance.reference, "choice": 0.0}
+        errors |= {"low": low, "high": high, "freedom": freedom}
+        known = {name: np.where(is_absent, np.nan, column) for name, column in errors.items()}
+        return Estimates(value=values, units=np.full(count, self._units), doubt=doubt, **known)
+
+    def variance_of(self, target: Target, value: float) -> Variance | None:
+        """One statistic's variance, with each row's influence if the context keeps that."""
+        if target.statistic == "quantile":
+            found = self._quantile(target, value)
+            return found.variance if found else None
+        statistic = self.points.linearised(target, value, self.context)
+        return self.points.estimator.variance(statistic, self.context, target.statistic == "total")
+
+    def after_choosing(self, own: Estimates, fullest: Estimates) -> Estimates:
+        """Widens estimates whose terms `basis: auto` chose, given those with all the terms.
+
+        A curve too weak for the test can still bias the estimate by more than its error. So the
+        variance takes in the gap to the fullest model's estimate, and is no less than that model's.
+        """
+        total = np.maximum(own.se**2 + (own.value - fullest.value) ** 2, fullest.se**2)
+        freedom = np.minimum(own.freedom, fullest.freedom)
+        effective = self.points.estimator.effective_size(Linearised(), self.context)
+        low, high = self._intervals(own.value, total, freedom, np.full(len(total), effective))
+        if self.context.is_corrected:
+            low = np.where(self._are_of_proportions & (own.low >= 0), np.maximum(low, 0.0), low)
+        widened = replace(
+            own,
+            choice=total - own.se**2,
+            low=np.minimum(low, own.low),
+            high=np.maximum(high, own.high),
+            freedom=freedom,
+        )
+        unchanged = np.flatnonzero(np.isnan(total))
+        widened[unchanged] = own[unchanged]
+        return widened
+
+    def _are(self, statistic: str) -> Bools:
+        return np.array([target.statistic == statistic for target in self.targets])
+
+    @cached_property
+    def _are_of_proportions(self) -> Bools:
+        return np.array([target.outcomes[0].is_proportion for target in self.targets])
+
+    @cached_property
+    def _spreads(self) -> Floats:
+        return np.array([target.outcomes[0].spread for target in self.targets])
+
+    @cached_property
+    def _surveyed_units(self) -> int:
+        return self.points.estimator.surveyed_units(self.context.domain)
+
+    @cached_property
+    def _units(self) -> float:
+        weights = self.sources.case_weights[self.context.domain.rows]
+        return self._surveyed_units + float(
+            weights.sum() if self.sources.sample_design is None else np.count_nonzero(weights)
+        )
+
+    @cached_property
+    def _reference_freedom(self) -> float:
+        domain, memo = self.context.domain, self.points.study.memo
+        known = domain if domain.breakdown and domain.breakdown.reference is not None else Domain()
+        return memo.once(
+            ("freedom", known, self.sources.linked is None),
+            lambda: self.sources.reference_freedom(known),
+        )
+
+    @cached_property
+    def _sample_freedom(self) -> float:
+        """The domain's number of units or clusters less one, whatever their weights."""
+        sources, rows = self.sources, self.context.domain.rows
+        if sources.sample_design is not None:
+            return sources.sample_freedom(self.context.domain) + self._surveyed_units
+        if sources.clusters is None:
+            return self._units - 1
+        clusters = np.unique(sources.clusters[rows][sources.case_weights[rows] > 0])
+        return len(clusters) + self._surveyed_units - 1.0
+
+    def _freedom(self, variance: Variance) -> PerStatistic:
+        return variance.freedom(self._reference_freedom) if self.context.is_corrected else np.inf
+
+    def _variances(
+        self, places: Ints, values: Floats, effective: Floats
+    ) -> Iterator[tuple[int | Ints, Variance | None]]:
+        """Yields places among the targets with their variances, and fills in `effective`.
+
+        That is Kish's effective sample size, which only the interval of a proportion needs.
+        """
+        estimator, context, targets = self.points.estimator, self.context, self.targets
+        if (
+            isinstance(estimator, Weighted)
+            and len(places) >= FEWEST_IN_BATCH
+            and estimator.sandwich.takes_batches(context)
+        ):
+            effective[:] = estimator.effective_size(Linearised(), context)
+            for batch in batches(
+                targets, places, len(self.sources.case_weights[context.domain.rows])
+            ):
+                own = [targets[i] for i in batch.tolist()]
+                statistics = estimator.linearise_many(own, values[batch], context.domain)
+                yield batch, estimator.variance(statistics, context, own[0].statistic == "total")
+            return
+        for i in places.tolist():
+            statistic = self.points.linearised(targets[i], float(values[i]), context)
+            yield i, estimator.variance(statistic, context, targets[i].statistic == "total")
+            if context.is_corrected and self._are_of_proportions[i]:
+                effective[i] = estimator.effective_size(statistic, context)
+
+    def _intervals(
+        self, values: Floats, variances: Floats, freedom: Floats, effective: Floats
+    ) -> tuple[Floats, Floats]:
+        """The intervals of any statistics but quantiles."""
+        margins = critical_value(self.confidence, freedom) * np.sqrt(variances)
+        low, high = values - margins, values + margins
+        if not (self.context.is_corrected and self._are_of_proportions.any()):
+            return low, high
+        own = np.array([target.is_proportion for target in self.targets])
+        low[own], high[own] = self._proportion(
+            values[own], variances[own], freedom[own], effective[own]
+        )
+        if (own := self._are("total") & self._are_of_proportions).any():
+            size = self.points.sizes(self.context.domain.breakdown)[self.context.domain.level]
+            low[own] = np.maximum(low[own], 0.0)
+            # That no unit has it does not show that none exists.
+            own &= np.abs(values) <= 1e-9 * size
+            most = self._proportion(0.0, 0.0, freedom[own], effective[own])[1]
+            high[own] = np.maximum(high[own], size * most)
+        return low, high
+
+    def _proportion(
+        self,
+        share: PerStatistic,
+        variance: PerStatistic,
+        freedom: PerStatistic,
+        effective: PerStatistic,
+    ) -> tuple[Floats, Floats]:
+        """Korn and Graubard's interval. `effective` is Kish's effective sample size."""
+        if self.sources.clusters is not None:  # without a variance, its clusters may be all alike
+            effective = np.where(
+                variance > 1e-18, effective, np.minimum(effective, self._sample_freedom + 1)
+            )
+        return korn_graubard(share, variance, freedom, self._units, effective, self.confidence)
+
+    def _quantile(self, target: Target, value: float) -> _Quantile | None:
+        """Woodruff's (1952) interval: that of the CDF at the quantile, read back from the CDF."""
+        outcome, order, context = target.outcomes[0], target.order, self.context
+        found = self.points.estimator.distribution(outcome, context.domain)
+        assert found is not None and order is not None
+        weights, of_shares = found
+        statistic = of_shares.linearise(outcome.up_to(value), context)
+        share = of_shares.variance(statistic, context)
+        if share is None:
+            return None
+        freedom, effective = (
+            float(self._freedom(share)),
+            of_shares.effective_size(statistic, context),
+        )
+        critical = float(critical_value(self.confidence, freedom))
+        is_beyond = max(order, 1 - order) ** effective > (1 - self.confidence) / 2
+        margin = critical * share.total**0.5
+        orders = order + np.array([-margin, margin])
+        if context.is_corrected and (is_beyond or not share.total > 1e-18):
+            share = replace(
+                share, sample=max(share.sample, order * (1 - order) / max(effective, 1))
+            )
+            orders = np.array(self._proportion(order, share.total, freedom, effective))
+            margin = critical * share.total**0.5
+        low, high = self.points.study.quantiles(outcome, weights, orders)
+        slope = ((high - low) / (2 * margin)) ** 2 if margin else 0.0
+        variance = replace(
+            share,
+            sample=share.sample * slope,
+            reference=share.reference * slope,
+            bias=share.bias * slope**0.5,
+        )
+        return _Quantile(variance, low, high, freedom, is_beyond)
+
+    def _doubts(self, variance: Variance, is_exact: Bools, is_beyond: Bools) -> Floats:
+        """The first `Doubt` of each estimate. One `is_exact` if its variance is only rounding
+        error.
+        """
+        is_constant = is_exact & ~self._are_of_proportions & (self._spreads > 0)
+        for i in np.flatnonzero(is_constant).tolist():
+            is_constant[i] = self._is_constant(self.targets[i])
+        reasons = {
+            Doubt.SAMPLE_UNITS: self._sample_freedom <= 1,
+            Doubt.REFERENCE_UNITS: self._reference_freedom <= 1
+            and not isinstance(self.points.estimator, Naive),
+            Doubt.QUANTILE: is_beyond,
+            Doubt.CONSTANT: is_constant,
+            Doubt.DONORS: (variance.bias**2 > _MOST_BIAS**2 * variance.total) & ~is_exact,
+            Doubt.HEAVY_UNITS: (variance.sample_freedom < FEWEST_DEGREES)
+            | (variance.borrowed > _MOST_BORROWED),
+        }
+        doubts = np.zeros(len(is_exact))
+        for doubt, applies in reversed(reasons.items()):
+            doubts[applies] = doubt
+        return doubts
+
+    def _is_constant(self, target: Target) -> bool:
+        """Whether an outcome that varies elsewhere has one value throughout this domain."""
+        if isinstance(rows := self.context.domain.rows, slice):
+            return False
+        values = target.outcomes[0].values[rows][self.sources.case_weights[rows] > 0]
+        return bool(len(values) and values.min() == values.max())
+
+    def _has_no_interval(self, is_exact: Bools, doubts: Floats) -> Bools:
+        """Marks the estimates that rest on one unit, cluster or value, which tells no error."""
+        estimator, sources = self.points.estimator, self.sources
+        is_grouped = sources.sample_design is not None or sources.clusters is not None
+        lacking = (doubts == Doubt.CONSTANT) | (is_grouped and self._sample_freedom == 0)
+        if self._reference_freedom == 0 and not isinstance(estimator, Naive):
+            lacking |= is_exact | estimator.averages_over_reference
+        return lacking
