@@ -24,7 +24,9 @@ from qbipw.results.series.all_periods import Series
 
 # Keys for which false says something.
 _ON_BY_DEFAULT = ("combined", "day_first", "checks")
-_HEADLINE_ROWS, _MOST_DOMAIN_ROWS = 6, 5000
+_HEADLINE_ROWS = 6
+# The report shows so many rows by domain in all, and so many tables for each breakdown.
+_MOST_DOMAIN_ROWS, _MOST_TABLES = 5000, 24
 
 
 def _yaml(config: dict[str, Any]) -> str:
@@ -78,10 +80,11 @@ def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str,
         return series.with_changes(table, rows) if series else table
 
     def by_statistic(rows: pd.DataFrame) -> list[tuple[str, Table | None]]:
-        groups = [
-            group for _, group in rows.groupby(estimate_tables.STATISTIC, sort=False, dropna=False)
-        ]
-        shown = groups[: max(_MOST_DOMAIN_ROWS // len(groups[0]), 1)]
+        numbers = estimate_tables.statistic_numbers(rows)
+        room = _MOST_DOMAIN_ROWS // len(config.statistics.domains) // (numbers == 0).sum()
+        shown = (
+            rows[numbers == i] for i in range(min(max(room, 1), numbers.max() + 1, _MOST_TABLES))
+        )
         return [(labels.statistic(group.iloc[0]), figures(group)) for group in shown]
 
     domains = []

@@ -76,22 +76,16 @@ def with_bootstrap(
         own = (is_share & (wide <= 1e-9)).to_numpy()
         limits[:, own] = estimates.loc[own, ["ci_low", "ci_high"]].to_numpy().T
         tails = pd.Series(ndtr(-critical), estimates.index)
-        percentiles = {
-            i: own.quantile([tails[i], 1 - tails[i]]).to_numpy()
-            for i, own in values
-            if pd.notna(se[i])
-        }
-        for i in se.index[(estimates["se_choice"] > 0) & (se > 0)]:
-            centre = estimates["estimate"][i]
-            percentiles[i] = centre + (percentiles[i] - centre) * wide[i] / se[i]
-            percentiles[i] = np.clip(percentiles[i], 0, 1) if is_share[i] else percentiles[i]
+        ends = _percentiles(draws["estimate"], tails).where(se.notna(), axis=0)
+        is_chosen = (estimates["se_choice"] > 0) & (se > 0)
+        for end in ends:
+            widened = estimates["estimate"] + (ends[end] - estimates["estimate"]) * wide / se
+            ends[end] = ends[end].mask(is_chosen, widened.mask(is_share, widened.clip(0, 1)))
         columns = (
             se,
             *limits,
-            *(
-                pd.Series({i: pair[end] for i, pair in percentiles.items()}, dtype=float)
-                for end in (0, 1)
-            ),
+            ends[0],
+            ends[1],
             values.count(),
             (draws["status"] == "relaxed").groupby(level=0).sum(),
             values.size() - values.count(),
@@ -102,3 +96,23 @@ def with_bootstrap(
     split = estimates.columns.get_loc("status")
     first, last = estimates.iloc[:, :split], estimates.iloc[:, split:]
     return pd.concat([first, added.iloc[:, :1], last, added.iloc[:, 1:]], axis=1)
+
+
+def _percentiles(draws: pd.Series, tails: pd.Series) -> pd.DataFrame:
+    """For each estimate, its replicates' quantiles of the orders `tails` and 1 − `tails`.
+
+    The index of `draws` points to that of `tails`. Quantiles are interpolated, as by default in R.
+    """
+    draws = draws.dropna()
+    owners = tails.index.get_indexer(draws.index)
+    ordered = np.append(draws.to_numpy()[np.lexsort((draws.to_numpy(), owners))], np.nan)
+    counts = np.bincount(owners, minlength=len(tails))
+    orders = np.column_stack([tails, 1 - tails])
+    places = (np.cumsum(counts) - counts)[:, None] + np.nan_to_num(orders) * np.maximum(
+        counts - 1, 0
+    )[:, None]
+    below, above = (
+        ordered[np.floor(places).astype(np.intp)],
+        ordered[np.ceil(places).astype(np.intp)],
+    )
+    return pd.DataFrame(below + places % 1 * (above - below), tails.index)

@@ -240,6 +240,9 @@ def _check_batch(batch: pa.RecordBatch, layout: _Layout, first_row: int) -> None
             "row names, or for a delimiter inside a value"
         )
     for column in batch.columns:
+        content = bytes(column.buffers()[-1] or b"")
+        if b"\n" not in content and b"\r" not in content:
+            continue
         has_line_break = reduce(pc.or_, (pc.match_substring(column, end) for end in "\r\n"))
         if pc.any(has_line_break).as_py():
             fields = pc.count_substring(column, layout.delimiter)

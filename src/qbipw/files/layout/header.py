@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
@@ -97,9 +98,13 @@ class WantedColumns:
     kept_rows: Sequence[int] = ()  # rows that are data, whatever they look like
     is_cell_table: bool = False  # rows are counts of units, and unused columns may tell them apart
 
+    @cached_property
+    def _folded(self) -> set[str]:
+        return set(map(fold, self.names))
+
     def score(self, header: Header) -> int:
         """The number of wanted names that a header has."""
-        found = set(map(fold, self.names)) & set(map(fold, (*header.names, *header.aliases)))
+        found = self._folded & set(map(fold, (*header.names, *header.aliases)))
         return len(found | {fold(q) for q in self.questions if self._tick_boxes(q, header)})
 
     def _tick_boxes(self, question: str, header: Header) -> list[str]:
@@ -198,7 +203,8 @@ def find_header(
     ]
     if not searched:
         raise DataError("it is empty")
-    best = max(map(at, searched), key=lambda found: wanted.score(found.header))
+    if wanted.score((best := at(searched[0])).header) < len({*wanted.names, *wanted.questions}):
+        best = max(map(at, searched), key=lambda found: wanted.score(found.header))
     if wanted.score(best.header):
         return best
     usual = Counter(filled(rows[place]) for place in searched).most_common(1)[0][0]

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from qbipw.files.output.atomic import replacing
@@ -23,7 +24,8 @@ def defused(frame: pd.DataFrame) -> pd.DataFrame:
     result = frame.copy(deep=False)
     for name in frame.columns:
         if not pd.api.types.is_numeric_dtype(frame[name]):
-            result[name] = frame[name].astype(object).map(as_text)
+            codes, values = pd.factorize(frame[name].astype(object), use_na_sentinel=False)
+            result[name] = np.array([*map(as_text, values), None], dtype=object)[codes]
     return result.rename(columns=as_text)
 
 

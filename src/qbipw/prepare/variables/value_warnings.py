@@ -1,5 +1,6 @@
 """Reports how each column's values were read, and warns where a code may have been misread."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -26,13 +27,17 @@ def _numbers(column: Column) -> Floats | None:
     return None
 
 
-def describe_values(role: str, column: Column, notes: Notes, is_number: bool = False) -> None:
+def describe_values(
+    role: str, column: Column, notes: Notes, is_number: bool = False, has_levels: bool = False
+) -> None:
     """Notes a column's decimal mark, its unit and the values that were taken as missing.
 
     They serve the report's table of how each file was read.
     """
     with suppress(QbipwError):  # whoever uses the column reports its fault
-        numbers = _numbers(column)
+        # Levels without a digit are no numbers, which is quick to see in a long questionnaire.
+        is_worded = has_levels and not re.search(r"\d|^$", "".join(column.codes.categories))
+        numbers = None if is_worded else _numbers(column)
         written = None if numbers is None else column.written_numbers
         if written and written.has_decimal_commas:
             notes.read_as(role, "decimal", "comma")
@@ -70,7 +75,9 @@ def review_columns(lookup: SourceColumns, measured: Iterable[str], notes: Notes)
         role = lookup.source if column.name in lookup.table else "frame"
         # A register's units hold aggregates, which say nothing of how its file was read.
         if lookup.table.origin.row_word != "unit" or role == "frame":
-            describe_values(role, column, notes, lookup.plan.is_number(name))
+            describe_values(
+                role, column, notes, lookup.plan.is_number(name), lookup.plan.is_categorical(name)
+            )
         _review_labels(name, column, lookup, notes)
         _review_option_lists(name, column, lookup, notes)
         if name in measured and (numbers := _numbers(column)) is not None:

@@ -1,5 +1,6 @@
 """The figures of a run's report."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from qbipw.report.figures.style import (
     wrapped,
 )
 from qbipw.report.labels import Labels
+from qbipw.report.tables.estimates import STATISTIC
 
 MOST_PANELS = 24
 MOST_TERMS, MOST_STATISTICS = 15, 12
@@ -30,8 +32,7 @@ MOST_TERMS, MOST_STATISTICS = 15, 12
 
 def forest(overall: pd.DataFrame, labels: Labels) -> Figure:
     """Each estimator's overall estimate and interval, in a panel for each statistic."""
-    groups = list(overall.groupby(["outcome", "statistic", "level"], sort=False, dropna=False))
-    groups = groups[:MOST_STATISTICS]
+    groups = list(islice(overall.groupby(STATISTIC, sort=False, dropna=False), MOST_STATISTICS))
     names = list(overall["estimator"].unique())
     figure, axes = panels(len(groups), 3, 1.1 + 0.26 * len(names), share_y=True)
     for axis, (_, rows) in zip(axes, groups, strict=True):
@@ -61,7 +62,7 @@ def series_plot(
     """Each overall statistic over the periods, with possible breaks marked."""
     places = {period: i for i, period in enumerate(estimates["period"].unique())}
     overall = estimates[estimates["domain"].isna()]
-    groups = list(overall.groupby(["outcome", "statistic", "level"], sort=False, dropna=False))[:6]
+    groups = list(islice(overall.groupby(STATISTIC, sort=False, dropna=False), 6))
     figure, axes = panels(len(groups), 2, 2.5)
     ticks = list(places)[:: -(-len(places) // 6)]
     for axis, (_, rows) in zip(axes, groups, strict=True):

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from qbipw.arrays import Ints
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, Precision, fixed, significant
 from qbipw.report.labels import Labels
@@ -79,13 +81,21 @@ def _by_statistic(
     table: Table, estimates: pd.DataFrame, labels: Labels
 ) -> Iterator[tuple[Any, Precision]]:
     """Adds a heading for each statistic, and yields its rows with the way to show them."""
-    for _, rows in estimates.groupby(STATISTIC, sort=False, dropna=False):
-        if len(table.rows) > MOST_ROWS:
-            table.note += _CUT_SHORT
-            return
-        table.heading(labels.statistic(rows.iloc[0]))
-        typical = rows["se"].max()
-        yield from ((row, precision(row, labels, typical)) for row in rows.itertuples())
+    groups: dict[int, list[Any]] = {}
+    numbers = statistic_numbers(estimates)
+    is_shown = numbers <= np.searchsorted(np.cumsum(np.bincount(numbers) + 1), MOST_ROWS, "right")
+    for number, row in zip(numbers[is_shown], estimates[is_shown].itertuples(), strict=True):
+        groups.setdefault(number, []).append(row)
+    for rows in groups.values():
+        table.heading(labels.statistic(rows[0]))
+        typical = np.fmax.reduce([row.se for row in rows])
+        yield from ((row, precision(row, labels, typical)) for row in rows)
+    table.note += _CUT_SHORT * (not is_shown.all())
+
+
+def statistic_numbers(estimates: pd.DataFrame) -> Ints:
+    """For each row, the number of its statistic, in the order in which they first appear."""
+    return estimates.groupby(STATISTIC, sort=False, dropna=False).ngroup().to_numpy(dtype=np.intp)
 
 
 def estimates_table(estimates: pd.DataFrame, confidence: float, labels: Labels) -> Table:

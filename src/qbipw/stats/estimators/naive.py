@@ -1,12 +1,13 @@
 """The naive estimator: the sample as it is, under its own design weights if it has any."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from qbipw.arrays import Floats, divide
 from qbipw.stats.estimators.base import Estimator, Fit, Method
+from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain, Sources, sample_sums
 from qbipw.stats.targets import Breakdown, Outcome
 from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
@@ -43,6 +44,7 @@ class Naive(Estimator):
     """Σ c y / Σ c. Only a probability sample has a variance, which is its design's."""
 
     sources: Sources
+    _memo: Memo = field(default_factory=Memo)
     averages_over_reference = False
 
     @property
@@ -54,7 +56,7 @@ class Naive(Estimator):
         return divide(sums, self.sizes(breakdown))
 
     def sizes(self, breakdown: Breakdown | None) -> Floats:
-        return sample_sums(breakdown, self.sources.case_weights)
+        return self._memo.once(breakdown, lambda: sample_sums(breakdown, self.sources.case_weights))
 
     def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
         return linearised_hajek(self.sources.case_weights, outcome, context.domain)
