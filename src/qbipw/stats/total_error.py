@@ -3,10 +3,11 @@
 If K benchmarks are missed by m of their standard deviations (the root mean square), a statistic
 whose units vary with standard deviation s is taken to be off by about s m. The half-width is
 
-    t_K × max(se, s m)  for the whole population,    t_K × √(se² + s² m²)  for a domain.
+    t × max(se, s m)  for the whole population,    t × √(se² + s² m²)  for a domain,
 
-The misses already include the whole sample's chance error, but not a domain's. It all assumes that
-the outcome is no more tied to joining the sample than the benchmarks are. See docs/total-error.md.
+with Student's t on K − 1 degrees of freedom. The misses already include the whole sample's chance
+error, but not a domain's. It all assumes that the outcome is no more tied to joining the sample
+than the benchmarks are. See docs/total-error.md.
 """
 
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ class TotalError:
         `miss` is m. `knows_sizes` says that the domains' sizes come from the reference, so that
         selection cannot bias them.
         """
-        critical = float(critical_value(self.confidence, self.benchmarks))
+        critical = float(critical_value(self.confidence, self.benchmarks - 1))
         combine = np.maximum if breakdown is None else np.hypot
         # An estimate without a standard error is given that of a simple random sample.
         simple = divide(np.ones(1), np.sqrt(sample_sums(breakdown, self.case_weights)))

@@ -70,7 +70,7 @@ def test_the_total_interval_by_hand():
     part, spread = SAMPLE["y"][SAMPLE["g"] == "p"], SAMPLE["y"].std(ddof=0)
     margins = spread * miss, np.hypot(se[1], part.std(ddof=0) * miss)
     assert_allclose(
-        [value[:2] - low[:2], high[:2] - value[:2]], [t.ppf(0.95, 3) * np.array(margins)] * 2
+        [value[:2] - low[:2], high[:2] - value[:2]], [t.ppf(0.95, 2) * np.array(margins)] * 2
     )
     assert high[3] == pytest.approx(20_000 * high[0])
 
