@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
+from functools import cache
 
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables
@@ -72,7 +73,7 @@ class Harmonisation(Section):
 
     def variable(self, name: str) -> Variable:
         """A variable's declaration, or an empty one if the config has none."""
-        return self.variables.get(name) or Variable()
+        return self.variables.get(name) or _undeclared()
 
     def published_levels(self, name: str) -> list[str]:
         """The levels of a variable that have a published total or mean, if it has any."""
@@ -169,6 +170,11 @@ class Harmonisation(Section):
         for other in used:
             if other != name:
                 yield from self._trace(other, source, (*path, name))
+
+
+@cache
+def _undeclared() -> Variable:
+    return Variable()
 
 
 def words_beyond_ascii(section: Section) -> set[str]:

@@ -15,7 +15,6 @@ from qbipw.results import undercoverage
 from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import estimates
-from qbipw.stats.sampling.sources import Domain
 
 KEYS = ["estimator", "outcome", "statistic", "level", "domain"]
 
@@ -36,7 +35,7 @@ def estimate_rows(
     study, spec = analysis.study, analysis.study.estimators[name]
     with naming(name):
         found = estimates(analysis, spec, wanted.confidence, wanted.is_corrected)
-    domains = [domain for by in (None, *study.breakdowns) for domain in Domain.all_of(by)]
+    domains = study.domains
 
     def by_target(values: Iterable[str | None]) -> Any:
         return texts(list(values)).repeat(len(domains))

@@ -155,10 +155,11 @@ def main_results(
 
 def _unweighted(study: Study) -> Floats:
     """Every statistic from the sample as it is, in the order of one estimator's rows."""
-    points = {
-        subset: PointEstimates(study, Naive(study.sources.on(subset))) for subset in study.subsets
-    }
-    return np.concatenate([points[t.subset].of(t, breakdown) for t, breakdown in study.cases()])
+    values = np.empty((len(study.targets), len(study.domains)))
+    for subset in study.subsets:
+        places, targets = study.targets_on(subset)
+        values[places] = PointEstimates(study, Naive(study.sources.on(subset))).table(targets)
+    return values.ravel()
 
 
 def _spread(study: Study, target: Target) -> float:

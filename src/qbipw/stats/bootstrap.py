@@ -25,7 +25,7 @@ class Replicate:
     number: int
     estimator: str
     status: str  # solved, relaxed or failed
-    values: Floats  # in the order of `cases`; NaN if failed
+    values: Floats  # in the order of `Study.places`; NaN if failed
     weights: Floats | None = None
     cause: str = ""
 
@@ -68,14 +68,16 @@ def replicates(
 ) -> Iterator[Replicate]:
     """Refits every estimator in the replicates `numbers`, starting from the main `solutions`."""
     specs = {name: spec for name, spec in study.estimators.items() if has_bootstrap(study, spec)}
-    wanted = list(study.cases())
-    sizes = [1 if breakdown is None else len(breakdown.levels) for _, breakdown in wanted]
+    shape, groups = (
+        (len(study.targets), len(study.domains)),
+        {s: study.targets_on(s) for s in study.subsets},
+    )
     for number in numbers:
         analysis = Analysis(study, solutions, replicate=resample(study, seed, number))
         for name, spec in specs.items():
-            values = [np.full(size, np.nan) for size in sizes]
+            values = np.full(shape, np.nan)
             statuses, weights, cause = set(), None, ""
-            for subset in study.subsets:
+            for subset, (places, targets) in groups.items():
                 sources = analysis.rows(subset)
                 try:
                     if not (sources.design_weights.any() and sources.case_weights.any()):
@@ -83,18 +85,13 @@ def replicates(
                             "The resample holds no unit of the target population."
                         )
                     points = PointEstimates(study, analysis.estimator(spec, subset))
-                    found = {
-                        i: points.of(target, breakdown)
-                        for i, (target, breakdown) in enumerate(wanted)
-                        if target.subset is subset
-                    }
+                    values[places] = points.table(targets)
                 except NoSolutionError as error:
                     cause = str(error)
                     continue
-                values = [found.get(i, earlier) for i, earlier in enumerate(values)]
                 statuses.add(analysis.status(spec, subset))
                 weights = (
                     analysis.weights(spec.weighting, subset).per_row if spec.weighting else None
                 )
             status = min(statuses, default="failed")  # relaxed comes before solved
-            yield Replicate(number, name, status, np.concatenate(values), weights, cause)
+            yield Replicate(number, name, status, values.ravel(), weights, cause)

@@ -186,6 +186,8 @@ class DomainInference:
     def _reference_freedom(self) -> float:
         domain, memo = self.context.domain, self.points.study.memo
         known = domain if domain.breakdown and domain.breakdown.reference is not None else Domain()
+        if known.breakdown not in (None, *self.points.study.breakdowns):
+            memo = self.context.memo  # the study's would keep a passing breakdown's arrays alive
         return memo.once(
             ("freedom", known, self.sources.linked is None),
             lambda: self.sources.reference_freedom(known),

@@ -35,13 +35,12 @@ def estimates(
     width = sum(len(Domain.all_of(breakdown)) for breakdown in breakdowns)
     found = Estimates.empty(len(study.targets) * width)
     for subset in study.subsets:
-        numbers = np.array([i for i, t in enumerate(study.targets) if t.subset is subset])
-        targets, sources = [study.targets[i] for i in numbers], analysis.fit(spec, subset).sources
+        (numbers, targets), sources = study.targets_on(subset), analysis.fit(spec, subset).sources
         estimators = [*_with_all_hinges(analysis, spec, subset), analysis.estimator(spec, subset)]
         for is_chosen, estimator in enumerate(estimators):
             points, places = PointEstimates(study, estimator), numbers * width
             for breakdown in breakdowns:
-                values = np.array([points.of(target, breakdown) for target in targets])
+                values = points.of_all(targets, breakdown)
                 for domain in Domain.all_of(breakdown):
                     context = DomainContext(domain, is_corrected)
                     inference = DomainInference(points, sources, context, confidence, targets)

@@ -1,5 +1,6 @@
 """Means, totals, ratios, shares and quantiles from any estimator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
@@ -13,6 +14,8 @@ from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.study import Study
 from qbipw.stats.targets import Breakdown, Outcome, Target
 from qbipw.stats.variance.linearisation import DomainContext, Linearised
+
+_MOST_STACKED = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,25 @@ class PointEstimates:
         )
         return (1 / bottom) * estimator.linearise(first, context) + (-value / bottom) * below
 
+    def table(self, targets: Sequence[Target]) -> Floats:
+        """A row for each statistic, and a column for each of the study's domains."""
+        return np.hstack([self.of_all(targets, by) for by in (None, *self.study.breakdowns)])
+
+    def of_all(self, targets: Sequence[Target], breakdown: Breakdown | None) -> Floats:
+        """A row for each statistic, and a column for each domain.
+
+        Weighted means of a long questionnaire come from one product of matrices.
+        """
+        weights, count = self.estimator.row_weights, len(Domain.all_of(breakdown))
+        if weights is None or len(targets) < count or len(targets) * len(weights) > _MOST_STACKED:
+            return np.array([self.of(target, breakdown) for target in targets])
+        answers, others = self.study.memo.once(tuple(targets), lambda: _stacked(targets))
+        members = 1.0 if breakdown is None else breakdown.sample[:, None] == np.arange(count)
+        values = divide(answers @ (weights[:, None] * members), self.sizes(breakdown))
+        for i in others:
+            values[i] = self.of(targets[i], breakdown)
+        return values
+
     def of(self, target: Target, breakdown: Breakdown | None) -> Floats:
         """The statistic in each domain of the breakdown, or overall."""
         first = target.outcomes[0]
@@ -82,3 +104,11 @@ class PointEstimates:
         if not self.estimator.grosses_up:
             return means * np.nan  # an unweighted sum says nothing of the population's
         return means * self.sizes(breakdown)
+
+
+def _stacked(targets: Sequence[Target]) -> tuple[Floats, list[int]]:
+    """The targets' outcomes as a matrix, and the places of the statistics that are not
+    their means.
+    """
+    others = [i for i, target in enumerate(targets) if target.statistic not in ("mean", "share")]
+    return np.array([target.outcomes[0].values for target in targets]), others

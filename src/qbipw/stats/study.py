@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
-from qbipw.arrays import Floats
+from qbipw.arrays import Floats, Ints
 from qbipw.stats.estimators.base import Method
 from qbipw.stats.memo import Memo
 from qbipw.stats.models.terms import Terms
@@ -52,10 +53,21 @@ class Study:
         """Each statistic overall and by each breakdown, in the order of the table of estimates."""
         return ((target, by) for target in self.targets for by in (None, *self.breakdowns))
 
+    def targets_on(self, subset: OutcomeRows | None) -> tuple[Ints, list[Target]]:
+        """The places among all targets of those that are estimated on these rows, and those
+        targets.
+        """
+        places = [i for i, target in enumerate(self.targets) if target.subset is subset]
+        return np.array(places, dtype=np.intp), [self.targets[i] for i in places]
+
+    @property
+    def domains(self) -> list[Domain]:
+        """The whole population, and then each breakdown's domains."""
+        return [domain for by in (None, *self.breakdowns) for domain in Domain.all_of(by)]
+
     def places(self) -> list[tuple[Target, Domain]]:
         """The statistic and the domain of each row of one estimator's table of estimates."""
-        domains = {by: Domain.all_of(by) for by in (None, *self.breakdowns)}
-        return [(target, domain) for target, by in self.cases() for domain in domains[by]]
+        return list(product(self.targets, self.domains))
 
     def by_weighting(self, solutions: Mapping[str, Solution]) -> dict[Weighting, Solution]:
         """The solutions, which are given by estimator, under the options of their weights."""

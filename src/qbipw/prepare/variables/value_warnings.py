@@ -113,8 +113,10 @@ def _review_labels(name: str, column: Column, lookup: SourceColumns, notes: Note
 
 def _review_option_lists(name: str, column: Column, lookup: SourceColumns, notes: Notes) -> None:
     """Warns of values such as 1,2, which may be decimals or lists of ticked options."""
-    plan, verdict = lookup.plan, column.option_lists
-    if verdict in ("no", "surely") or plan.is_categorical(name) or plan.variable(name).type:
+    plan = lookup.plan
+    if plan.is_categorical(name) or plan.variable(name).type:
+        return
+    if (verdict := column.option_lists) in ("no", "surely"):
         return
     example = next(text for text in column.codes.categories if "," in text)
     is_number = verdict == "possibly" or plan.is_number(name)

@@ -20,6 +20,7 @@ from qbipw.stats.models.terms import Matrices, Terms
 from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.targets import FAMILIES, Breakdown, Family, Outcome
 from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
+from qbipw.stats.variance.sandwich import Sandwich
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 from qbipw.stats.weighting.options import Weighting
 
@@ -45,6 +46,13 @@ class Fit:
     @property
     def is_replicate(self) -> bool:
         return self.sources.draw is not None
+
+    @property
+    def sandwich(self) -> Sandwich:
+        """Gives the variances under the fitted weights."""
+        weights = self.weights
+        assert weights is not None
+        return self.shared.once(id(weights), lambda: Sandwich(weights))
 
     def outcome_model(self, outcome: Outcome, family: Family | None = None) -> OutcomeModel:
         """The outcome's GLM on the sample, in the estimator's own family unless one is given."""
@@ -72,6 +80,11 @@ class Estimator:
     def grosses_up(self) -> bool:
         """Whether its sizes are the population's, so that it can give totals."""
         return True
+
+    @property
+    def row_weights(self) -> Floats | None:
+        """The weights of the sample's rows, if its means are simply weighted means of those."""
+        return None
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
         """The outcome's mean in each domain."""

@@ -51,6 +51,10 @@ class Naive(Estimator):
     def grosses_up(self) -> bool:
         return self.sources.sample_design is not None
 
+    @property
+    def row_weights(self) -> Floats:
+        return self.sources.case_weights
+
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
         sums = sample_sums(breakdown, self.sources.case_weights, outcome.values)
         return divide(sums, self.sizes(breakdown))

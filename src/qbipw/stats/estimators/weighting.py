@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -43,7 +42,7 @@ class MethodWithWeights(MethodWithModel):
 
     def build(self, fit: Fit) -> Estimator:
         assert fit.weights is not None
-        weighted, is_hajek = Weighted(fit.weights), self.denominator == "hajek"
+        weighted, is_hajek = Weighted(fit.weights, fit.sandwich), self.denominator == "hajek"
         if self.imputes:
             return Augmented(weighted, fit.outcome_model, is_hajek)
         return weighted if is_hajek else Augmented(weighted, None, is_hajek)
@@ -113,12 +112,13 @@ class Weighted(Estimator):
     """The Hájek mean Σ c w y / Σ c w."""
 
     weights: FittedWeights
+    sandwich: Sandwich
     _memo: Memo = field(default_factory=Memo)
     averages_over_reference = False
 
-    @cached_property
-    def sandwich(self) -> Sandwich:
-        return Sandwich(self.weights)
+    @property
+    def row_weights(self) -> Floats:
+        return self.weights.per_row
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
         sums = sample_sums(breakdown, self.weights.per_row, outcome.values)
