@@ -4,7 +4,8 @@ The resampling schemes themselves are in `sampling`.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from qbipw.arrays import Floats
 from qbipw.errors import NoSolutionError
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.point_estimates import PointEstimates
+from qbipw.stats.regression import FittedRegression
 from qbipw.stats.sampling.sources import Draw, Sources
 from qbipw.stats.study import EstimatorSpec, Study
 from qbipw.stats.weighting.options import Weighting
@@ -28,6 +30,7 @@ class Replicate:
     values: Floats  # in the order of `Study.places`; NaN if failed
     weights: Floats | None = None
     cause: str = ""
+    coefficients: Floats = field(default_factory=lambda: np.empty(0))  # of all regressions
 
 
 def damping(study: Study) -> float:
@@ -94,4 +97,19 @@ def replicates(
                     analysis.weights(spec.weighting, subset).per_row if spec.weighting else None
                 )
             status = min(statuses, default="failed")  # relaxed comes before solved
-            yield Replicate(number, name, status, values.ravel(), weights, cause)
+            yield Replicate(
+                number, name, status, values.ravel(), weights, cause, _coefficients(analysis, spec)
+            )
+
+
+def _coefficients(analysis: Analysis, spec: EstimatorSpec) -> Floats:
+    """The coefficients of all regressions under a replicate's weights; NaN where it has none."""
+    found: list[Floats] = [np.empty(0)]
+    for regression in analysis.study.regressions if spec.weighting else ():
+        found.append(np.full(len(regression.terms), np.nan))
+        sources = analysis.rows(regression.subset)
+        if spec.weighting and sources.design_weights.any() and sources.case_weights.any():
+            with suppress(NoSolutionError):
+                weights = analysis.weights(spec.weighting, regression.subset).per_row
+                found[-1] = FittedRegression(regression, weights).coefficients
+    return np.concatenate(found)

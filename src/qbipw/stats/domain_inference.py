@@ -65,7 +65,7 @@ class Estimates:
     def se(self) -> Floats:
         return np.sqrt(self.sample + self.reference + self.choice)
 
-    def __getitem__(self, places: Ints | slice) -> "Estimates":
+    def __getitem__(self, places: Ints) -> "Estimates":
         return Estimates(**{name: values[places] for name, values in vars(self).items()})
 
     def __setitem__(self, places: Ints, other: "Estimates") -> None:

@@ -11,6 +11,7 @@ from qbipw.stats.estimators.base import Method
 from qbipw.stats.memo import Memo
 from qbipw.stats.models.terms import Terms
 from qbipw.stats.quantiles import SortedVariable
+from qbipw.stats.regression import Regression
 from qbipw.stats.sampling.resamplers import Resampler, Unchanged
 from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.targets import Breakdown, Family, Outcome, OutcomeRows, Target
@@ -38,6 +39,7 @@ class Study:
     estimators: Mapping[str, EstimatorSpec]
     targets: tuple[Target, ...]
     breakdowns: tuple[Breakdown, ...] = ()
+    regressions: tuple[Regression, ...] = ()
     # How the bootstrap redraws the sample and the reference.
     resampler: Resampler = field(default_factory=Unchanged)
     reference_resampler: Resampler = field(default_factory=Unchanged)

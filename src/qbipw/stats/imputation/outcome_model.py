@@ -9,8 +9,8 @@ import numpy as np
 from qbipw.arrays import Bools, Curve, Floats
 from qbipw.errors import NoSolutionError, listing
 from qbipw.stats.models.link_functions import logistic, odds_against
-from qbipw.stats.models.model_matrix import has_full_rank, independent_columns, solver
-from qbipw.stats.models.newton import Part, System, find_root
+from qbipw.stats.models.model_matrix import ModelMatrix, has_full_rank, independent_columns, solver
+from qbipw.stats.models.newton import Part, Root, System, find_root
 from qbipw.stats.models.terms import Matrices
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import Family, Outcome
@@ -26,7 +26,7 @@ def _exponential(predictor: Floats) -> tuple[Floats, Floats]:
     return mean, mean
 
 
-_MEANS: dict[Family, Curve] = {"gaussian": _identity, "binomial": logistic, "poisson": _exponential}
+MEANS: dict[Family, Curve] = {"gaussian": _identity, "binomial": logistic, "poisson": _exponential}
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,11 @@ class OutcomeModel:
     @cached_property
     def on_sample(self) -> tuple[Floats, Floats]:
         """Predictions and their derivatives in the linear predictor."""
-        return _MEANS[self.family](self.matrices.sample.dot(self.coefficients))
+        return MEANS[self.family](self.matrices.sample.dot(self.coefficients))
 
     @cached_property
     def on_reference(self) -> tuple[Floats, Floats]:
-        return _MEANS[self.family](self.matrices.reference.dot(self.coefficients))
+        return MEANS[self.family](self.matrices.reference.dot(self.coefficients))
 
     @cached_property
     def residuals(self) -> Floats:
@@ -118,10 +118,21 @@ def fit_outcome_model(
     matrices: Matrices, sources: Sources, active: Bools, outcome: Outcome, family: Family
 ) -> OutcomeModel:
     """Fits a GLM on the sample by solving Σ c (y − m) z = 0, with case weights c."""
-    case_weights = sources.case_weights
-    weighted = case_weights * outcome.values
-    totals = matrices.sample.totals(weighted)
-    count = case_weights.sum()
+    root = solve_glm(matrices.sample, sources.case_weights, outcome.values, family, active)
+    if not root.converged:
+        raise NoSolutionError(
+            f"The {family} model for '{outcome.name}' did not converge. Simplify its formula."
+        )
+    return OutcomeModel(matrices, sources, outcome, family, root.coefficients, active)
+
+
+def solve_glm(
+    matrix: ModelMatrix, weights: Floats, values: Floats, family: Family, active: Bools
+) -> Root:
+    """Solves Σ weights × (values − m) z = 0 for the coefficients of the `active` columns."""
+    weighted = weights * values
+    totals = matrix.totals(weighted)
+    count = weights.sum()
     start = np.zeros(len(active))
     if family == "binomial":
         mean = np.clip(totals[0] / count, 1e-16, 1 - 1e-16)
@@ -131,10 +142,5 @@ def fit_outcome_model(
     else:
         start[0] = totals[0] / count
     size = count if family == "binomial" else np.abs(weighted).sum() or count
-    part = Part(*matrices.sample.collapse(case_weights), _MEANS[family])
-    root = find_root(System((part,), -totals, active, size, None, family == "gaussian"), start)
-    if not root.converged:
-        raise NoSolutionError(
-            f"The {family} model for '{outcome.name}' did not converge. Simplify its formula."
-        )
-    return OutcomeModel(matrices, sources, outcome, family, root.coefficients, active)
+    part = Part(*matrix.collapse(weights), MEANS[family])
+    return find_root(System((part,), -totals, active, size, None, family == "gaussian"), start)

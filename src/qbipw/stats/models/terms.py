@@ -203,6 +203,16 @@ class Terms:
         return Cells(tuple(labels), np.vstack(rows), is_band)
 
 
+def own_units(first: int, centre: Floats, scale: Floats, columns: int | None = None) -> Floats:
+    """The matrix that takes coefficients to the variables' own units.
+
+    The columns from `first` on were standardised as (x − centre) / scale, and the intercept is 0.
+    """
+    matrix, places = np.eye(columns or first + len(centre)), first + np.arange(len(centre))
+    matrix[places, places], matrix[0, places] = 1 / scale, -centre / scale
+    return matrix
+
+
 def _last_of_ties(points: Floats) -> Bools:
     return np.append(points[1:] > points[:-1], True)
 

@@ -11,7 +11,7 @@ where π = 1/w and V_B is the reference's design variance. See "Analytic varianc
 docs/methods.md, which also lists the changes for clusters and probability samples.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -21,6 +21,7 @@ import numpy as np
 from qbipw.arrays import Floats, Ints, add_up, compress
 from qbipw.stats.models.model_matrix import ModelMatrix, solver
 from qbipw.stats.sampling.design_variance import NoSamplingError
+from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
 from qbipw.stats.variance.linearisation import ZERO, DomainContext, Influence, Linearised, Variance
 from qbipw.stats.weighting.fitted_weights import FittedWeights
@@ -100,6 +101,59 @@ class Sandwich:
             and sources.clusters is None
             and sources.sample_design is None
         )
+
+    def covariances(
+        self, contexts: Sequence[DomainContext], statistics: Sequence[Linearised]
+    ) -> tuple[Floats, Floats]:
+        """The plain covariances between disjoint domains, for a sandwich that `is_local`.
+
+        Each domain has a batch of the same statistics. The sample's part and the reference's are
+        arrays of statistics × domains × domains. Domains share no unit, so only b joins them: with
+        m = Σ c (1 − π) α w r z over a domain and M = Σ c (1 − π) α² z z′, the sample's part for
+        domains j and k is bⱼ′ M bₖ − mⱼ′ bₖ − bⱼ′ mₖ.
+        """
+        at_fit, weights, parts = self._derivatives[0], self.weights, []
+        for context, statistic in zip(contexts, statistics, strict=True):
+            rows, matrix, r = context.domain.rows, self._domain_matrix(context), statistic.weighted
+            counts, w = weights.sources.case_weights[rows], weights.per_unit[rows]
+            scale = counts * self._unsampled[rows] * w
+            own_b = at_fit.solve(matrix.totals(counts * at_fit.minus_slope[rows] * r).T).T
+            parts.append((own_b, matrix.totals(scale * at_fit.alpha[rows] * r), r**2 @ (scale * w)))
+        b, m, own = (np.stack(arrays, axis=1) for arrays in zip(*parts, strict=True))
+        sample = (b @ self._second_moments - m) @ b.mT - b @ m.mT
+        sample += own[:, :, None] * np.eye(len(contexts))
+        deviations = self._reference_deviations(b.reshape(-1, b.shape[-1])).reshape(*own.shape, -1)
+        return sample, deviations @ deviations.mT
+
+    def of_coefficients(self, combinations: Floats) -> Variance:
+        """The plain variances of linear combinations of η, one for each row of `combinations`.
+
+        They are the module's formula with r = 0 and b = J⁻¹ times the combination.
+        """
+        weights, at_fit, context = (
+            self.weights,
+            self._derivatives[0],
+            DomainContext(Domain(), False),
+        )
+        solve, (solution, matrix) = (
+            at_fit.solve,
+            (weights.solution, weights.problem.matrices.sample),
+        )
+        if weights.sources.sample_design is not None:  # `at_fit` has the regression's J instead
+            system = weights.problem.system(solution.active, solution.penalty)
+            solve = solver(system.jacobian([weights.curve[1]]), solution.active)
+        b = solve(combinations.T).T
+        if weights.sources.sample_design is None and weights.sources.clusters is None:
+            sample = (b @ self._second_moments * b).sum(axis=1)
+        else:
+            each = (at_fit.alpha * matrix.dot(row) for row in b)
+            sample = np.array(
+                [
+                    self._sample_part(context, Linearised(), False, at_fit, u, slice(None)).sample
+                    for u in each
+                ]
+            )
+        return Variance(sample, np.square(self._reference_deviations(b)).sum(axis=1))
 
     @cached_property
     def _derivatives(self) -> list[_Derivatives]:
