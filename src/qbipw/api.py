@@ -49,6 +49,8 @@ class Result:
     _view: Callable[[], str] | None = None
     benchmarks: pd.DataFrame | None = None
     _caveat: str = ""
+    contrasts: pd.DataFrame | None = None
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Writes the report that `qbipw run` would, as one HTML file."""
@@ -130,7 +132,10 @@ def estimate(
     # The products are too small to gain from threads, and one thread gives the pipeline's digits.
     with threadpool_limits(1):
         return _result(
-            config, InMemory(config, inputs, "tables", "weights", "checks", "sensitivity", "series")
+            config,
+            InMemory(
+                config, inputs, "tables", "weights", "checks", "sensitivity", "contrasts", "series"
+            ),
         )
 
 
@@ -179,7 +184,8 @@ def _result(config: Config, run: InMemory) -> Result:
         """A copy, so that what users do to it does not reach the report."""
         found = {name: next(iter(run.of(rule, name)), None) for name in periods}
         frames: dict[str, Any] = {
-            name: getattr(own, field) if field and own else own for name, own in found.items()
+            name: getattr(own, field) if field and own is not None else own
+            for name, own in found.items()
         }
         if not (frames := {name: own for name, own in frames.items() if own is not None}):
             return None
@@ -220,6 +226,8 @@ def _result(config: Config, run: InMemory) -> Result:
         ),
         table("benchmarks", "table"),
         caveat,
+        table("contrasts"),
+        table("tables", "coefficients"),
     )
     run.keep_only_for("figures", "report")
     return result

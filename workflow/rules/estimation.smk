@@ -142,10 +142,12 @@ rule tables:
         estimates=pipeline.outputs_of("estimate"),
         replicates=pipeline.outputs_of("bootstrap"),
         damping=pipeline.outputs_of("bootstrap"),
+        coefficients=pipeline.outputs_of("estimate"),
         total=pipeline.outputs_of("benchmarks"),
         preparation=pipeline.outputs_of("read", "clean", "link", "harmonise"),
     output:
         estimates="{out}/cache/tables/{job}/estimates.parquet",
+        coefficients="{out}/cache/tables/{job}/coefficients.parquet",
         attrition="{out}/cache/tables/{job}/attrition.parquet",
         dropped="{out}/cache/tables/{job}/dropped.parquet",
         completion="{out}/cache/tables/{job}/facts.json",
@@ -155,3 +157,25 @@ rule tables:
         "{out}/logs/tables/{job}.log",
     run:
         pipeline.run(stages.estimation.tables.run, input, output, params, log)
+
+
+rule contrasts:
+    """The differences between a breakdown's levels."""
+    input:
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
+        estimates=pipeline.outputs_of("tables"),
+        replicates=pipeline.outputs_of("tables"),
+    output:
+        result="{out}/cache/contrasts/{job}/result.parquet",
+        completion="{out}/cache/contrasts/{job}/facts.json",
+    params:
+        settings=pipeline.settings,
+    log:
+        "{out}/logs/contrasts/{job}.log",
+    resources:
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
+    run:
+        pipeline.run(stages.estimation.contrasts.run, input, output, params, log)

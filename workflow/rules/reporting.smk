@@ -1,7 +1,8 @@
 # The rules whose warnings and remarks the workbook and the report show.
 RULES_WITH_NOTES = (
     *("read", "clean", "link", "harmonise", "select"),
-    *("estimate", "benchmarks", "checks", "sensitivity", "tables", "changes", "series"),
+    *("estimate", "benchmarks", "checks", "sensitivity", "tables", "contrasts"),
+    *("changes", "series"),
 )
 
 
@@ -22,10 +23,36 @@ rule spreadsheet:
         pipeline.run(stages.reporting.spreadsheet.run, input, output, params, log)
 
 
+rule crosstabs:
+    """The differences to mark in the workbook's cross-tabulations."""
+    input:
+        units=pipeline.outputs_of("harmonise"),
+        formulas=pipeline.outputs_of("select"),
+        solutions=pipeline.outputs_of("fit"),
+        estimates=pipeline.outputs_of("tables"),
+        contrasts=pipeline.outputs_of("contrasts"),
+    output:
+        result="{out}/cache/crosstabs/{job}/result.parquet",
+        completion="{out}/cache/crosstabs/{job}/facts.json",
+    params:
+        settings=pipeline.settings,
+    log:
+        "{out}/logs/crosstabs/{job}.log",
+    resources:
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
+    run:
+        pipeline.run(stages.reporting.crosstabs.run, input, output, params, log)
+
+
 rule workbook:
     """The estimates, checks and notes for a spreadsheet."""
     localrule: True
     input:
+        titles=pipeline.outputs_of("estimate"),
+        marks=pipeline.outputs_of("crosstabs"),
+        contrasts=pipeline.outputs_of("contrasts"),
+        coefficients=pipeline.outputs_of("tables"),
         estimates=pipeline.outputs_of("tables"),
         benchmarks=pipeline.outputs_of("benchmarks"),
         checks=pipeline.outputs_of("checks"),
@@ -94,6 +121,8 @@ rule report:
         main=pipeline.outputs_of("estimate"),
         estimates=pipeline.outputs_of("tables"),
         figures=pipeline.outputs_of("figures"),
+        contrasts=pipeline.outputs_of("contrasts"),
+        coefficients=pipeline.outputs_of("tables"),
         application=pipeline.outputs_of("application"),
         benchmarks=pipeline.outputs_of("benchmarks"),
         checks=pipeline.outputs_of("checks"),

@@ -54,6 +54,8 @@ rule stack:
         balance=pipeline.outputs_of("estimate"),
         quantiles=pipeline.outputs_of("estimate"),
         benchmarks=pipeline.outputs_of("benchmarks"),
+        contrasts=pipeline.outputs_of("contrasts"),
+        coefficients=pipeline.outputs_of("tables"),
         attrition=pipeline.outputs_of("tables"),
         dropped=pipeline.outputs_of("tables"),
         replicates=pipeline.outputs_of("tables"),

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from functools import cache
 
 from qbipw.config.expressions import parse
-from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.config.formulas import formula_terms, formula_variables, regression_sides
 from qbipw.config.sections.estimation import LEVELLED
 from qbipw.config.sections.register import describe_register, frame_checks
 from qbipw.config.sections.run import Config
@@ -91,10 +91,15 @@ class Harmonisation(Section):
         """The rule for a variable's missing values: its own, or else the config's.
 
         `level` is meant for auxiliaries, so as the config's rule it becomes `by_outcome` for an
-        outcome. `by_outcome` is meant for outcomes, so it becomes `drop` for an auxiliary.
+        outcome or a regression's predictor. `by_outcome` is meant for outcomes, so it becomes
+        `drop` for an auxiliary.
         """
         rule = self.variable(name).missing
-        if rule is None and self.missing == "level" and name in self.outcomes:
+        if (
+            rule is None
+            and self.missing == "level"
+            and (name in self.outcomes or name not in self.auxiliaries)
+        ):
             rule = "by_outcome"
         rule = rule or self.missing
         return "drop" if rule == "by_outcome" and name in self.auxiliaries else rule
@@ -192,7 +197,9 @@ def harmonisation(config: Config) -> Harmonisation:
     models = config.models_in_use.values()
     continuous = _distinct(name for model in models for name in model.quantiles)
     predictors = _distinct(name for model in models for name in formula_variables(model.formula))
-    factors = [f for model in models for term in formula_terms(model.formula) for f in term]
+    formulas = [model.formula for model in models]
+    formulas += [regression_sides(text)[1] for text in config.statistics.regressions.values()]
+    factors = [f for formula in formulas for term in formula_terms(formula) for f in term]
     described = config.application.by if config.application else []
     if config.application:
         continuous = _distinct([*continuous, config.application.size])
@@ -208,7 +215,9 @@ def harmonisation(config: Config) -> Harmonisation:
             case_weight=sample.case_weight,
             domain=sample.domain,
             covers=sample.covers,
-            variables=_distinct([*shared, *domains, *config.outcomes]),
+            variables=_distinct(
+                [*shared, *domains, *config.outcomes, *config.statistics.regressors]
+            ),
             extra=tuple(describe_register(sample).aggregate),
         ),
         reference=None
@@ -237,7 +246,9 @@ def harmonisation(config: Config) -> Harmonisation:
         },
         outcomes=config.outcomes,
         auxiliaries=_distinct([*shared, *domains]),
-        main_effects=sorted(set(predictors) & {f.strip("`") for f in factors}),
+        main_effects=sorted(
+            {*predictors, *config.statistics.regressors} & {f.strip("`") for f in factors}
+        ),
         continuous=sorted(continuous),
         described=described,
         frame_id=config.frame and config.frame.id,

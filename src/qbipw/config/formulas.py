@@ -78,3 +78,10 @@ def formula_variables(formula: str) -> list[str]:
     """The variables that a formula uses, in the order of its terms."""
     factors = (factor for term in formula_terms(formula) for factor in term)
     return list(dict.fromkeys(name for factor in factors for name in parse(factor).names))
+
+
+def regression_sides(text: str) -> tuple[str, str]:
+    """The outcome's name and the right-hand side of a formula such as `y ~ a + b`."""
+    if not (match := re.fullmatch(r"\s*(`[^`]+`|[^~`]+?)\s*~(.+)", text, re.DOTALL)):
+        raise ValueError("write the outcome, ~ and the predictors, as in `income ~ age + sex`")
+    return match[1].strip("`"), match[2].strip()

@@ -11,6 +11,7 @@ from qbipw.stages.data import clean, harmonise, link, read, synthesise
 from qbipw.stages.diagnostics import benchmarks, checks, sensitivity
 from qbipw.stages.estimation import (
     bootstrap,
+    contrasts,
     estimate,
     export,
     fit,
@@ -19,7 +20,7 @@ from qbipw.stages.estimation import (
     tables,
     weights,
 )
-from qbipw.stages.reporting import application, figures, report, spreadsheet, workbook
+from qbipw.stages.reporting import application, crosstabs, figures, report, spreadsheet, workbook
 from qbipw.stages.series import changes, series, stack
 from qbipw.stages.simulation import paper_exhibits, paper_report, population, simulate, summarise
 
@@ -96,6 +97,7 @@ _WHOLE_TRAIL = Trail(
         "checks",
         "sensitivity",
         "tables",
+        "contrasts",
         "changes",
         "series",
     )
@@ -151,11 +153,20 @@ _IN_ORDER = [
     ),
     Stage(
         tables,
+        coefficients=Result("estimate", "coefficients"),
         total=Result("benchmarks", "total"),
         estimates=Result("estimate", "estimates"),
         replicates=Results("bootstrap", "replicates"),
         damping=Results("bootstrap", "damping"),
         preparation=Trail(_PREPARATION),
+    ),
+    Stage(
+        contrasts,
+        units=_UNITS,
+        formulas=_FORMULAS,
+        solutions=_SOLUTIONS,
+        estimates=_ESTIMATES,
+        replicates=Result("tables", "replicates"),
     ),
     Stage(checks, units=_UNITS, formulas=_FORMULAS, solutions=_SOLUTIONS),
     Stage(
@@ -195,14 +206,29 @@ _IN_ORDER = [
         balance=Result("estimate", "balance", by_period=True),
         quantiles=Result("estimate", "quantiles", by_period=True),
         benchmarks=Result("benchmarks", "table", by_period=True),
+        contrasts=Result("contrasts", by_period=True),
+        coefficients=Result("tables", "coefficients", by_period=True),
         attrition=Result("tables", "attrition", by_period=True),
         dropped=Result("tables", "dropped", by_period=True),
         replicates=Result("tables", "replicates", by_period=True),
     ),
     Stage(spreadsheet, all_periods=True, estimates=_ESTIMATES, series=Result("series")),
     Stage(
+        crosstabs,
+        all_periods=True,
+        units=_UNITS,
+        formulas=_FORMULAS,
+        solutions=_SOLUTIONS,
+        estimates=_ESTIMATES,
+        contrasts=Result("contrasts"),
+    ),
+    Stage(
         workbook,
         all_periods=True,
+        titles=Result("estimate", "titles"),
+        marks=Result("crosstabs"),
+        contrasts=Result("contrasts", by_period=True),
+        coefficients=Result("tables", "coefficients", by_period=True),
         benchmarks=Result("benchmarks", "table", by_period=True),
         estimates=_ESTIMATES,
         checks=Result("checks", "table"),
@@ -232,6 +258,8 @@ _IN_ORDER = [
         figures=Result("figures"),
         application=Result("application"),
         benchmarks=Result("benchmarks", "table"),
+        contrasts=Result("contrasts"),
+        coefficients=Result("tables", "coefficients"),
         checks=Result("checks"),
         sensitivity=Result("sensitivity"),
         trail=_WHOLE_TRAIL,

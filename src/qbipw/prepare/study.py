@@ -1,30 +1,32 @@
 """Assembles a `Study` from the config and the harmonised units."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from qbipw import limits
 from qbipw.arrays import Bools, Floats
+from qbipw.config.formulas import formula_variables, regression_sides
 from qbipw.config.sections.estimation import Estimation, Model
 from qbipw.config.sections.variables import Variable
 from qbipw.errors import DataError, Problems, listing
 from qbipw.notes import Notes
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.designs.units_across_periods import keyed_resampler
-from qbipw.prepare.terms.formula_columns import build_terms
+from qbipw.prepare.terms.formula_columns import build_terms, regression_columns
 from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables.levels import cross, unify, with_missing_level
 from qbipw.prepare.variables.multi_select import has_option
 from qbipw.stats.memo import Memo
+from qbipw.stats.regression import Regression
 from qbipw.stats.sampling.design_variance import NoSamplingError, Stratified
 from qbipw.stats.sampling.resamplers import Resampler, WithReplacement, resampler_for
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
-from qbipw.stats.targets import Breakdown, Outcome, OutcomeRows, Target
+from qbipw.stats.targets import FAMILIES, Breakdown, Outcome, OutcomeRows, Target
 
 
 def build_sources(data: Harmonised) -> Sources:
@@ -79,13 +81,17 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
                 name, model, sample, reference or PublishedFigures(data.published)
             )
     with problems.collect():
-        targets = _targets(estimation, data)
+        targets = _targets(estimation, data, rows_with := _RowsWith(sample))
+        regressions = tuple(
+            _regression(name, estimation, sample, rows_with)
+            for name in estimation.statistics.regressions
+        )
         domains = tuple(
             _domains(names, sample, reference) for names in estimation.statistics.domains
         )
     problems.raise_any()
     specs = {name: estimation.spec_of(e) for name, e in estimation.estimators.items()}
-    study = Study(sources, terms, specs, targets, domains)
+    study = Study(sources, terms, specs, targets, domains, regressions)
     if not resampled:
         return study
     of_reference = keyed_resampler(reference) if reference else None
@@ -121,22 +127,56 @@ def _resampler(sample: Units) -> Resampler:
     return WithReplacement(rank, sample.weights if sample.weight else None)
 
 
-def _targets(estimation: Estimation, data: Harmonised) -> tuple[Target, ...]:
-    """The statistics that the config asks for, in the order of the table of estimates."""
-    sample, surveyed = data.sample, data.surveyed
-    wanted, numeric, targets = estimation.statistics, {}, []
-    subsets: dict[bytes, OutcomeRows] = {}
+@dataclass
+class _RowsWith:
+    """Finds the sample's rows that have some variables. Equal sets are one object, and
+    share a fit.
+    """
 
-    def rows_with(*names: str) -> OutcomeRows | None:
-        gaps = [mask for name in names if (mask := pd.isna(sample.values(name))).any()]
+    sample: Units
+    _found: dict[bytes, OutcomeRows] = field(default_factory=dict)
+
+    def __call__(self, *names: str) -> OutcomeRows | None:
+        gaps = [mask for name in names if (mask := pd.isna(self.sample.values(name))).any()]
         if not gaps:
             return None
         rows = ~np.any(gaps, axis=0)
-        if np.count_nonzero(sample.weights[rows]) < 2:
+        if np.count_nonzero(self.sample.weights[rows]) < 2:
             raise DataError(f"Fewer than two units have {' and '.join(map(repr, names))}.")
-        return subsets.setdefault(
+        return self._found.setdefault(
             np.packbits(rows).tobytes(), OutcomeRows(" and ".join(names), rows)
         )
+
+
+def _regression(
+    name: str, estimation: Estimation, sample: Units, rows_with: _RowsWith
+) -> Regression:
+    """A regression's data, on the rows that have all of its variables."""
+    outcome, formula = regression_sides(estimation.statistics.regressions[name])
+    subset = rows_with(outcome, *formula_variables(formula))
+    complete = replace(sample, frame=sample.frame[subset.rows]) if subset else sample
+    matrix, terms, to_terms, columns = regression_columns(
+        f"statistics.regressions.{name}", formula, complete
+    )
+    if subset:
+        matrix = matrix.take(np.maximum(np.cumsum(subset.rows) - 1, 0))
+    values = Outcome(outcome, np.nan_to_num(sample.values(outcome)))
+    return Regression(
+        name,
+        values,
+        FAMILIES[estimation.outcomes[outcome]][0],
+        matrix,
+        terms,
+        to_terms,
+        columns,
+        subset,
+    )
+
+
+def _targets(estimation: Estimation, data: Harmonised, rows_with: _RowsWith) -> tuple[Target, ...]:
+    """The statistics that the config asks for, in the order of the table of estimates."""
+    sample, surveyed = data.sample, data.surveyed
+    wanted, numeric, targets = estimation.statistics, {}, []
 
     def in_survey(name: str, level: str | None = None) -> tuple[Floats | None, Bools | None]:
         """An outcome's `surveyed` and `is_surveyed`."""

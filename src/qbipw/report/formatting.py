@@ -80,6 +80,10 @@ def significant(value: float | None, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else significant(value, 2)
+
+
 @dataclass(frozen=True)
 class Precision:
     """Rounds an estimate at its standard error's first digit, or second if the first is 1 or 2."""

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from qbipw.config.sections.estimation import PROPENSITY
 from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
@@ -15,6 +16,7 @@ from qbipw.report.exhibits import Exhibits, RunFigures, Table, render
 from qbipw.report.labels import Labelling, Labels
 from qbipw.report.tables import data as tables
 from qbipw.report.tables import estimates as estimate_tables
+from qbipw.report.tables.analysis import coefficients_table, contrasts_table
 from qbipw.report.tables.series import SeriesTables
 from qbipw.report.tables.total_error import benchmark_sections, coverage_table
 from qbipw.report.verdict import Verdict
@@ -56,8 +58,10 @@ class RunResults:
     checks: Checks
     sensitivity: pd.DataFrame | None
     truth: float | None
-    series: Series | None = None  # the others are then the last period's
-    benchmarks: pd.DataFrame | None = None
+    series: Series | None  # the others are then the last period's
+    benchmarks: pd.DataFrame | None
+    contrasts: pd.DataFrame | None
+    coefficients: pd.DataFrame
 
 
 def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str, Any]:
@@ -118,6 +122,28 @@ def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str,
     }
 
 
+def _analyses(config: Config, results: RunResults, labels: Labels) -> dict[str, Any]:
+    """The tables of contrasts and of coefficients that the report's template takes."""
+    confidence, name, contrasts = (
+        config.statistics.confidence,
+        config.leading_estimator,
+        results.contrasts,
+    )
+    tables = {
+        key: coefficients_table(rows, confidence, labels)
+        for key, rows in results.coefficients.groupby(["estimator", "regression"], sort=False)
+    }
+    shown = name if name in results.found.weights else next(iter(results.found.weights), None)
+    return {
+        "contrasts": None
+        if contrasts is None
+        else contrasts_table(contrasts[contrasts["estimator"] == name], confidence, labels),
+        "regressed_with": shown,
+        "regressions": {key: tables[shown, key] for key in config.statistics.regressions},
+        "propensities": {own: tables[own, PROPENSITY] for own in results.found.weights},
+    }
+
+
 def run_report(
     config: Config,
     notes: Notes,
@@ -157,6 +183,7 @@ def run_report(
         figures=figures,
         application=application,
         **_estimates(config, results, labels),
+        **_analyses(config, results, labels),
         estimators=tables.estimators_table(config, labels),
         checks={
             name: (int(rows["flagged"].sum()), estimate_tables.checks_table(rows, labels))

@@ -22,8 +22,12 @@ COUNT_COLUMNS = ["replicates_used", "replicates_relaxed", "replicates_failed"]
 
 def replicate_table(replicates: Iterable[Replicate]) -> pd.DataFrame:
     """One row for each replicate and estimator, with its values as a list."""
-    rows = [(r.number, r.estimator, r.status, r.cause, r.values) for r in replicates]
-    return pd.DataFrame(rows, columns=["replicate", "estimator", "status", "cause", "values"])
+    rows = [
+        (r.number, r.estimator, r.status, r.cause, r.values, r.coefficients) for r in replicates
+    ]
+    return pd.DataFrame(
+        rows, columns=["replicate", "estimator", "status", "cause", "values", "coefficients"]
+    )
 
 
 def long_form(replicates: pd.DataFrame, estimates: pd.DataFrame, damping: float) -> pd.DataFrame:

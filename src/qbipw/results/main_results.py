@@ -15,6 +15,7 @@ from qbipw.notes import Notes
 from qbipw.prepare.terms.published_figures import PublishedFigures
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
+from qbipw.results.coefficients import coefficient_rows, no_coefficients
 from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.results.estimates import estimate_rows
 from qbipw.results.linked_population import LinkedPopulation, populations
@@ -42,6 +43,7 @@ class MainResults:
     """The results of the main fit, which is that on the data as they were observed."""
 
     estimates: pd.DataFrame
+    coefficients: pd.DataFrame
     balance: pd.DataFrame
     quantiles: pd.DataFrame
     distributions: pd.DataFrame
@@ -95,6 +97,7 @@ def main_results(
         notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
     estimates, balance, quantiles, summaries = [], [], [], {}
     own_weights, overlaps, support = {}, {}, ThinSupport(options, data)
+    coefficients = [no_coefficients()]
     distributions = _distributions(options, study, data)
     unweighted = ("sample",) if data.reference is None else ("reference", "sample")
     curves = [one.curve(source) for one in distributions.values() for source in unweighted]
@@ -115,6 +118,7 @@ def main_results(
             if choice := analysis.choice(spec.weighting, subset):
                 label = f"{name}, for {subset.name}" if subset else name
                 notes.choose(describe_choice(label, model, options.models[model], choice))
+        coefficients += coefficient_rows(analysis, name, terms, options.statistics, notes)
         summaries[name] = summarise_weights(fitted)
         review_weights(name, fitted, summaries[name], notes)
         if overlap := propensities(fitted, study.sources.design_weights):
@@ -134,10 +138,13 @@ def main_results(
             quantiles.append(table.assign(estimator=name))
         del fitted
     table = pd.concat(estimates, ignore_index=True)
+    if study.regressions and (others := [n for n in study.estimators if n not in summaries]):
+        notes.remark(f"Regressions need fitted weights, so there are none for {listing(others)}.")
     support.review(notes)
     review_estimates(table, options, notes)
     return MainResults(
         table,
+        pd.concat(coefficients, ignore_index=True),
         _stacked(balance),
         _stacked(quantiles),
         _stacked(curves),

@@ -82,7 +82,7 @@ def review_coverage(options: Estimation, study: Study, data: Harmonised, notes: 
     notes.remark(
         f"The sample cannot reach {share:.1%} of the population, as told by "
         f"{counted(int((uncovered > 0).sum()), 'row')} of the reference. The weights, their "
-        "balance and their checks are for the covered part alone."
+        "balance, their checks and any regressions are for the covered part alone."
     )
     if options.statistics.totals and options.statistics.domains:
         notes.remark(

@@ -10,7 +10,7 @@ from pydantic import (
 )
 
 from qbipw.config.expressions import parse
-from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.config.formulas import formula_terms, formula_variables, regression_sides
 from qbipw.errors import suggestion
 from qbipw.options import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
 from qbipw.stats.estimators.base import Method
@@ -21,13 +21,18 @@ from qbipw.stats.weighting.options import OnNoSolution, Weighting
 OutcomeType = Annotated[
     Literal["continuous", "binary", "share", "count", "categorical", "multi_select"], AnyCase
 ]
-MULTI_SELECT = "multi_select"
+MULTI_SELECT, PROPENSITY = "multi_select", "propensity"
 # The types of outcome that give a share for each level or option.
 LEVELLED = ("categorical", MULTI_SELECT)
 
 
 def _formula(text: str) -> str:
     formula_terms(text)
+    return text
+
+
+def _regression(text: str) -> str:
+    formula_terms(regression_sides(text)[1])
     return text
 
 
@@ -110,11 +115,30 @@ class Statistics(Section):
     quantiles: dict[Name, Orders] = Field(default_factory=dict)
     domains: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
     """Variables to break every statistic down by. A list among them is crossed."""
+    contrasts: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
+    """Breakdowns whose levels are compared. One that `domains` lacks is added to it."""
+    regressions: dict[Name, Annotated[Name, AfterValidator(_regression)]] = Field(
+        default_factory=dict
+    )
+    """Each regression's name and formula, as in `income ~ age + sex`."""
     min_units: int = Field(30, ge=0)
     max_cv: float = Field(0.3, gt=0)
     confidence: Order = 0.95
     variance: Annotated[Literal["corrected", "plain"], AnyCase] = "corrected"
     """`plain` leaves out the correction for leverage, and gives normal intervals."""
+
+    @model_validator(mode="after")
+    def _contrasts_are_domains(self) -> Self:
+        self.domains.extend(names for names in self.contrasts if names not in self.domains)
+        if PROPENSITY in self.regressions:
+            raise ValueError(f"the name '{PROPENSITY}' is taken by the weights' own coefficients")
+        return self
+
+    @property
+    def regressors(self) -> list[str]:
+        """The variables on the right of the regressions' formulas."""
+        sides = (regression_sides(text)[1] for text in self.regressions.values())
+        return list(dict.fromkeys(name for side in sides for name in formula_variables(side)))
 
     @property
     def is_corrected(self) -> bool:
@@ -194,6 +218,27 @@ class Estimation(Section):
                 )
             elif self.outcomes[name] in LEVELLED and name in (*wanted.quantiles, *parts):
                 found.append(f"statistics: '{name}' is categorical, so has no quantiles or ratios")
+        return found + self._regression_problems()
+
+    def _regression_problems(self) -> list[str]:
+        found, regressions = [], self.statistics.regressions
+        if regressions and not any(estimator.has_weights for estimator in self.estimators.values()):
+            found.append("statistics: `regressions` need an estimator with weights, such as `ipw`")
+        for name, text in regressions.items():
+            (outcome, terms), where = regression_sides(text), f"statistics.regressions.{name}"
+            if outcome not in self.outcomes:
+                found.append(
+                    f"{where}: '{outcome}' is no outcome. List it under `outcomes`, whose type "
+                    "picks the model; `derive` any transformation. "
+                    f"{suggestion(outcome, self.outcomes)}"
+                )
+            elif self.outcomes[outcome] in LEVELLED:
+                found.append(f"{where}: '{outcome}' has levels; `derive` a yes/no outcome from it")
+            found += [
+                f"{where}: '{variable}' cannot be a predictor, as it is the outcome or multi-select"
+                for variable in formula_variables(terms)
+                if variable == outcome or self.outcomes.get(variable) == MULTI_SELECT
+            ]
         return found
 
     def _estimator_problems(self, estimator: Method) -> list[str]:

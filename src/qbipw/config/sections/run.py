@@ -278,6 +278,10 @@ class Config(Estimation):
             for variable in model.variables:
                 if variable in ids:
                     found.append(f"models.{name}: '{variable}' is an id, and cannot be a predictor")
+        found += [
+            f"statistics: '{name}' is an id, and cannot be a predictor"
+            for name in ids & {*self.statistics.regressors}
+        ]
         shown = (*self.outcomes, *(name for names in self.statistics.domains for name in names))
         found += [
             f"'{name}' is an id, and cannot be an outcome or domain" for name in ids & {*shown}

@@ -1,6 +1,8 @@
 """Writes a workbook in which numbers are numbers, and no text can act as a formula."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from io import BytesIO
@@ -16,19 +18,49 @@ from qbipw.files.output.atomic import replacing
 _MOST_ROWS, _MOST_CHARACTERS, _WIDEST = 1_048_575, 32_767, 110
 
 
-def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame]) -> None:
+@dataclass
+class Layout:
+    """A sheet that is laid out for reading: rows of cells, each a value and the name of a style."""
+
+    styles: Mapping[str, Mapping[str, Any]]  # as XlsxWriter's formats
+    frozen_rows: int
+    widths: tuple[float, float]  # of the first column, and of the others
+    rows: list[list[tuple[str | float | None, str]]] = field(default_factory=list)
+
+
+def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame | Layout]) -> None:
     """Writes each data frame to a sheet. One that is too long continues on further sheets."""
     from xlsxwriter import Workbook
 
     book = Workbook(content := BytesIO(), {"in_memory": True})
     book.set_properties({"created": datetime(2000, 1, 1)})  # so that equal runs give equal files
     for name, frame in sheets.items():
+        if isinstance(frame, Layout):
+            _write_layout(book, book.add_worksheet(name), frame)
+            continue
         for number, start in enumerate(range(0, max(len(frame), 1), _MOST_ROWS), 1):
             sheet = book.add_worksheet(f"{name} {number}" if start else name)
             _write_sheet(book, sheet, frame.iloc[start : start + _MOST_ROWS])
     book.close()
     with replacing(path) as file:
         file.write_bytes(content.getbuffer())
+
+
+def _write_layout(book: Any, sheet: Any, layout: Layout) -> None:
+    formats = {name: book.add_format(dict(style)) for name, style in layout.styles.items()}
+    sheet.freeze_panes(layout.frozen_rows, 1)
+    sheet.hide_gridlines(2)
+    sheet.set_landscape()
+    sheet.set_column(0, 0, layout.widths[0])
+    sheet.set_column(1, max(map(len, layout.rows)), layout.widths[1])
+    for row, cells in enumerate(layout.rows):
+        for place, (value, style) in enumerate(cells):
+            if isinstance(value, str) and value:
+                _write_text(sheet, formats[style], row, place, value[:_MOST_CHARACTERS])
+            elif isinstance(value, float) and math.isfinite(value):
+                sheet.write_number(row, place, value, formats[style])
+            elif style:
+                sheet.write_blank(row, place, None, formats[style])
 
 
 def _write_sheet(book: Any, sheet: Any, frame: pd.DataFrame) -> None:

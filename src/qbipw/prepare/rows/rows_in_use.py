@@ -200,10 +200,10 @@ def handle_missing(
     by_outcome = {name: mask for name, mask in gaps.items() if plan.gaps(name) == "by_outcome"}
     # A row with no outcome at all serves nothing.
     if (
-        by_outcome.keys() == plan.outcomes.keys()
-        and (lacks_all := np.all([*by_outcome.values()], axis=0)).any()
+        by_outcome.keys() >= plan.outcomes.keys()
+        and (lacks_all := np.all([by_outcome[name] for name in plan.outcomes], axis=0)).any()
     ):
-        to_drop |= dict.fromkeys(by_outcome, lacks_all)
+        to_drop |= dict.fromkeys((name for name in by_outcome if name in plan.outcomes), lacks_all)
     if not to_drop and plan.missing == "error":
         return
     keep = np.ones(len(source.kept), dtype=bool)

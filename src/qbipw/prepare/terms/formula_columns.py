@@ -27,7 +27,7 @@ from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.prepare.variables.levels import MISSING_LEVEL, unify, with_missing_level
 from qbipw.stats.models.model_matrix import ModelMatrix, pair_products
-from qbipw.stats.models.terms import Cells, QuantileVariable, Side, Terms
+from qbipw.stats.models.terms import Cells, QuantileVariable, Side, Terms, own_units
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,12 @@ def build_terms(
     problems.raise_any()
     terms = _with_missing_indicators(terms, list(model.quantiles), factors, sources)
 
-    columns = _columns(name, terms, factors, sum(map(len, model.quantiles.values())))
+    where = f"models.{name}"
+    columns = _columns(where, terms, factors, sum(map(len, model.quantiles.values())))
     discrete = [column for column in columns if all(f.is_discrete for f, _ in column)]
     dense = [column for column in columns if not all(f.is_discrete for f, _ in column)]
-    matrices = [_matrix(name, discrete, dense, i, len(units)) for i, units in enumerate(sources)]
-    names = tuple(
-        ":".join(f.label(level) for f, level in column) or "(intercept)"
-        for column in (*discrete, *dense)
-    )
+    matrices = [_matrix(where, discrete, dense, i, len(units)) for i, units in enumerate(sources)]
+    names = tuple(map(_label, (*discrete, *dense)))
     if isinstance(reference, PublishedFigures):
         means, split = _published_means(discrete, dense, reference, sample), len(discrete)
         matrices.append(ModelMatrix(means[None, :split], np.zeros(1, np.intp), means[split:, None]))
@@ -122,6 +120,30 @@ def build_terms(
         tuple(tuple(f.expression for f, _ in column) for column in (*discrete, *dense)),
         tuple(adjustments),
     )
+
+
+def regression_columns(
+    name: str, formula: str, units: Units
+) -> tuple[ModelMatrix, tuple[str, ...], Floats, tuple[int, ...]]:
+    """The `matrix`, `terms`, `to_terms` and `preference` of a `Regression`, for units
+    without gaps.
+    """
+    terms = formula_terms(formula)
+    factors = {e: _factor(e, [units]) for e in dict.fromkeys(e for term in terms for e in term)}
+    columns = _columns(name, terms, factors, 0)
+    order = np.argsort(
+        [not all(f.is_discrete for f, _ in column) for column in columns], kind="stable"
+    )
+    split = sum(all(f.is_discrete for f, _ in column) for column in columns)
+    discrete, dense = ([columns[i] for i in part] for part in np.split(order, [split]))
+    matrix = _matrix(name, discrete, dense, 0, len(units))
+    to_terms = own_units(split, *_standardise([matrix.dense]))
+    places = np.argsort(order)
+    return matrix, tuple(map(_label, columns)), to_terms[places], tuple(places.tolist())
+
+
+def _label(column: _Column) -> str:
+    return ":".join(factor.label(level) for factor, level in column) or "(intercept)"
 
 
 def _with_missing_indicators(
@@ -264,7 +286,7 @@ def _columns(
     count = 1 + added + sum(prod(map(len, choice)) for choice in choices)
     if count > limits.MODEL_COLUMNS:
         raise ConfigError(
-            f"models.{name}: it would have {count:,} columns, and the limit is "
+            f"{name}: it would have {count:,} columns, and the limit is "
             f"{limits.MODEL_COLUMNS:,}. Merge levels, or leave out interactions."
         )
     return [(), *(column for choice in choices for column in product(*choice))]
@@ -292,7 +314,7 @@ def _matrix(
         groups = len(used)
     if groups * len(discrete) + rows * len(dense) > limits.MODEL_CELLS:
         raise ConfigError(
-            f"models.{name}: {groups:,} combinations of levels with {len(discrete):,} columns, and "
+            f"{name}: {groups:,} combinations of levels with {len(discrete):,} columns, and "
             f"{len(dense):,} continuous columns, exceed the limit of {limits.MODEL_CELLS:,} values."
         )
     example_row = np.empty(groups, dtype=np.intp)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qbipw.arrays import Ints
 from qbipw.report.exhibits import Table
-from qbipw.report.formatting import EMPTY, Precision, fixed, significant
+from qbipw.report.formatting import EMPTY, Precision, fixed, p_value
 from qbipw.report.labels import Labels
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
@@ -170,7 +170,7 @@ def checks_table(checks: pd.DataFrame, labels: Labels) -> Table:
             show(row.reference_mean),
             show(row.reference_mean + row.difference),
             show.plain(row.se),
-            "< 0.001" if row.p_adjusted < 0.001 else significant(row.p_adjusted, 2),
+            p_value(row.p_adjusted),
             "fails" if row.flagged else "passes",
             kind="flagged" if row.flagged else "",
         )

@@ -12,6 +12,7 @@ from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.options import Section
 from qbipw.results.bootstrap import long_form, with_bootstrap
+from qbipw.results.coefficients import with_bootstrap_errors
 from qbipw.results.total_error import TOTAL
 from qbipw.results.warnings.bootstrap import review_replicates
 from qbipw.stages.task import AuditTrail, Task, as_named
@@ -26,6 +27,7 @@ class Settings(Section):
 @dataclass(frozen=True)
 class Tables:
     estimates: pd.DataFrame
+    coefficients: pd.DataFrame
     attrition: pd.DataFrame
     dropped: pd.DataFrame
     replicates: pd.DataFrame | None
@@ -39,6 +41,7 @@ def tasks(config: Config) -> Iterator[Task]:
     )
     names = [
         "estimates",
+        "coefficients",
         "attrition",
         "dropped",
         *["replicates"] * bool(config.bootstrap.replicates),
@@ -51,21 +54,23 @@ def tasks(config: Config) -> Iterator[Task]:
 def run(
     settings: Settings,
     estimates: pd.DataFrame,
+    coefficients: pd.DataFrame,
     total: pd.DataFrame | None,
     replicates: Mapping[str, pd.DataFrame],
     damping: Mapping[str, float],
     preparation: AuditTrail,
     notes: Notes,
 ) -> Tables:
-    draws = None
+    drawn, draws, share = None, None, next(iter(damping.values()), 1.0)
     if replicates:
         drawn = pd.concat(replicates.values(), ignore_index=True)
-        draws = long_form(drawn, estimates, next(iter(damping.values())))
+        draws = long_form(drawn, estimates, share)
     table = with_bootstrap(estimates, draws, settings.confidence, settings.bounded)
-    if draws is not None:
+    if drawn is not None and draws is not None:
         review_replicates(drawn, table, notes)
         draws = draws.reset_index(drop=True)
     ledger = preparation.ledger
     table = table.assign(period=texts([None] * len(table)), synthetic=settings.synthetic)
     table[TOTAL] = float("nan") if total is None else total
-    return Tables(table, ledger.attrition, ledger.dropped, draws)
+    coefficients = with_bootstrap_errors(coefficients, drawn, share, settings.confidence, notes)
+    return Tables(table, coefficients, ledger.attrition, ledger.dropped, draws)

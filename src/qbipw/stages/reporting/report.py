@@ -31,6 +31,8 @@ def run(
     main: MainResults,
     estimates: pd.DataFrame,
     benchmarks: pd.DataFrame | None,
+    contrasts: pd.DataFrame | None,
+    coefficients: pd.DataFrame,
     checks: Checks,
     sensitivity: pd.DataFrame | None,
     figures: RunFigures,
@@ -43,7 +45,9 @@ def run(
     """Returns the caveat on the intervals, which the terminal repeats."""
     review_unused(settings, notes)
     notes.extend(trail.notes)
-    results = RunResults(main, estimates, checks, sensitivity, truth, series, benchmarks)
+    results = RunResults(
+        main, estimates, checks, sensitivity, truth, series, benchmarks, contrasts, coefficients
+    )
     page = run_report(settings, notes, files, results, figures, application, versions())
     write_text(folder / "report.html", page)
     return interval_caveat(settings, main, estimates, benchmarks)

@@ -15,6 +15,7 @@ from qbipw.stages.task import ByPeriod, Task, as_named
 def tasks(config: Config) -> Iterator[Task]:
     if config.periods:
         names = ["weights", "sample", "balance", "quantiles", "attrition", "dropped"]
+        names += ["coefficients", *["contrasts"] * bool(config.statistics.contrasts)]
         names += ["reference"] * any(own.reference.path for own in config.periods.values())
         names += ["links"] * any(own.sample.is_register for own in config.periods.values())
         names += ["replicates"] * bool(config.bootstrap.replicates)
@@ -31,6 +32,8 @@ def run(
     balance: ByPeriod[pd.DataFrame],
     quantiles: ByPeriod[pd.DataFrame],
     benchmarks: ByPeriod[pd.DataFrame | None],
+    contrasts: ByPeriod[pd.DataFrame | None],
+    coefficients: ByPeriod[pd.DataFrame],
     attrition: ByPeriod[pd.DataFrame],
     dropped: ByPeriod[pd.DataFrame],
     replicates: ByPeriod[pd.DataFrame | None],
@@ -44,6 +47,8 @@ def run(
         "balance": balance,
         "quantiles": quantiles,
         "benchmarks": benchmarks,
+        "contrasts": contrasts,
+        "coefficients": coefficients,
         "attrition": attrition,
         "dropped": dropped,
         "replicates": replicates,
