@@ -144,4 +144,6 @@ def draw_case(seed):
         sample["mood"] = rng.choice([1, 2, 3, 4, np.nan], count)
         known = {"mood": {"value": 2.4, "se": 0.05}, "x": "reference", "size": 3.3}
         config["benchmarks"] = known | {"d": {"north": 0.45}}
+    config["statistics"] |= maybe(contrasts=config["statistics"]["domains"])
+    config["statistics"] |= maybe(regressions={"line": "y ~ x + d"})
     return Case(sample, survey, config)

@@ -160,3 +160,16 @@ def calibrated(sample, reference=TOTALS, formula="g", **options):
 def units(**columns):
     """80 units. Under `calibrated`, the mean of y is 14."""
     return pd.DataFrame({"g": ["a", "b"] * 40, "y": [10.0, 20.0] * 40, **columns})
+
+
+def raked_schools(reference_data, statistics):
+    """The volunteer schools, raked to the counts of their types and a mean `meals` of 48."""
+    return qbipw.estimate(
+        reference_data / "data/schools/volunteers.csv",
+        {"totals": {"stype": {"E": 4421, "H": 755, "M": 1018}}, "means": {"meals": 48}},
+        variables={"poor": {"derive": "meals >= 50"}},
+        outcomes={"api00": "continuous", "met_target": "binary"},
+        models={"m": {"formula": "stype + meals"}},
+        estimators={"E": {"method": "calibration", "distance": "raking"}},
+        statistics={**statistics, "variance": "plain"},
+    )

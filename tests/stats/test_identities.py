@@ -17,7 +17,7 @@ import qbipw
 
 SEEDS = range(int(os.environ.get("QBIPW_RANDOM_CONFIGS", 5)))
 # The attributes of a result that hold figures, each of which is also a file.
-TABLES = ("estimates", "checks", "benchmarks")
+TABLES = ("estimates", "checks", "benchmarks", "contrasts", "coefficients")
 
 
 @pytest.fixture(
