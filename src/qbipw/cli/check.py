@@ -1,14 +1,16 @@
 """`qbipw check`: everything that can be found wrong without fitting."""
 
+from functools import partial
 from pathlib import Path
 
-from qbipw.config.loading import read_yaml, validate
+from qbipw.config.loading import read_yaml
 from qbipw.config.sections.run import Config
 from qbipw.errors import NoSolutionError, Problems, in_period
 from qbipw.notes import Notes
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.planning import locate
 from qbipw.prepare.benchmarks import build_questions
+from qbipw.prepare.outcome_patterns import run_config
 from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming
@@ -25,7 +27,7 @@ def check_config(path: Path) -> tuple[Notes, str]:
 
     It raises all the problems of the first step that has any.
     """
-    config = validate(Config, read_yaml(path))
+    config = run_config(read_yaml(path), partial(locate, folder=path.parent))
     run = InMemory(
         config,
         {role: locate(file, path.parent) for role, file in config.files.items()},
