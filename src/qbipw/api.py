@@ -12,17 +12,24 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from qbipw.config.loading import validate
+from qbipw.arrays import Ints
 from qbipw.config.python_values import plain_options
 from qbipw.config.sections.run import Config
-from qbipw.errors import ConfigError
+from qbipw.config.stage_settings import readings
+from qbipw.errors import ConfigError, DataError
+from qbipw.files.export.whole_table import read_whole
 from qbipw.files.formats.data_frames import as_frame
+from qbipw.files.options import Reading
+from qbipw.fingerprints import file_hash
 from qbipw.pipeline.in_memory import InMemory
+from qbipw.prepare.outcome_patterns import run_config
+from qbipw.prepare.units import ROW
 from qbipw.report.caveat import interval_caveat
 from qbipw.report.formatting import leading_columns
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ExportedWeights
 from qbipw.results.series.all_periods import stacked, with_period
+from qbipw.results.weighted_sample import with_weights
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -51,6 +58,7 @@ class Result:
     _caveat: str = ""
     contrasts: pd.DataFrame | None = None
     coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _samples: Mapping[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Writes the report that `qbipw run` would, as one HTML file."""
@@ -61,6 +69,19 @@ class Result:
         with threadpool_limits(1):
             self._run.run("report", publish={"report.html": file})
         return file
+
+    def weighted_sample(self) -> pd.DataFrame:
+        """All of the sample's rows and columns, with a column `weight_NAME` for each estimator.
+
+        It is empty for a row that was not used. A given data frame keeps its index and its types. A
+        series has its periods' samples one below the other, under a column `period`.
+        """
+        if not self._samples:
+            raise ConfigError("Only a result of `qbipw.estimate` has a sample.")
+        found = {period: build() for period, build in self._samples.items()}
+        return (
+            found[""] if "" in found else pd.concat(with_period(own, p) for p, own in found.items())
+        )
 
     def _repr_html_(self) -> str | None:
         return self._view() if self._view else None
@@ -105,6 +126,10 @@ def estimate(
     """
     if "application" in options:
         raise ConfigError("`application` makes files of its own, so applies to `qbipw run` only.")
+    if options.get("export"):
+        raise ConfigError(
+            "`export` applies to `qbipw run` only; use the result's `weighted_sample()`."
+        )
     frames: dict[str, pd.DataFrame] = {}
     design = {"weight": weight, "strata": strata, "cluster": cluster, "fpc": fpc, "domain": domain}
     values = {
@@ -125,10 +150,12 @@ def estimate(
             for name, own in periods.items()
         }
     values |= {"outcomes": outcomes, "models": models, "estimators": estimators}
-    config = validate(Config, plain_options({**options, **values}))
-    inputs = {
-        role: frames.get(path, Path(path).expanduser()) for role, path in config.files.items()
-    }
+
+    def locate(path: str) -> Path | pd.DataFrame:
+        return frames.get(path, Path(path).expanduser())
+
+    config = run_config(plain_options({**options, **values}), locate)
+    inputs = {role: locate(path) for role, path in config.files.items()}
     # The products are too small to gain from threads, and one thread gives the pipeline's digits.
     with threadpool_limits(1):
         return _result(
@@ -175,6 +202,37 @@ def _exported(
             if period
             else (name, table, scale)
         )
+
+
+def _sample_builder(config: Config, run: InMemory, period: str) -> Callable[[], pd.DataFrame]:
+    """Keeps what one period's weighted sample is made from, for when it is asked for."""
+    if problem := config.unexportable:
+        return partial(_refuse, f"There is no weighted sample: {problem}.")
+    read, (data,), (weights,) = (
+        run.of("read", period)[0],
+        run.of("harmonise", period),
+        run.of("weights", period),
+    )
+    source = run.source(f"{period}/sample" if period else "sample")
+    # A shallow copy is enough to keep the user's later changes out.
+    source = source.copy(deep=False) if isinstance(source, pd.DataFrame) else source
+    source = source.absolute() if isinstance(source, Path) else source
+    rows = read.table.rows, data.sample.frame[ROW].to_numpy().copy()
+    return partial(
+        _weighted_sample, source, read.file.sha256, readings(config)["sample"], *rows, weights
+    )
+
+
+def _refuse(message: str) -> pd.DataFrame:
+    raise ConfigError(message)
+
+
+def _weighted_sample(
+    source: Any, sha256: str, how: Reading, data_rows: Ints, used_rows: Ints, weights: pd.DataFrame
+) -> pd.DataFrame:
+    if isinstance(source, Path) and not (source.exists() and file_hash(source) == sha256):
+        raise DataError(f"{source} has changed or gone since the weights were fitted to it.")
+    return with_weights(read_whole(source, how, data_rows), used_rows, weights).frame
 
 
 def _result(config: Config, run: InMemory) -> Result:
@@ -228,6 +286,7 @@ def _result(config: Config, run: InMemory) -> Result:
         caveat,
         table("contrasts"),
         table("tables", "coefficients"),
+        {period: _sample_builder(own, run, period) for period, own in config.by_period().items()},
     )
     run.keep_only_for("figures", "report")
     return result

@@ -114,6 +114,27 @@ rule weights:
         pipeline.run(stages.estimation.weights.run, input, output, params, log)
 
 
+rule weighted_sample:
+    """The user's sample, whole, with the weights."""
+    input:
+        file=pipeline.user_file(),
+        read=pipeline.outputs_of("read"),
+        sample=pipeline.outputs_of("harmonise"),
+        weights=pipeline.outputs_of("weights"),
+    output:
+        result="{out}/cache/weighted_sample/{job}/result.json",
+        completion="{out}/cache/weighted_sample/{job}/facts.json",
+    params:
+        settings=pipeline.settings,
+    log:
+        "{out}/logs/weighted_sample/{job}.log",
+    resources:
+        mem_mb=pipeline.memory,
+        runtime=pipeline.minutes,
+    run:
+        pipeline.run(stages.estimation.weighted_sample.run, input, output, params, log)
+
+
 rule export:
     """Final and replicate weights for other software."""
     input:

@@ -2,7 +2,7 @@
 RULES_WITH_NOTES = (
     *("read", "clean", "link", "harmonise", "select"),
     *("estimate", "benchmarks", "checks", "sensitivity", "tables", "contrasts"),
-    *("changes", "series"),
+    *("weighted_sample", "changes", "series"),
 )
 
 

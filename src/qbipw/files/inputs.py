@@ -19,14 +19,11 @@ from qbipw.files.spelling import foreign_words
 from qbipw.files.table import Table
 
 
-def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
-    """Reads the wanted columns of an input, without the rows that are not data.
-
-    `role` is the input's part in the run, such as "sample", "reference" or "published".
-    """
+def wanted_columns(how: Reading) -> WantedColumns:
+    """What the readers need to know of a `Reading`."""
     options = how.options
     names = list(how.fields.values())
-    wanted = WantedColumns(
+    return WantedColumns(
         [*names, *options.fill_down],
         how.prefix,
         bool(options.exact_names),
@@ -35,10 +32,16 @@ def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
         options.keep_rows,
         how.is_cell_table,
     )
+
+
+def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
+    """Reads the wanted columns of an input, without the rows that are not data.
+
+    `role` is the input's part in the run, such as "sample", "reference" or "published".
+    """
+    options, wanted = how.options, wanted_columns(how)
     if how.is_json and isinstance(source, Path):
-        table = _with_options(
-            read_records(source, how.fields, options.encoding, how.hints), options
-        )
+        table = with_options(read_records(source, how.fields, options.encoding, how.hints), options)
     else:
         if isinstance(source, Path):
             table, grid = read_table(source, wanted, options)
@@ -47,7 +50,7 @@ def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
                 table, grid = read_frame(source, wanted, Origin(role, "data frame"))
         with reading(str(source) if isinstance(source, Path) else role):
             seeks_totals = role != "published"  # published totals are there on purpose
-            table = _with_options(table, options)
+            table = with_options(table, options)
             table = only_data(table, grid, options, how.is_cell_table, seeks_totals)
         table = without_flags(table, how.flagged)
         filled = {name: filled_down(table[name].values) for name in options.fill_down}
@@ -59,7 +62,7 @@ def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
     return table
 
 
-def _with_options(table: Table, options: ReadOptions) -> Table:
+def with_options(table: Table, options: ReadOptions) -> Table:
     """Copies to the table's origin the options that say how its values are interpreted."""
     keys = ("decimal", "day_first", "missing_values", "rounded_ids")
     return replace(

@@ -18,6 +18,7 @@ from qbipw.stages.estimation import (
     quantiles,
     select,
     tables,
+    weighted_sample,
     weights,
 )
 from qbipw.stages.reporting import application, crosstabs, figures, report, spreadsheet, workbook
@@ -98,6 +99,7 @@ _WHOLE_TRAIL = Trail(
         "sensitivity",
         "tables",
         "contrasts",
+        "weighted_sample",
         "changes",
         "series",
     )
@@ -136,6 +138,13 @@ _IN_ORDER = [
         sample=Result("harmonise", "sample"),
         fitted=Results("fit", "weights"),
         own=Result("estimate", "own_weights"),
+    ),
+    Stage(
+        weighted_sample,
+        file=UserFile(),
+        read=Result("read", "table", job="sample"),
+        sample=Result("harmonise", "sample"),
+        weights=Result("weights"),
     ),
     Stage(
         export,

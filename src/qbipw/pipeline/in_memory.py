@@ -101,6 +101,10 @@ class InMemory:
         (folder := Path(self._scratch.name, key)).mkdir(parents=True, exist_ok=True)
         return folder
 
+    def source(self, role: str) -> Path | pd.DataFrame:
+        """An input as it was given."""
+        return self._inputs[role]
+
     def file(self, role: str) -> InputFile:
         source, digest = self._inputs[role], ""
         with suppress(OSError):  # reading it will name the cause

@@ -1,6 +1,7 @@
 """Turns a config into jobs, by asking each rule's stage for its tasks."""
 
 from collections.abc import Mapping
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.config.sections.simulation import Simulation
-from qbipw.errors import DataError, Problems, in_period
+from qbipw.errors import ConfigError, DataError, Problems, in_period
 from qbipw.fingerprints import code_version, file_hash, files_of, value_hash
 from qbipw.pipeline.graph import STAGES, Input, Result, Stage, stages_behind
 from qbipw.pipeline.plan import EarlierJob, Job, Plan
 from qbipw.pipeline.run_directory.editions import earlier_edition
+from qbipw.prepare.outcome_patterns import run_config
 from qbipw.stages.task import EARLIER_ESTIMATES, Task, slug
 
 _PLAIN_TEXT = (".csv", ".tsv", ".txt", ".json", "")
@@ -119,6 +121,11 @@ class Planner:
         self.plan.jobs.setdefault(key, job)
         for public, own in task.published.items():
             if not period:
+                if (under + public).casefold() in map(str.casefold, self.plan.outputs):
+                    raise ConfigError(
+                        f"export.sample: the run writes a '{public}' of its own. Choose another "
+                        "name."
+                    )
                 self.plan.outputs[under + public] = f"{key}/{own}"
             elif "/" in public:  # the periods' other tables are stacked
                 number = list(self.keys.get(stage.name, {}) | {period: {}}).index(period) + 1
@@ -176,7 +183,7 @@ def _role(under: str, period: str, role: str) -> str:
 
 def plan_run(values: dict[str, Any], folder: Path, out: Path | None = None) -> Plan:
     """Validates a run's config and plans its jobs. `folder` is where the config lies."""
-    planner = Planner(config := validate(Config, values), out=out)
+    planner = Planner(config := run_config(values, partial(locate, folder=folder)), out=out)
     planner.add_jobs(config, planner.add_files(config, folder))
     return planner.finish()
 

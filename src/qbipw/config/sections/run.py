@@ -1,9 +1,10 @@
 """The config of a whole run."""
 
+import re
 from itertools import pairwise
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from qbipw.config.sections.benchmarks import REFERENCE, Benchmarks
 from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation
@@ -15,6 +16,7 @@ from qbipw.errors import suggestion
 from qbipw.options import Name, Names, Section
 from qbipw.stats.estimators.base import Method
 
+EXPORT_FORMATS = (".csv", ".parquet", ".xlsx", ".sav", ".dta")
 SYNTHETIC = "synthetic:"
 SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
 
@@ -35,6 +37,22 @@ class Application(Section):
     by: Names = Field(min_length=1)
     sample_label: str = "Sample"
     reference_label: str = "Survey"
+
+
+class Export(Section):
+    """What to write beside the results."""
+
+    sample: Name | None = None
+    """A file for all of the sample's rows and columns with the weights. It holds personal data."""
+
+    @field_validator("sample")
+    @classmethod
+    def _plain_name(cls, name: str) -> str:
+        if re.search(r'[/\\:*?"<>|{}\x00-\x1f]|^\.', name):
+            raise ValueError("give a file's name only; it is written into the run's directory")
+        if not name.lower().endswith(EXPORT_FORMATS):
+            raise ValueError(f"its name must end in one of {', '.join(EXPORT_FORMATS)}")
+        return name
 
 
 class Diagnostics(Section):
@@ -74,6 +92,7 @@ class Config(Estimation):
     diagnostics: Diagnostics = Field(default_factory=Diagnostics)
     benchmarks: Benchmarks = Field(default_factory=dict)
     """Questions of the sample whose answers are known. Their misses give the total interval."""
+    export: Export = Field(default_factory=Export)
     headline: Name | None = None
     """The estimator that the report leads with; else the first that is not naive."""
     periods: dict[Name, Period] = Field(default_factory=dict)
@@ -127,6 +146,17 @@ class Config(Estimation):
             n: REFERENCE for n in self.diagnostics.held_out if n not in self.benchmarks
         }
         return self.benchmarks | held_out
+
+    @property
+    def unexportable(self) -> str | None:
+        """Why the sample cannot be given back with weights, if it cannot."""
+        if self.sample.is_register or self.sample.path.startswith(SYNTHETIC):
+            return (
+                "a register's rows are records, and the weights are for units. Join the table of "
+                "weights to that of the links"
+            )
+        has_weights = any(estimator.has_weights for estimator in self.estimators.values())
+        return None if has_weights else "no estimator has weights"
 
     @property
     def files(self) -> dict[str, str]:
@@ -212,6 +242,8 @@ class Config(Estimation):
         exportable = any(e.exports_weights for e in self.estimators.values())
         if self.bootstrap.export_weights and not (self.bootstrap.replicates and exportable):
             found.append("bootstrap: `export_weights` needs replicates, and ipw or calibration")
+        if self.export.sample and (problem := self.unexportable):
+            found.append(f"export.sample: {problem}")
         if self.application:
             if self.outcomes.get(self.application.outcome) not in ("share", "binary"):
                 found.append("application: `outcome` must be a share or binary outcome")

@@ -37,7 +37,7 @@ _SUFFIXES = {
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
-def _detect_format(path: Path) -> str:
+def detect_format(path: Path) -> str:
     """A file's format: by its content where that shows it, since files get renamed, else
     by suffix.
     """
@@ -65,7 +65,7 @@ def read_table(path: Path, wanted: WantedColumns, options: ReadOptions) -> tuple
     """
     name = path.name
     with compression.reading(str(path)):
-        kind = _detect_format(path)
+        kind = detect_format(path)
         does_not_apply = {
             "delimiter": kind not in ("text", "zip"),
             "header_row": kind not in ("text", "zip", "workbook"),

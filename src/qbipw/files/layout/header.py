@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise, zip_longest
+from itertools import chain, count, pairwise, zip_longest
 from typing import NamedTuple
 
 from qbipw.errors import DataError, listing
@@ -97,6 +97,7 @@ class WantedColumns:
     questions: Sequence[str] = ()  # multi-select questions, whose tick boxes are wanted too
     kept_rows: Sequence[int] = ()  # rows that are data, whatever they look like
     is_cell_table: bool = False  # rows are counts of units, and unused columns may tell them apart
+    every: bool = False  # all columns are wanted, and `names` only help to find the header
 
     @cached_property
     def _folded(self) -> set[str]:
@@ -116,6 +117,8 @@ class WantedColumns:
         Stray spaces are ignored, and so is case unless `exact`. A name that fits several columns is
         an error. One that is absent is left out, for the code that uses it to report.
         """
+        if self.every:
+            return {name: place for place, name in enumerate(distinct_names(header.names))}
         key = tidy if self.exact else fold
         by_name: dict[str, list[int]] = defaultdict(list)
         for place, name in enumerate(header.names):
@@ -148,6 +151,20 @@ class WantedColumns:
             if places:
                 found[name] = places[0]
         return found
+
+
+def distinct_names(names: Sequence[str], limit: int = 1000) -> list[str]:
+    """The names cut to `limit` bytes, with a number added to any that is empty or, in any case,
+    taken.
+    """
+    found: dict[str, str] = {}
+    for place, name in enumerate(names, 1):
+        ends = chain([""] if tidy(name) else [], (f"_{number}" for number in count(place)))
+        stem = (tidy(name) or "column").encode()
+        options = (stem[: limit - len(end)].decode(errors="ignore") + end for end in ends)
+        free = next(option for option in options if option.casefold() not in found)
+        found[free.casefold()] = free
+    return list(found.values())
 
 
 def is_numbered(name: str, prefix: str) -> bool:

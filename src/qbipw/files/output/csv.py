@@ -23,9 +23,11 @@ def defused(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy of the frame in which no text or column name can act as a spreadsheet formula."""
     result = frame.copy(deep=False)
     for name in frame.columns:
-        if not pd.api.types.is_numeric_dtype(frame[name]):
-            codes, values = pd.factorize(frame[name].astype(object), use_na_sentinel=False)
+        if isinstance(frame[name].dtype, pd.StringDtype):  # each distinct text is looked at once
+            codes, values = pd.factorize(frame[name])
             result[name] = np.array([*map(as_text, values), None], dtype=object)[codes]
+        elif not pd.api.types.is_numeric_dtype(frame[name]):
+            result[name] = frame[name].astype(object).map(as_text)
     return result.rename(columns=as_text)
 
 

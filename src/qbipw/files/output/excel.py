@@ -74,7 +74,11 @@ def _write_sheet(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
         values, width = column.dropna(), 12
         if pd.api.types.is_bool_dtype(values):
             write = sheet.write_boolean
-        elif pd.api.types.is_numeric_dtype(values):
+        elif pd.api.types.is_datetime64_dtype(values) and (values.dt.year >= 1900).all():
+            has_times = (values != values.dt.normalize()).any()
+            style = book.add_format({"num_format": "yyyy-mm-dd" + " hh:mm:ss" * bool(has_times)})
+            write, width = partial(_write_date, sheet, style), 18
+        elif pd.api.types.is_numeric_dtype(values) and not _has_long_ids(values):
             write, values = sheet.write_number, values[np.isfinite(values)]
         else:
             values = values.astype("str").str[:_MOST_CHARACTERS]
@@ -82,6 +86,15 @@ def _write_sheet(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
         sheet.set_column(place, place, min(max(width, len(str(name))) + 3, _WIDEST))
         for row, value in zip(values.index.tolist(), values.tolist(), strict=True):
             write(row + 1, place, value)
+
+
+def _has_long_ids(values: pd.Series) -> bool:
+    """Whether whole numbers have more than the 15 digits that Excel keeps."""
+    return pd.api.types.is_integer_dtype(values) and bool((values.abs() >= 10**15).any())
+
+
+def _write_date(sheet: Any, style: Any, row: int, place: int, moment: datetime) -> None:
+    sheet.write_datetime(row, place, moment, style)
 
 
 def _write_text(sheet: Any, style: Any, row: int, place: int, text: str) -> None:
