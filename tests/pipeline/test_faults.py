@@ -83,11 +83,14 @@ def test_no_job_outlives_its_run(config, tmp_path, number):
     """D11. One chunk runs in the command's process, and the other in a worker."""
     endless = {"replicates": 1_000_000, "chunk_size": 500_000}
     process = start(edit(config, bootstrap=endless), tmp_path / "out", "bootstrap")
-    while not any("spawn_main" in str(c.cmdline()) for c in psutil.Process(process.pid).children()):
+    deadline = time.monotonic() + 120  # it only keeps a fault from hanging
+    while len(list(tmp_path.glob("out/logs/bootstrap/*"))) < 2 and time.monotonic() < deadline:
         time.sleep(0.02)
+    children = [str(child.cmdline()) for child in psutil.Process(process.pid).children()]
     os.kill(process.pid, number)
     process.communicate()
     wait_for_session(process.pid)
+    assert any("spawn_main" in child for child in children)
     assert not list(tmp_path.glob("out/cache/bootstrap/*/*"))
 
 

@@ -17,7 +17,9 @@ from qbipw.pipeline.run_directory.cache import Cache
 
 # Passes times megabytes from which a job takes longer than a worker does to start.
 _WORTH_A_WORKER = 60
-_SMALLEST_MEGABYTES = 0.05
+_SMALLEST_MEGABYTES, _SMALL_MEGABYTES = 0.05, 10
+# A short job waits so long for its turn. Waiting holds a core, so it then goes to a worker too.
+_PATIENCE_SECONDS = 5
 _here = threading.Lock()
 _idle: list[ProcessPoolExecutor] = []
 
@@ -25,7 +27,10 @@ _idle: list[ProcessPoolExecutor] = []
 def run_somewhere(cache: Cache, key: str, run: Callable[..., Any], log: Path) -> None:
     job = cache.plan.jobs[key]
     work = job.passes * max(cache.plan.megabytes, _SMALLEST_MEGABYTES)
-    if _here.acquire(blocking=job.is_large or work < _WORTH_A_WORKER):
+    patience = _PATIENCE_SECONDS if work < _WORTH_A_WORKER else 0
+    if job.is_large and cache.plan.megabytes > _SMALL_MEGABYTES:
+        patience = -1  # two of these at once could take too much memory
+    if _here.acquire(timeout=patience):
         try:
             run_job(cache, key, run, log)
         finally:
