@@ -1,7 +1,8 @@
 """Designs on which intervals are hard to get right.
 
 All outcomes are synthetic, and all models correct.
-Each takes a random generator, and gives the arguments of `qbipw.estimate` with the true means.
+Each takes a random generator, and gives the arguments of `qbipw.estimate` with the true means, and
+with its population under the key "population".
 """
 
 import os
@@ -33,6 +34,7 @@ OUTCOMES = {"y": "continuous", "yes": "binary"}
 def case(population, sample, reference, formula, continuous, outcomes=OUTCOMES, by=None):
     groups = [("all", population), *(population.groupby(by) if by else ())]
     truths = {(name, level): rows[name].mean() for level, rows in groups for name in outcomes}
+    truths["population"] = population
     models = {
         "plain": {"formula": formula},
         "quartiles": {"formula": formula, "quantiles": {continuous: "quartiles"}},
