@@ -41,4 +41,9 @@ def starter(tmp_path):
 
 @pytest.fixture
 def small(starter):
-    return edit(starter, estimators={"Naive": {"method": "naive"}}, bootstrap={"replicates": 0})
+    return edit(
+        starter,
+        estimators={"Naive": {"method": "naive"}},
+        bootstrap={"replicates": 0},
+        benchmarks={},
+    )

@@ -17,7 +17,16 @@ from qbipw.pipeline.run_directory.cache import Cache
 from qbipw.pipeline.run_directory.publishing import verify
 from qbipw.stages.estimation import bootstrap
 
-AFTER_FITS = {"estimate", "weights", "bootstrap", "tables", "spreadsheet", "figures", "report"}
+AFTER_FITS = {
+    "estimate",
+    "benchmarks",
+    "weights",
+    "bootstrap",
+    "tables",
+    "spreadsheet",
+    "figures",
+    "report",
+}
 AFTER_FITS |= {"checks", "workbook"}
 FITTED = {
     "estimators": {"IPW": {"method": "ipw", "model": "totals"}},

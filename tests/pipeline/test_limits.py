@@ -68,6 +68,7 @@ def test_too_many_model_columns(starter):
     rows.to_csv(starter.with_name("wide.csv"), index=False)
     edit(
         starter,
+        benchmarks={},
         sample={"path": "wide.csv"},
         reference={"path": "wide.csv", "weight": "w"},
         outcomes={"y": "continuous"},

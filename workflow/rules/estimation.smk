@@ -118,7 +118,7 @@ rule weighted_sample:
     """The user's sample, whole, with the weights."""
     input:
         file=pipeline.user_file(),
-        read=pipeline.outputs_of("read"),
+        read=pipeline.outputs_of("read", job="sample"),
         sample=pipeline.outputs_of("harmonise"),
         weights=pipeline.outputs_of("weights"),
     output:

@@ -51,7 +51,9 @@ def _sample_columns(sample: Sample, keys: list[str], locate: Callable[[str], Any
     """The names in the sample's header, or those of a register's aggregates."""
     if sample.is_register:
         return list(sample.records.aggregate) if sample.records else []
-    ends = (end for key in keys if (match := _RANGE.fullmatch(key)) for end in match.groups())
+    # These names help to find the header. One with a colon may be a question and its option.
+    ranges = (_RANGE.fullmatch(key) for key in keys if ":" not in key)
+    ends = (end for match in ranges if match for end in match.groups())
     fields = {name: name for name in (*keys, *ends, sample.id) if name}
     how = Reading(options=sample.read_options(), fields=fields)
     return list(filter(None, read_input(locate(sample.path), "sample", how).origin.columns))
