@@ -41,7 +41,7 @@ def draw(design, number):
     if design != "easy":
         arguments, truths = hard_designs.DESIGNS[design](np.random.default_rng([number, 22]))
         return truths["population"], arguments
-    sample, survey = intervals.draw(easy_population(), np.random.RandomState(number))
+    sample, survey = intervals.draw(easy_population(), np.random.RandomState([22, number]))
     return easy_population(), {
         "sample": sample,
         "reference": {"data": survey, "weight": "w", "strata": "g", "fpc": "fpc"},

@@ -13,7 +13,7 @@ from qbipw.arrays import Bools, Floats, add_up
 from qbipw.stats.imputation.outcome_model import MEANS, solve_glm
 from qbipw.stats.models.model_matrix import ModelMatrix, independent_columns, solver
 from qbipw.stats.models.newton import Root
-from qbipw.stats.sampling.sources import Domain
+from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.targets import Family, Outcome, OutcomeRows
 from qbipw.stats.variance.leverage_correction import inflation, rough_freedom
 from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
@@ -21,6 +21,7 @@ from qbipw.stats.variance.sandwich import Sandwich
 
 # After convergence, a coefficient that would still move by this much is on its way to infinity.
 _STILL_MOVING = 1e-3
+_FEW_DEGREES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,16 +115,37 @@ class FittedRegression:
             parts.append((i, sandwich.variance(context, statistic, sources.clusters is not None)))
         variance = Variance.gathered(len(data.terms), parts)
         for i in places if is_corrected else ():
-            shares = (per_unit * data.matrix.dot(self._inverse @ data.to_terms[i])) ** 2 * slopes
-            if sources.clusters is None:
-                own = rough_freedom(shares, counts, factors)
-            else:
-                own = rough_freedom(
-                    add_up(sources.clusters, counts * shares, sources.cluster_count),
-                    np.ones(sources.cluster_count),
-                )
-            variance.sample_freedom[i] = min(variance.sample_freedom[i], own)
+            # What each unit adds to the variance if the model holds, but for a common factor.
+            expected = (per_unit * data.matrix.dot(self._inverse @ data.to_terms[i])) ** 2 * slopes
+            freedom = self._freedom(expected, counts, factors, sources)
+            variance.sample_freedom[i] = min(variance.sample_freedom[i], freedom)
+            if freedom < _FEW_DEGREES and self._is_binary:
+                # A few events may have missed the heavy units, and then show too little noise.
+                least = counts * expected @ (1 - 1 / np.maximum(per_unit, 1))
+                variance.sample[i] = max(variance.sample[i], least)
         return variance
+
+    @cached_property
+    def _is_binary(self) -> bool:
+        values = self.regression.outcome.values
+        return self.regression.family == "binomial" and bool(((values == 0) | (values == 1)).all())
+
+    def _freedom(
+        self, expected: Floats, counts: Floats, factors: Floats, sources: Sources
+    ) -> float:
+        """Satterthwaite's degrees of freedom for a variance to which each unit adds `expected`.
+
+        A squared residual of a rare event varies far more than a normal one, by half its kurtosis
+        less one. That leaves about two degrees of freedom for each event.
+        """
+        slopes, unsteadiness = np.maximum(self._fitted[1], 1e-12), factors.clip(1, 2)
+        if self._is_binary or self.regression.family == "poisson":
+            unsteadiness *= np.maximum(0.5 / slopes + (-2 if self._is_binary else 1), 1)
+        of_units = (counts @ expected) ** 2 / max(counts @ (expected**2 * unsteadiness), 1e-300)
+        if sources.clusters is None:
+            return float(of_units)
+        sums = add_up(sources.clusters, counts * expected, sources.cluster_count)
+        return min(float(of_units), rough_freedom(sums, np.ones(len(sums))))
 
     def _corrected(
         self, residuals: Floats, per_unit: Floats, counts: Floats
