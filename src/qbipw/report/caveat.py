@@ -46,8 +46,8 @@ def interval_caveat(
         return f"The intervals cover sampling error alone, not bias from non-response. {remedy}"
     overall = estimates[(estimates["estimator"] == name) & estimates["domain"].isna()]
     return (
-        "The intervals cover chance alone, and on real data they have held the truth only about "
-        "half the time. There, weighted figures were off by "
+        "The intervals cover chance alone, and on real data they have held the truth only half "
+        "to two thirds of the time. There, weighted figures were off by "
         f"{_usual_misses(overall, found, Labels(Labelling.of(config), found.titles))}. {remedy}"
     )
 

@@ -22,6 +22,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 13},
     "note": {"font_color": _SOFT},
     "breakdown": _HEAD,
+    "first breakdown": _HEAD | {"left": 1},
     "level": _HEAD | {"align": "right", "text_wrap": True},
     "question": {"bold": True, "top": 1},
     "answer": {"indent": 1},
@@ -122,7 +123,9 @@ def _header(
     for variable, own in groupby(columns[1:], lambda column: column.domain_variable):
         for place, column in enumerate(own):
             letter = f" ({letters[column.domain]})" if column.domain in letters else ""
-            breakdowns.append((None if place else labels.partition(variable), "breakdown"))
+            breakdowns.append(
+                (None, "breakdown") if place else (labels.partition(variable), "first breakdown")
+            )
             levels.append((labels.domain(variable, column.domain_level) + letter, "level"))
     note = f"{SYNTHETIC_NOTE} " * config.is_synthetic
     note += (

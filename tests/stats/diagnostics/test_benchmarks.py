@@ -169,7 +169,7 @@ def test_the_first_screen_says_what_the_interval_allows_for(tmp_path):
     without = estimate({})
     assert without.benchmarks is None
     assert f"“Mean of y” that is {0.1 * SAMPLE['y'].std(ddof=0):.2g}," in first_screen(without)
-    assert "about half the time" in " ".join(repr(without).split())
+    assert "half to two thirds of the time" in " ".join(repr(without).split())
     assert "With 1 benchmark, there are too few" in first_screen(estimate({"a": 0.1}))
 
 
