@@ -12,24 +12,18 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from qbipw.arrays import Ints
 from qbipw.config.python_values import plain_options
 from qbipw.config.sections.run import Config
-from qbipw.config.stage_settings import readings
-from qbipw.errors import ConfigError, DataError
-from qbipw.files.export.whole_table import read_whole
+from qbipw.errors import ConfigError
 from qbipw.files.formats.data_frames import as_frame
-from qbipw.files.options import Reading
-from qbipw.fingerprints import file_hash
 from qbipw.pipeline.in_memory import InMemory
+from qbipw.pipeline.kept_sample import sample_builder
 from qbipw.prepare.outcome_patterns import run_config
-from qbipw.prepare.units import ROW
 from qbipw.report.caveat import interval_caveat
 from qbipw.report.formatting import leading_columns
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ExportedWeights
 from qbipw.results.series.all_periods import stacked, with_period
-from qbipw.results.weighted_sample import with_weights
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -204,37 +198,6 @@ def _exported(
         )
 
 
-def _sample_builder(config: Config, run: InMemory, period: str) -> Callable[[], pd.DataFrame]:
-    """Keeps what one period's weighted sample is made from, for when it is asked for."""
-    if problem := config.unexportable:
-        return partial(_refuse, f"There is no weighted sample: {problem}.")
-    read, (data,), (weights,) = (
-        run.of("read", period)[0],
-        run.of("harmonise", period),
-        run.of("weights", period),
-    )
-    source = run.source(f"{period}/sample" if period else "sample")
-    # A shallow copy is enough to keep the user's later changes out.
-    source = source.copy(deep=False) if isinstance(source, pd.DataFrame) else source
-    source = source.absolute() if isinstance(source, Path) else source
-    rows = read.table.rows, data.sample.frame[ROW].to_numpy().copy()
-    return partial(
-        _weighted_sample, source, read.file.sha256, readings(config)["sample"], *rows, weights
-    )
-
-
-def _refuse(message: str) -> pd.DataFrame:
-    raise ConfigError(message)
-
-
-def _weighted_sample(
-    source: Any, sha256: str, how: Reading, data_rows: Ints, used_rows: Ints, weights: pd.DataFrame
-) -> pd.DataFrame:
-    if isinstance(source, Path) and not (source.exists() and file_hash(source) == sha256):
-        raise DataError(f"{source} has changed or gone since the weights were fitted to it.")
-    return with_weights(read_whole(source, how, data_rows), used_rows, weights).frame
-
-
 def _result(config: Config, run: InMemory) -> Result:
     periods, series = list(config.by_period()), next(iter(run.of("series")), None)
 
@@ -286,7 +249,7 @@ def _result(config: Config, run: InMemory) -> Result:
         caveat,
         table("contrasts"),
         table("tables", "coefficients"),
-        {period: _sample_builder(own, run, period) for period, own in config.by_period().items()},
+        {period: sample_builder(own, run, period) for period, own in config.by_period().items()},
     )
     run.keep_only_for("figures", "report")
     return result

@@ -1,0 +1,50 @@
+"""Keeps what `Result.weighted_sample` is made from, once a run in memory has freed the rest."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qbipw.arrays import Ints
+from qbipw.config.sections.run import Config
+from qbipw.config.stage_settings import readings
+from qbipw.errors import ConfigError, DataError
+from qbipw.files.export.whole_table import read_whole
+from qbipw.files.options import Reading
+from qbipw.fingerprints import file_hash
+from qbipw.pipeline.in_memory import InMemory
+from qbipw.prepare.units import ROW
+from qbipw.results.weighted_sample import with_weights
+
+
+def sample_builder(config: Config, run: InMemory, period: str) -> Callable[[], pd.DataFrame]:
+    """Keeps what one period's weighted sample is made from, for when it is asked for."""
+    if problem := config.unexportable:
+        return partial(_refuse, f"There is no weighted sample: {problem}.")
+    read, (data,), (weights,) = (
+        run.of("read", period)[0],
+        run.of("harmonise", period),
+        run.of("weights", period),
+    )
+    source = run.source(f"{period}/sample" if period else "sample")
+    # A shallow copy is enough to keep the user's later changes out.
+    source = source.copy(deep=False) if isinstance(source, pd.DataFrame) else source
+    source = source.absolute() if isinstance(source, Path) else source
+    rows = read.table.rows, data.sample.frame[ROW].to_numpy().copy()
+    return partial(
+        _weighted_sample, source, read.file.sha256, readings(config)["sample"], *rows, weights
+    )
+
+
+def _refuse(message: str) -> pd.DataFrame:
+    raise ConfigError(message)
+
+
+def _weighted_sample(
+    source: Any, sha256: str, how: Reading, data_rows: Ints, used_rows: Ints, weights: pd.DataFrame
+) -> pd.DataFrame:
+    if isinstance(source, Path) and not (source.exists() and file_hash(source) == sha256):
+        raise DataError(f"{source} has changed or gone since the weights were fitted to it.")
+    return with_weights(read_whole(source, how, data_rows), used_rows, weights).frame
