@@ -54,7 +54,7 @@ def test_a_label_refits_nothing(starter, reruns):
 
 def test_a_seed_reruns_the_bootstrap_and_no_fit(starter, reruns):
     edit(starter, seed=2)
-    assert set(reruns()) == AFTER_FITS - {"estimate", "weights", "checks"}
+    assert set(reruns()) == AFTER_FITS - {"estimate", "weights", "checks", "benchmarks"}
 
 
 def test_more_replicates_keep_the_finished_chunks(starter, reruns):
