@@ -4,7 +4,7 @@ The coefficients β solve Σ c w (y − μ) x = 0. With H = Σ c w μ′ x x′,
 order that of the weighted sum of its row of H⁻¹ x (y − μ), so it takes the same sandwich as a mean.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -112,18 +112,18 @@ class FittedRegression:
             effects = data.matrix.dot(self._inverse @ data.to_terms[i])
             statistic = Linearised(weighted=effects * residuals)
             # Clusters' residuals add up to zero, as they do around a mean.
-            parts.append((i, sandwich.variance(context, statistic, sources.clusters is not None)))
-        variance = Variance.gathered(len(data.terms), parts)
-        for i in places if is_corrected else ():
-            # What each unit adds to the variance if the model holds, but for a common factor.
-            expected = (per_unit * data.matrix.dot(self._inverse @ data.to_terms[i])) ** 2 * slopes
-            freedom = self._freedom(expected, counts, factors, sources)
-            variance.sample_freedom[i] = min(variance.sample_freedom[i], freedom)
-            if freedom < _FEW_DEGREES and self._is_binary:
-                # A few events may have missed the heavy units, and then show too little noise.
-                least = counts * expected @ (1 - 1 / np.maximum(per_unit, 1))
-                variance.sample[i] = max(variance.sample[i], least)
-        return variance
+            own = sandwich.variance(context, statistic, sources.clusters is not None)
+            if is_corrected:
+                # What each unit adds to the variance if the model holds, but for a common factor.
+                expected = (per_unit * effects) ** 2 * slopes
+                freedom = self._freedom(expected, counts, factors, sources)
+                own = replace(own, sample_freedom=min(own.sample_freedom, freedom))
+                if freedom < _FEW_DEGREES and self._is_binary:
+                    # A few events may have missed the heavy units, and then show too little noise.
+                    least = counts * expected @ (1 - 1 / np.maximum(per_unit, 1))
+                    own = replace(own, sample=max(own.sample, least))
+            parts.append((i, own))
+        return Variance.gathered(len(data.terms), parts)
 
     @cached_property
     def _is_binary(self) -> bool:

@@ -49,7 +49,7 @@ class WithUncovered(Estimator):
         return self.sources.population_sums(breakdown) + self.sources.uncovered_sums(breakdown)
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
-        share = uncovered_shares(self.sources, breakdown)
+        share = self._shares(breakdown)
         covered, uncovered = self._means_of_parts(outcome, breakdown)
         return (1 - share) * covered + share * uncovered
 
@@ -60,7 +60,7 @@ class WithUncovered(Estimator):
 
         def compute() -> tuple[Floats, Floats]:
             sources, (values, has_value) = self.sources, self._uncovered_values(outcome)
-            share = uncovered_shares(sources, breakdown)
+            share = self._shares(breakdown)
             uncovered = divide(
                 sources.uncovered_sums(breakdown, values),
                 sources.uncovered_sums(breakdown, has_value),
@@ -88,7 +88,7 @@ class WithUncovered(Estimator):
         if outcome is None:
             return Linearised(composition=sources.reference_contributions(inside, inside))
         weights, size = self._uncovered_weights(domain), float(self.sizes(breakdown)[level])
-        share = float(uncovered_shares(sources, breakdown)[level])
+        share = self._share(domain)
         covered, uncovered = (part[level] for part in self._means_of_parts(outcome, breakdown))
         mean, (values, has_value) = (
             (1 - share) * covered + share * uncovered,
@@ -164,8 +164,11 @@ class WithUncovered(Estimator):
             counts = np.ones(len(own))
         return noise + float(counts @ (added * (added + 2 * own)))
 
+    def _shares(self, breakdown: Breakdown | None) -> Floats:
+        return self._memo.once(breakdown, lambda: uncovered_shares(self.sources, breakdown))
+
     def _share(self, domain: Domain) -> float:
-        return float(uncovered_shares(self.sources, domain.breakdown)[domain.level])
+        return float(self._shares(domain.breakdown)[domain.level])
 
     def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
         """The size n for which 1/n = (1 − u)² / n_C + u² / n_U, with each part's effective size."""

@@ -263,7 +263,10 @@ class Sandwich:
         With it no statistic needs a pass over the reference. Unlike the covariance itself, it
         leaves a variance of zero at zero.
         """
-        design, columns = self.weights.sources.reference_design, np.eye(len(self._second_moments))
+        design, columns = (
+            self.weights.sources.reference_design,
+            np.eye(self.weights.problem.matrices.reference.columns),
+        )
         deviations = np.array(
             [design.deviations(self._reference_contributions(b)) for b in columns]
         )
