@@ -24,3 +24,8 @@ def from_rows(rows: Sequence[Mapping[str, Any]], text: Collection[str]) -> pd.Da
     return pd.DataFrame(
         {name: texts(v) if name in text else np.array(v) for name, v in columns.items()}, copy=False
     )
+
+
+def without_rows(columns: Sequence[str], text: Collection[str]) -> pd.DataFrame:
+    """An empty table. The columns named in `text` have the string type, and the others float."""
+    return pd.DataFrame(columns=columns).astype({c: "str" if c in text else float for c in columns})

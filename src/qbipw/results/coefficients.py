@@ -9,7 +9,7 @@ from scipy.special import stdtr
 from qbipw.arrays import Bools, Floats, divide
 from qbipw.config.sections.estimation import PROPENSITY, Statistics
 from qbipw.errors import listing
-from qbipw.frames import texts
+from qbipw.frames import texts, without_rows
 from qbipw.notes import Notes
 from qbipw.results.estimates import joined_flags, naming
 from qbipw.stats.analysis import Analysis
@@ -27,9 +27,7 @@ _BOOTSTRAP = ["se_bootstrap", "ci_low_bootstrap", "ci_high_bootstrap", "replicat
 
 
 def no_coefficients() -> pd.DataFrame:
-    return pd.DataFrame(columns=_COLUMNS).astype(
-        {c: "str" if c in _TEXT else float for c in _COLUMNS}
-    )
+    return without_rows(_COLUMNS, _TEXT)
 
 
 def coefficient_rows(

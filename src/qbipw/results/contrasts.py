@@ -8,7 +8,7 @@ import pandas as pd
 
 from qbipw.arrays import Floats, Ints
 from qbipw.config.sections.estimation import Statistics
-from qbipw.frames import texts
+from qbipw.frames import texts, without_rows
 from qbipw.results.estimates import KEYS, joined_flags
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.contrasts import Differences, correlations, differences, holm
@@ -26,9 +26,7 @@ _COLUMNS = [*_TEXT[:6], *_NUMBERS, *_TEXT[6:]]
 
 
 def no_contrasts() -> pd.DataFrame:
-    return pd.DataFrame(columns=_COLUMNS).astype(
-        {c: "str" if c in _TEXT else float for c in _COLUMNS}
-    )
+    return without_rows(_COLUMNS, _TEXT)
 
 
 @dataclass(frozen=True)

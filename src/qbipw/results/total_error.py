@@ -101,6 +101,5 @@ def _total_intervals(
         ends[own] = np.clip([value[own] - below, value[own] + above], *limits).T
     ends = np.column_stack([np.fmin(ends[:, 0], low), np.fmax(ends[:, 1], high)])
     # Where the data give no honest interval for chance, they give no total one either.
-    has_errors = spec.method.uses_reference or study.sources.sample_design is not None
-    ends[np.isnan(se if has_errors else value)] = np.nan
+    ends[np.isnan(se if study.has_errors(spec) else value)] = np.nan
     return ends

@@ -58,19 +58,11 @@ def resample(study: Study, seed: int, number: int) -> Sources:
     return replace(drawn, case_weights=case_weights, draw=Draw(seed, number, share))
 
 
-def has_bootstrap(study: Study, spec: EstimatorSpec) -> bool:
-    """Whether the estimator is bootstrapped.
-
-    The naive mean of a non-probability sample is not, since its bias would not be in the error.
-    """
-    return spec.method.uses_reference or study.sources.sample_design is not None
-
-
 def replicates(
     study: Study, solutions: Mapping[Weighting, Solution], seed: int, numbers: Iterable[int]
 ) -> Iterator[Replicate]:
     """Refits every estimator in the replicates `numbers`, starting from the main `solutions`."""
-    specs = {name: spec for name, spec in study.estimators.items() if has_bootstrap(study, spec)}
+    specs = {name: spec for name, spec in study.estimators.items() if study.has_errors(spec)}
     shape, groups = (
         (len(study.targets), len(study.domains)),
         {s: study.targets_on(s) for s in study.subsets},

@@ -71,6 +71,13 @@ class Study:
         """The statistic and the domain of each row of one estimator's table of estimates."""
         return list(product(self.targets, self.domains))
 
+    def has_errors(self, spec: EstimatorSpec) -> bool:
+        """Whether the estimator has standard errors, analytic or from the bootstrap.
+
+        The naive mean of a non-probability sample has none, since its bias would not be in them.
+        """
+        return spec.method.uses_reference or self.sources.sample_design is not None
+
     def by_weighting(self, solutions: Mapping[str, Solution]) -> dict[Weighting, Solution]:
         """The solutions, which are given by estimator, under the options of their weights."""
         specs = ((self.estimators[name].weighting, found) for name, found in solutions.items())

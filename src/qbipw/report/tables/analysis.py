@@ -1,27 +1,13 @@
 """The tables of a run's report that hold contrasts and coefficients."""
 
-from typing import Any
-
 import pandas as pd
 
 from qbipw.report.exhibits import Table
 from qbipw.report.formatting import EMPTY, Precision, p_value
 from qbipw.report.labels import Labels
+from qbipw.report.tables.estimates import flag_words
 
 _MOST_CONTRASTS = 200
-_FLAGS = {
-    "few_units": "few units",
-    "thin_support": "thin support",
-    "not_estimable": "not estimable",
-}
-
-
-def _note(row: Any) -> str:
-    return (
-        ""
-        if pd.isna(row.flag)
-        else ", ".join(_FLAGS.get(flag, flag) for flag in row.flag.split(", "))
-    )
 
 
 def contrasts_table(rows: pd.DataFrame, confidence: float, labels: Labels) -> Table:
@@ -51,8 +37,8 @@ def contrasts_table(rows: pd.DataFrame, confidence: float, labels: Labels) -> Ta
             if pd.isna(row.ci_low)
             else f"{show.plain(row.ci_low)} to {show.plain(row.ci_high)}",
             p_value(row.p_adjusted),
-            _note(row),
-            kind="flagged" if _note(row) else "",
+            flag_words(row),
+            kind="flagged" if flag_words(row) else "",
         )
     return table
 
@@ -71,7 +57,7 @@ def coefficients_table(rows: pd.DataFrame, confidence: float, labels: Labels) ->
             show.interval(row.ci_low, row.ci_high),
             p_value(row.p_value),
             *[show(row.se_bootstrap)] * has_bootstrap,
-            _note(row),
-            kind="flagged" if _note(row) else "",
+            flag_words(row),
+            kind="flagged" if flag_words(row) else "",
         )
     return table

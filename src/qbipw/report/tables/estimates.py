@@ -34,10 +34,15 @@ def precision(row: Any, labels: Labels, error: float | None = None) -> Precision
     )
 
 
+def flag_words(row: Any) -> str:
+    """A row's flags, in words."""
+    flags = [] if pd.isna(row.flag) else row.flag.split(", ")
+    return ", ".join(_FLAGS.get(flag, flag) for flag in flags)
+
+
 def remarks(row: Any) -> str:
     """A row's status and flags, in words."""
-    flags = [] if pd.isna(row.flag) else [_FLAGS[flag] for flag in row.flag.split(", ")]
-    return ", ".join(["relaxed"] * (row.status == "relaxed") + flags)
+    return ", ".join(filter(None, ["relaxed" * (row.status == "relaxed"), flag_words(row)]))
 
 
 class Intervals:

@@ -10,7 +10,7 @@ import pandas as pd
 from qbipw.arrays import Floats
 from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted
-from qbipw.frames import from_rows
+from qbipw.frames import from_rows, without_rows
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised, Units
 from qbipw.prepare.variables.levels_across_periods import identities_in
@@ -257,7 +257,4 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
 
 def no_changes() -> pd.DataFrame:
     """An empty table with the columns of `changes_table`."""
-    columns = [*_TEXT[:7], *_NUMBERS, *_TEXT[7:]]
-    return pd.DataFrame(columns=columns).astype(
-        {c: "str" if c in _TEXT else float for c in columns}
-    )
+    return without_rows([*_TEXT[:7], *_NUMBERS, *_TEXT[7:]], _TEXT)
