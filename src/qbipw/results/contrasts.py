@@ -102,6 +102,7 @@ class Contrasts:
             high=column("ci_high"),
             freedom=column("df"),
             doubt=np.zeros(len(self.table)),
+            further=np.empty((len(self.table), 0)),
         )
 
     def _against_the_rest(self, breakdown: Breakdown) -> Differences:

@@ -123,7 +123,7 @@ class Analysis:
 
         def test() -> HingeChoice:
             without_hinges = self.weights(weighting, subset, ())
-            return choose_hinges(without_hinges, terms, self.rows().design_weights)
+            return choose_hinges(without_hinges, terms, self.rows())
 
         return self._done.once(("choice", weighting, subset), test)
 
@@ -145,7 +145,9 @@ class Analysis:
 
         def build() -> Matrices:
             terms, known = self.terms(model, hinges), hinges is None and self.cut_points.get(model)
-            return terms.matrices(known or terms.cut_points(self.rows().design_weights))
+            sources = self.rows()
+            cut_points = known or terms.cut_points(sources.design_weights, sources.further)
+            return terms.matrices(cut_points).completed(sources.further)
 
         return self._done.once(("matrices", model, hinges), build)
 

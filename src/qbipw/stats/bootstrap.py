@@ -6,6 +6,7 @@ The resampling schemes themselves are in `sampling`.
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from zlib import crc32
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from qbipw.stats.sampling.sources import Draw, Sources
 from qbipw.stats.study import EstimatorSpec, Study
 from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
+
+_FURTHER_STREAM = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ def damping(study: Study) -> float:
     It is below 1 if a full draw could make a weight negative, as a jackknife's can. The estimates'
     deviations are then divided by it, as in Fay's method.
     """
-    lowest = min(study.resampler.lowest_change, study.reference_resampler.lowest_change)
+    resamplers = study.resampler, study.reference_resampler, *study.further_resamplers
+    lowest = min(resampler.lowest_change for resampler in resamplers)
     return 1 / max(1.0, -lowest)
 
 
@@ -55,7 +59,13 @@ def resample(study: Study, seed: int, number: int) -> Sources:
     drawn = sources.with_reference_times(np.maximum(1 + share * change, 0))
     if sources.size_is_known and drawn.design_weights.any():
         drawn = drawn.with_reference_times(sources.whole_weights.sum() / drawn.whole_weights.sum())
-    return replace(drawn, case_weights=case_weights, draw=Draw(seed, number, share))
+    further = []
+    for one, resampler in zip(sources.further, study.further_resamplers, strict=True):
+        # The stream goes by name, so a reference gets the same draws in every period.
+        own = np.random.default_rng([seed, number, _FURTHER_STREAM, crc32(one.name.encode())])
+        further.append(one.redrawn(share * resampler.draw(own, number)))
+    draw = Draw(seed, number, share)
+    return replace(drawn, case_weights=case_weights, further=tuple(further), draw=draw)
 
 
 def replicates(

@@ -95,7 +95,9 @@ def _deviations(influence: Influence, sources: Sources) -> tuple[Floats, Floats]
     else:
         sample = np.sqrt(counts) * own
     reference = influence.reference + np.zeros(len(sources.design_weights))
-    return sample, sources.reference_design.deviations(reference)
+    further = zip(sources.further, sources.by_further(influence.further), strict=True)
+    theirs = (one.design.deviations(own) for one, own in further)
+    return sample, np.concatenate([sources.reference_design.deviations(reference), *theirs])
 
 
 def differences(

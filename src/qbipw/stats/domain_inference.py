@@ -56,10 +56,12 @@ class Estimates:
     high: Floats
     freedom: Floats
     doubt: Floats  # the number of a `Doubt`
+    further: Floats  # estimates × further references: their parts of `reference`
 
     @classmethod
-    def empty(cls, count: int) -> "Estimates":
-        return cls(*np.full((len(fields(cls)), count), np.nan))
+    def empty(cls, count: int, further: int) -> "Estimates":
+        columns = np.full((len(fields(cls)) - 1, count), np.nan)
+        return cls(*[*columns, np.zeros((count, further))])
 
     @property
     def se(self) -> Floats:
@@ -127,7 +129,12 @@ class DomainInference:
         errors = {"sample": variance.sample, "reference": variance.reference, "choice": 0.0}
         errors |= {"low": low, "high": high, "freedom": freedom}
         known = {name: np.where(is_absent, np.nan, column) for name, column in errors.items()}
-        return Estimates(value=values, units=np.full(count, self._units), doubt=doubt, **known)
+        further = np.zeros((count, len(self.sources.further)))
+        for column, part in zip(further.T, variance.further, strict=False):
+            column[:] = part.variance
+        further[is_absent] = np.nan
+        units = np.full(count, self._units)
+        return Estimates(value=values, units=units, doubt=doubt, further=further, **known)
 
     def variance_of(self, target: Target, value: float) -> Variance | None:
         """One statistic's variance, with each row's influence if the context keeps that."""
@@ -299,6 +306,7 @@ class DomainInference:
             share,
             sample=share.sample * slope,
             reference=share.reference * slope,
+            further=tuple(part._replace(variance=part.variance * slope) for part in share.further),
             bias=share.bias * slope**0.5,
         )
         return _Quantile(variance, low, high, freedom, is_beyond)

@@ -33,7 +33,7 @@ def estimates(
     study = analysis.study
     breakdowns = (None, *study.breakdowns) if breakdowns is None else breakdowns
     width = sum(len(Domain.all_of(breakdown)) for breakdown in breakdowns)
-    found = Estimates.empty(len(study.targets) * width)
+    found = Estimates.empty(len(study.targets) * width, len(study.sources.further))
     for subset in study.subsets:
         (numbers, targets), sources = study.targets_on(subset), analysis.fit(spec, subset).sources
         estimators = [*_with_all_hinges(analysis, spec, subset), analysis.estimator(spec, subset)]

@@ -43,6 +43,7 @@ class Study:
     # How the bootstrap redraws the sample and the reference.
     resampler: Resampler = field(default_factory=Unchanged)
     reference_resampler: Resampler = field(default_factory=Unchanged)
+    further_resamplers: tuple[Resampler, ...] = ()  # for each of `sources.further`
     # Work that no change of weights affects.
     memo: Memo = field(default_factory=Memo, repr=False, compare=False)
 

@@ -104,7 +104,7 @@ def build_terms(
         )
         for i, (variable, orders) in enumerate(model.quantiles.items())
     )
-    sides = [Side(m, v) for m, v in zip(matrices, [*values, np.empty((0, 1))], strict=False)]
+    sides = [Side(m, v) for m, v in zip(matrices, [*values, np.zeros((len(quantiles), 1))], strict=False)]
     cells, coordinates = _cells_and_coordinates(discrete, names)
     return Terms(
         sides[0],

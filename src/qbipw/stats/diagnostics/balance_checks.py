@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -12,8 +12,9 @@ from scipy.special import stdtr
 from qbipw.arrays import Floats, Ints
 from qbipw.stats.models.model_matrix import independent_columns, solver
 from qbipw.stats.sampling.design_variance import NoSamplingError
+from qbipw.stats.sampling.further_references import FurtherFile
 from qbipw.stats.sampling.sources import Domain
-from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
+from qbipw.stats.variance.linearisation import ZERO, DomainContext, Linearised, Variance
 from qbipw.stats.variance.sandwich import Sandwich
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 
@@ -28,7 +29,8 @@ class Term:
     """A function of the covariates whose balance is tested, with its values in both sources.
 
     It is numeric, with NaN for missing values, or else the indicator of `domain`. An indicator has
-    no `sample` values.
+    no `sample` values. `reference` has its values in the main reference's rows or in those of the
+    further file `supplier`, or else a single published mean, whose standard error is `se`.
     """
 
     label: str
@@ -37,6 +39,8 @@ class Term:
     reference: Floats
     sample: Floats | None = None
     domain: Domain = Domain()  # noqa: RUF009 (a tuple)
+    supplier: int | None = None  # a place in `Sources.further`
+    se: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,11 +81,17 @@ class Checker:
         )
         return sources.effective_size(self.fitted.per_unit, slice(None)), float(of_reference)
 
+    @property
+    def _source_count(self) -> int:
+        """With several references, none has all of the columns, and only the sample can tell."""
+        return 1 if self.fitted.sources.further else 2
+
     @cached_property
     def _span(self) -> Floats:
-        """The inverse of Z′Z, summed over both sources."""
+        """The inverse of Z′Z, summed over the sources that `is_in_model` looks at."""
         problem = self.fitted.problem
-        gram = sum(m.gram(w / w.sum()) for m, w in (problem.sample, problem.reference))
+        sides = (problem.sample, problem.reference)[: self._source_count]
+        gram = sum(m.gram(w / w.sum()) for m, w in sides)
         assert isinstance(gram, np.ndarray)
         return solver(gram, independent_columns(gram, problem.matrices.preference))(
             np.eye(len(gram))
@@ -110,7 +120,7 @@ class Checker:
                 problem.design_weights / problem.design_weights.sum(),
                 term.reference,
             ),
-        ):
+        )[: self._source_count]:
             weighted = weights * (values - centre)
             products += matrix.totals(weighted)
             squares += float((weighted * (values - centre)).sum())
@@ -118,7 +128,26 @@ class Checker:
 
     def gap(self, term: Term) -> Imbalance | None:
         """Tests the balance of one term. Returns None if the data are too few."""
-        return self._of_cell(term) if term.sample is None else self._of_number(term, term.sample)
+        sources, further, units = self.fitted.sources, ZERO, self._sizes[1]
+        if term.supplier is not None:
+            file = sources.further[term.supplier]
+            assert isinstance(file, FurtherFile)
+            (mean, own), units = file.mean(term.reference), file.effective_size
+            further = np.concatenate(
+                [own if one is file else np.zeros(len(one)) for one in sources.further]
+            )
+            term = replace(term, reference=np.array([mean]))
+        elif len(term.reference) < len(sources.design_weights):
+            units = np.inf
+        # A mean from elsewhere stands in each of the main reference's rows.
+        term = replace(term, reference=term.reference + np.zeros(len(sources.design_weights)))
+        if term.sample is None:
+            return self._of_cell(term, further, units)
+        return self._of_number(term, term.sample, further)
+
+    def _variance(self, term: Term, context: DomainContext, gap: Linearised) -> Variance:
+        variance = self._sandwich.variance(context, gap, is_centred=False)
+        return replace(variance, reference=variance.reference + term.se**2)
 
     def _population_sum(
         self, rows: Ints | slice, sample: Floats | float, reference: Floats
@@ -127,7 +156,7 @@ class Checker:
         known = (sources.linked.counted[rows] * sample).sum() if sources.linked else 0.0
         return float(sources.design_weights @ reference + known)
 
-    def _of_number(self, term: Term, sample: Floats) -> Imbalance | None:
+    def _of_number(self, term: Term, sample: Floats, further: Floats) -> Imbalance | None:
         sides, rows, weights = (sample, term.reference), slice(None), self.fitted.per_row
         has, their = (~np.isnan(values) for values in sides)
         size, own_size = self._population_sum(rows, 1.0 * has, 1.0 * their), weights @ has
@@ -138,12 +167,12 @@ class Checker:
         difference = float(weights @ ours / own_size)
         ours /= own_size
         total = Linearised(weighted=ours, reference=-theirs / own_size, spread=float(ours.std()))
-        variance = self._sandwich.variance(self._whole, total, is_centred=False)
+        variance = self._variance(term, self._whole, total + -1.0 * Linearised(further=further))
         return self._t_test(difference, variance, variance, target)
 
-    def _of_cell(self, term: Term) -> Imbalance | None:
+    def _of_cell(self, term: Term, further: Floats, reference_units: float) -> Imbalance | None:
         fitted, rows = self.fitted, term.domain.rows
-        size, sizes = fitted.sources.population, self._sizes
+        size, sizes = fitted.sources.population, (self._sizes[0], reference_units)
         shares = (
             float(fitted.per_row[rows].sum()) / size,
             self._population_sum(rows, 1.0, term.reference) / size,
@@ -155,7 +184,7 @@ class Checker:
         total = Linearised(weighted=values, reference=-term.reference / size)
         # A cell with no sample unit has no residuals to correct.
         context = DomainContext(term.domain, self.is_corrected and len(values) > 0)
-        variance = self._sandwich.variance(context, total, is_centred=False)
+        variance = self._variance(term, context, total + -1.0 * Linearised(further=further))
         # A source with few units in the cell by chance also understates its variance.
         sample, reference = (
             part * max(pooled / share, 1) if share > pooled / 4 else max(part, pooled / units)
@@ -163,7 +192,7 @@ class Checker:
                 (variance.sample, variance.reference), shares, sizes, strict=True
             )
         )
-        under_null = Variance(sample, reference, variance.sample_freedom)
+        under_null = Variance(sample, reference, variance.sample_freedom, further=variance.further)
         return self._t_test(shares[0] - shares[1], variance, under_null, shares[1])
 
     def _t_test(

@@ -17,7 +17,13 @@ from qbipw.stats.imputation.outcome_model import OutcomeModel
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import Breakdown, Outcome
 from qbipw.stats.variance.leverage_correction import rough_freedom
-from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
+from qbipw.stats.variance.linearisation import (
+    DomainContext,
+    Influence,
+    Linearised,
+    Variance,
+    further_parts,
+)
 
 
 class GlmMethod(MethodWithRegression):
@@ -107,7 +113,8 @@ class Imputation(Estimator):
         `used` holds g e and `residuals` holds e. The inverse of g serves as the propensity.
         """
         chances = np.clip(np.nan_to_num(divide(residuals + 0 * used, used)), 0, 1)
-        return Influence(used, chances, self.sources.reference_contributions(statistic.reference))
+        reference = self.sources.reference_contributions(statistic.reference)
+        return Influence(used, chances, reference, statistic.further)
 
     def variance(
         self, statistic: Linearised, context: DomainContext, is_total: bool = False
@@ -128,6 +135,7 @@ class Imputation(Estimator):
         weighted = counts * excess
         sample = float(max(weighted @ used, weighted @ excess))
         reference = self.sources.reference_variance(statistic.reference)
+        further = further_parts(self.sources, statistic.further)
         influence = (
             self._influence(statistic, statistic.direct, statistic.residuals)
             if context.keeps_influence
@@ -135,7 +143,8 @@ class Imputation(Estimator):
         )
         return Variance(
             sample=sample,
-            reference=reference,
+            reference=reference + sum(part.variance for part in further),
+            further=further,
             sample_freedom=statistic.freedom,
             borrowed=borrowed,
             bias=statistic.bias,
@@ -154,4 +163,5 @@ class ModelImputation(Imputation):
 
     def _on_sample(self, outcome: Outcome, weights: Floats, context: DomainContext) -> Linearised:
         model = self.models(outcome)
-        return self._through_residuals(model, model.influence(weights), context)
+        own = self._through_residuals(model, model.influence(weights), context)
+        return own + float(weights.sum()) * Linearised(further=model.further_contributions())

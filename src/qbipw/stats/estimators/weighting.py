@@ -210,7 +210,7 @@ class Augmented(Estimator):
         population = design_weights.sum() + counted.sum()
         denominator = own.sum() if self.hajek else population
         residuals, inflation = outcome.values[domain.rows], None
-        through_model = reference = ZERO
+        through_model = reference = further = ZERO
         if self.models is not None:
             model = self.models(outcome)
             residuals, predicted = model.residuals[domain.rows], model.on_reference[0]
@@ -218,6 +218,7 @@ class Augmented(Estimator):
             if linked:
                 total += counted @ model.on_sample[0][domain.rows]
             reference = (predicted - total / population) / population
+            further = model.further_contributions()
             through_model = model.residuals * model.influence(
                 design_weights / population,
                 domain.widened(own / denominator - counted / population),
@@ -232,6 +233,7 @@ class Augmented(Estimator):
             weighted=values,
             direct=through_model,
             reference=reference,
+            further=further,
             spread=spread,
             inflation=inflation,
         )

@@ -15,6 +15,7 @@ from qbipw.stats.models.terms import Matrices
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.targets import Family, Outcome
 from qbipw.stats.variance.leverage_correction import ScaledRows, inflation, residual_form
+from qbipw.stats.variance.linearisation import ZERO
 
 
 def _identity(predictor: Floats) -> tuple[Floats, Floats]:
@@ -92,6 +93,16 @@ class OutcomeModel:
         if sample_weights is not None:
             gradient -= self.matrices.sample.totals(sample_weights * self.on_sample[1])
         return self.matrices.sample.dot(self._solve(gradient))
+
+    def further_contributions(self) -> Floats:
+        """What the further references add to the error of the population's mean prediction.
+
+        They supply only means, so a model that takes terms from them is linear.
+        """
+        if not self.matrices.further:
+            return ZERO
+        assert self.family == "gaussian"
+        return self.matrices.further_contributions(self.sources.further, self.coefficients)
 
 
 def estimable_columns(matrices: Matrices, case_weights: Floats, design_weights: Floats) -> Bools:

@@ -1,5 +1,6 @@
 """A model's columns in both sources: the formula's, and the quantile terms added to them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -10,7 +11,9 @@ from scipy.special import expit
 
 from qbipw.arrays import Bools, Floats, Ints, compress
 from qbipw.stats.models.model_matrix import ModelMatrix
+from qbipw.stats.models.supplied_terms import FigureMeans, FileMeans, SuppliedMeans, shifted
 from qbipw.stats.quantiles import SortedVariable
+from qbipw.stats.sampling.further_references import FurtherFile, FurtherReference
 
 Basis = Literal["step", "smooth", "hinge"]
 CutPoints = tuple[tuple[float, ...], ...]
@@ -27,6 +30,9 @@ class QuantileVariable:
     spread: float  # its standard deviation, which makes hinge terms free of units
     published: tuple[float, ...] | None = None
     fixed: tuple[float, ...] = ()  # cut points that are given, though the reference has rows
+    supplier: int | None = None  # its place in `Sources.further`, unless the main rows have it
+    # For published quantiles with errors: how each error moves the share up to each quantile.
+    effects: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,14 @@ class Side:
 
     def take(self, rows: Ints) -> "Side":
         return Side(self.formula.take(rows), self.quantile_values.take(rows, axis=1))
+
+
+@dataclass(frozen=True)
+class FileTerms:
+    """A further file's data for a model. `to_model` is as in `FileMeans`, for the formula."""
+
+    side: Side
+    to_model: Floats
 
 
 @dataclass(frozen=True)
@@ -64,6 +78,27 @@ class Matrices:
     distinct: Bools  # False for a cut point that equals the next
     cells: Cells
     cut_points: CutPoints
+    further: Mapping[int, SuppliedMeans] = field(default_factory=dict)  # by place in the sources
+
+    def completed(self, references: Sequence[FurtherReference]) -> "Matrices":
+        """The matrices with the means that these further references supply filled in."""
+        if not self.further:
+            return self
+        means = np.sum([own.added(references[i]) for i, own in self.further.items()], axis=0)
+        return replace(self, reference=shifted(self.reference, means))
+
+    def further_contributions(
+        self, references: Sequence[FurtherReference], gradient: Floats
+    ) -> Floats:
+        """The further references' contributions to the error of gradient′ × the columns' means."""
+        return np.concatenate(
+            [
+                self.further[i].contributions(one, gradient)
+                if i in self.further
+                else np.zeros(len(one))
+                for i, one in enumerate(references)
+            ]
+        )
 
     @property
     def preference(self) -> Ints:
@@ -77,7 +112,8 @@ class Terms:
     """A model's data in both sources, from which its matrices are built for any cut points.
 
     Continuous formula columns are held as (x − centre) / scale. With published figures, the
-    reference is one row of population means.
+    reference is one row of population means. What `further` references supply is left at zero
+    there, until `Matrices.completed` fills it in.
     """
 
     sample: Side
@@ -93,6 +129,8 @@ class Terms:
     is_auto: bool = False  # the quantile terms are candidates
     factors: tuple[tuple[str, ...], ...] = ()  # of each of the formula's columns
     reconciled: tuple[str, ...] = ()  # a sentence on each published figure that had to move
+    further: Mapping[int, FileTerms | FigureMeans] = field(default_factory=dict)
+    is_combined: bool = False  # some targets come from another reference than the main one
     _cache: dict[CutPoints, Matrices] = field(default_factory=dict, repr=False, compare=False)
 
     def take(self, sample_rows: Ints, reference_rows: Ints) -> "Terms":
@@ -102,27 +140,45 @@ class Terms:
     def with_only(self, variables: tuple[str, ...]) -> "Terms":
         """The model with the quantile terms of these variables only, and no automatic choice."""
         places = [i for i, variable in enumerate(self.quantiles) if variable.name in variables]
-        sample, reference = (
-            side
-            if len(places) == len(self.quantiles)
-            else Side(side.formula, side.quantile_values[places])
-            for side in (self.sample, self.reference)
-        )
-        quantiles = tuple(self.quantiles[i] for i in places)
+
+        def reduced(side: Side) -> Side:
+            is_whole = len(places) == len(self.quantiles)
+            return side if is_whole else Side(side.formula, side.quantile_values[places])
+
         return replace(
-            self, sample=sample, reference=reference, quantiles=quantiles, is_auto=False, _cache={}
+            self,
+            sample=reduced(self.sample),
+            reference=reduced(self.reference),
+            further={
+                i: replace(own, side=reduced(own.side)) if isinstance(own, FileTerms) else own
+                for i, own in self.further.items()
+            },
+            quantiles=tuple(self.quantiles[i] for i in places),
+            is_auto=False,
+            _cache={},
         )
 
-    def cut_points(self, design_weights: Floats) -> CutPoints:
-        """Each variable's published or fixed cut points, or else the reference's quantiles."""
+    def side_of(self, variable: QuantileVariable) -> Side:
+        """The rows that give a variable's quantiles, if those are not published."""
+        if variable.supplier is None:
+            return self.reference
+        supplier = self.further[variable.supplier]
+        assert isinstance(supplier, FileTerms)
+        return supplier.side
+
+    def cut_points(
+        self, design_weights: Floats, further: Sequence[FurtherReference] = ()
+    ) -> CutPoints:
+        """Each variable's published or fixed cut points, or else its reference's quantiles."""
+
+        def estimated(place: int, variable: QuantileVariable) -> tuple[float, ...]:
+            file = None if variable.supplier is None else further[variable.supplier]
+            weights = file.shares if isinstance(file, FurtherFile) else design_weights
+            ranked = self.side_of(variable).ranked[place]
+            return tuple(ranked.quantiles(weights, np.array(variable.orders)).tolist())
+
         return tuple(
-            variable.published
-            or variable.fixed
-            or tuple(
-                self.reference.ranked[i]
-                .quantiles(design_weights, np.array(variable.orders))
-                .tolist()
-            )
+            variable.published or variable.fixed or estimated(i, variable)
             for i, variable in enumerate(self.quantiles)
         )
 
@@ -142,41 +198,67 @@ class Terms:
             for variable, points in zip(self.quantiles, cut_points, strict=True)
             for point in points
         ]
-        sample, reference, cells = self.sample.formula, self.reference.formula, self.levels
-        at = len(self.names)
+        sample, cells, at = self.sample.formula, self.levels, len(self.names)
         if added and self.basis == "step":
-            at = sample.patterns.shape[1]
-            sample, reference = self._with_steps(cuts)
-            cells = self._with_bands(cuts)
+            at, cells = sample.patterns.shape[1], self._with_bands(cuts)
+            steps = zip(self.quantiles, self.sample.quantile_values, cuts, strict=True)
+            sample = _add_steps(
+                self.sample,
+                [_interpolated_steps(x, q) if v.published else _steps(q) for v, x, q in steps],
+            )
         elif added:
-            sample, reference = (self._with_curves(s, cuts) for s in (self.sample, self.reference))
+            sample = self._with_curves(self.sample, cuts, [True] * len(cuts))
         is_quantile = np.zeros(sample.columns, dtype=bool)
         is_quantile[at : at + len(added)] = True
         distinct = ~is_quantile
         distinct[is_quantile] = [flag for points in cuts for flag in _last_of_ties(points)]
         names = (*self.names[:at], *added, *self.names[at:])
-        return Matrices(sample, reference, names, is_quantile, distinct, cells, cut_points)
+        reference = self._reference_matrix(self.reference, None, cuts)
+        further = {i: self._supplied(i, cuts, is_quantile) for i in self.further}
+        return Matrices(sample, reference, names, is_quantile, distinct, cells, cut_points, further)
 
-    def _with_steps(self, cuts: list[Floats]) -> tuple[ModelMatrix, ModelMatrix]:
-        if self.quantiles[0].published is None:
-            steps = [(points, _step_table(points, points)) for points in cuts]
-            return _add_steps(self.sample, steps), _add_steps(self.reference, steps)
+    def _reference_matrix(self, side: Side, place: int | None, cuts: list[Floats]) -> ModelMatrix:
+        """One reference's matrix, in which the quantile terms that others supply are zero.
+
+        The main reference, whose `place` is None, also holds the orders of published quantiles.
+        """
+        is_own = [v.supplier == place and not v.published for v in self.quantiles]
+        if not cuts:
+            return side.formula
+        if self.basis != "step":
+            return self._with_curves(side, cuts, is_own)
         steps = [
-            _interpolated_steps(values, points)
-            for values, points in zip(self.sample.quantile_values, cuts, strict=True)
+            _steps(points)
+            if own
+            else (np.empty(0), np.array([v.orders]) * (bool(v.published) and place is None))
+            for v, points, own in zip(self.quantiles, cuts, is_own, strict=True)
         ]
-        means = self.reference.formula
-        orders = [order for variable in self.quantiles for order in variable.orders]
-        targets = replace(means, patterns=np.hstack([means.patterns, [orders]]))
-        return _add_steps(self.sample, steps), targets
+        return _add_steps(side, steps)
 
-    def _with_curves(self, side: Side, cuts: list[Floats]) -> ModelMatrix:
+    def _supplied(self, place: int, cuts: list[Floats], is_quantile: Bools) -> SuppliedMeans:
+        """What a further reference supplies, extended from the formula to the quantile terms."""
+        own = self.further[place]
+        if isinstance(own, FileTerms):
+            to_model = np.diag(1.0 * is_quantile)
+            to_model[np.ix_(~is_quantile, ~is_quantile)] = own.to_model
+            return FileMeans(self._reference_matrix(own.side, place, cuts), to_model)
+        effects, column = np.zeros((len(own.effects), len(is_quantile))), int(is_quantile.argmax())
+        effects[:, ~is_quantile] = own.effects
+        for variable in self.quantiles:
+            if variable.supplier == place:
+                effects[:, column : column + len(variable.orders)] = variable.effects
+            column += len(variable.orders)
+        return FigureMeans(effects)
+
+    def _with_curves(self, side: Side, cuts: list[Floats], is_own: list[bool]) -> ModelMatrix:
         columns = [side.formula.dense]
-        for variable, values, points in zip(
-            self.quantiles, side.quantile_values, cuts, strict=True
+        for variable, values, points, own in zip(
+            self.quantiles, side.quantile_values, cuts, is_own, strict=True
         ):
             excess = np.nan_to_num(values - points[:, None], copy=False)  # gaps have their own term
-            if self.basis == "hinge":
+            if not own:
+                columns.append(np.zeros_like(excess))
+            elif self.basis == "hinge":
                 columns.append(np.maximum(excess, 0) / variable.spread)
             else:
                 columns.append(expit(-SMOOTH_SHARPNESS * excess))
@@ -220,6 +302,11 @@ def _last_of_ties(points: Floats) -> Bools:
 def _step_table(edges: Floats, points: Floats) -> Floats:
     """1{x ≤ point} for each band that the edges mark off (rows) and each point (columns)."""
     return (np.append(edges, np.inf)[:, None] <= points).astype(float)
+
+
+def _steps(points: Floats) -> tuple[Floats, Floats]:
+    """The edges of the bands, and the table of 1{x ≤ point} for each band."""
+    return points, _step_table(points, points)
 
 
 def _interpolated_steps(values: Floats, points: Floats) -> tuple[Floats, Floats]:

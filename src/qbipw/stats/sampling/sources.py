@@ -8,6 +8,7 @@ import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints, add_up
 from qbipw.stats.sampling.design_variance import NoSamplingError, SamplingDesign
+from qbipw.stats.sampling.further_references import FurtherReference
 from qbipw.stats.targets import Breakdown, OutcomeRows
 
 
@@ -113,6 +114,7 @@ class Sources:
     # If the sample reaches only a part of the population: the design weights of the reference's
     # rows outside that part. Those rows have zero in `design_weights`, and the others have it here.
     uncovered: Floats | None = None
+    further: tuple[FurtherReference, ...] = ()  # the references beside the main one
 
     @cached_property
     def whole_weights(self) -> Floats:
@@ -209,6 +211,11 @@ class Sources:
     def reference_variance(self, values: Floats) -> float:
         """The design variance of Σ d × values."""
         return self.reference_design.variance(self.reference_contributions(values))
+
+    def by_further(self, contributions: Floats | float) -> list[Floats]:
+        """Splits the contributions of all further references, which follow each other."""
+        ends = np.cumsum([0, *map(len, self.further)])
+        return np.split(contributions + np.zeros(ends[-1]), ends[1:])[:-1]
 
     def reference_freedom(self, domain: Domain) -> float:
         """The degrees of freedom of the reference's design within a domain."""

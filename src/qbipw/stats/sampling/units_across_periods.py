@@ -25,11 +25,16 @@ class Panel:
         return add_up(self.unit, values, len(self.keys))
 
     def uniform(self, rng: np.random.Generator) -> Floats:
-        """A uniform random number for each unit, which depends only on its key and on `rng`'s seed.
+        """A uniform random number for each unit, the same in every period."""
+        return uniform_by_key(self.keys, rng)
 
-        It is the SplitMix64 hash of the two.
-        """
-        x = self.keys + rng.spawn(1)[0].integers(2**63, size=1, dtype=np.uint64)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-            x = (x ^ (x >> np.uint64(shift))) * np.uint64(factor)
-        return (((x ^ (x >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2**52
+
+def uniform_by_key(keys: Keys, rng: np.random.Generator) -> Floats:
+    """A uniform random number for each key, which depends only on it and on `rng`'s seed.
+
+    It is the SplitMix64 hash of the two.
+    """
+    x = keys + rng.spawn(1)[0].integers(2**63, size=1, dtype=np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x = (x ^ (x >> np.uint64(shift))) * np.uint64(factor)
+    return (((x ^ (x >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2**52

@@ -6,18 +6,18 @@ reference's design weights.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from qbipw.arrays import Floats, Ints, PerStatistic
 from qbipw.stats.memo import Memo
-from qbipw.stats.sampling.sources import Domain
+from qbipw.stats.sampling.sources import Domain, Sources
 
 # Stands for an array of zeros of any length.
 ZERO = cast(Floats, np.float64(0))
 _ARRAYS = (
-    *("weighted", "direct", "reference", "residuals", "donated", "corrected"),
+    *("weighted", "direct", "reference", "further", "residuals", "donated", "corrected"),
     *("composition", "extrapolated", "unexplained"),
 )
 _PARTS = ("sample", "reference", "sample_freedom", "reference_freedom", "borrowed", "bias")
@@ -45,6 +45,7 @@ class Linearised:
     weighted: Floats = ZERO  # for the domain's sample rows only
     direct: Floats = ZERO  # for all sample rows: what passes through an outcome model
     reference: Floats = ZERO  # for all reference rows
+    further: Floats = ZERO  # the contributions of all further references, one after another
     residuals: Floats = ZERO  # for all sample rows, under imputation: the outcome model's
     donated: Floats = ZERO  # for all sample rows, under nearest neighbours: the outcome itself
     corrected: Floats = ZERO  # under joint_dr: `direct` by unit or cluster, ready to be squared
@@ -94,6 +95,22 @@ class Influence:
     sample: Floats | float  # for each of the units that a row stands for
     propensity: Floats | float  # their chance of being in a non-probability sample
     reference: Floats | float  # with the design weight multiplied in
+    further: Floats | float = 0.0  # as in `Linearised`
+
+
+class FurtherPart(NamedTuple):
+    """What one further reference adds to a variance, and the degrees of freedom of that."""
+
+    variance: PerStatistic
+    freedom: float
+
+
+def further_parts(sources: Sources, contributions: Floats) -> tuple[FurtherPart, ...]:
+    """Each further reference's part of a variance, from their `contributions` to the error."""
+    if contributions is ZERO:
+        return tuple(FurtherPart(0.0, np.inf) for _ in sources.further)
+    pairs = zip(sources.further, sources.by_further(contributions), strict=True)
+    return tuple(FurtherPart(one.design.variance(own), one.freedom) for one, own in pairs)
 
 
 @dataclass(frozen=True)
@@ -101,7 +118,7 @@ class Variance:
     """The variance of one estimate or several, in its parts, and how reliable it is itself."""
 
     sample: PerStatistic
-    reference: PerStatistic
+    reference: PerStatistic  # of all references together
     sample_freedom: PerStatistic = np.inf  # the degrees of freedom of the sample's part
     reference_freedom: PerStatistic = np.inf  # a limit on those of the reference's part
     borrowed: PerStatistic = (
@@ -109,6 +126,7 @@ class Variance:
     )
     bias: PerStatistic = 0.0  # as in `Linearised`; it is no part of the total
     influence: Influence | None = None  # if the context keeps it
+    further: tuple[FurtherPart, ...] = ()  # what is due to each further reference, if any is
 
     @classmethod
     def gathered(
@@ -118,10 +136,15 @@ class Variance:
         else NaN.
         """
         arrays = np.full((len(_PARTS), count), np.nan)
+        further: dict[int, FurtherPart] = {}
         for places, part in parts:
+            for i, own in enumerate(part.further if part else ()):
+                variances, freedom = further.get(i) or (np.zeros(count), np.inf)
+                np.put(cast(Floats, variances), places, own.variance)
+                further[i] = FurtherPart(variances, min(freedom, own.freedom))
             for array, name in zip(arrays, _PARTS if part else (), strict=False):
                 array[places] = getattr(part, name)
-        return cls(*arrays)
+        return replace(cls(*arrays), further=tuple(further.values()))
 
     @property
     def total(self) -> PerStatistic:
@@ -132,13 +155,20 @@ class Variance:
         is_other = other.total > self.total
         if not np.ndim(is_other):
             return other if is_other else self
-        return Variance(*(np.where(is_other, getattr(other, n), getattr(self, n)) for n in _PARTS))
+        further = tuple(
+            FurtherPart(np.where(is_other, theirs.variance, ours.variance), ours.freedom)
+            for ours, theirs in zip(self.further, other.further, strict=True)
+        )
+        parts = (np.where(is_other, getattr(other, n), getattr(self, n)) for n in _PARTS)
+        return replace(Variance(*parts), further=further)
 
     def freedom(self, of_reference: float) -> PerStatistic:
-        """The total's degrees of freedom by Welch's rule, given those of the reference's part."""
+        """The total's degrees of freedom by Welch's rule, given the main reference's."""
         own = np.maximum(self.sample_freedom, 1.0)
         other = np.maximum(np.minimum(of_reference, self.reference_freedom), 1.0)
         total = np.where(self.total > 0, self.total, 1.0)
-        inverse = (self.sample / total) ** 2 / own + (self.reference / total) ** 2 / other
+        main = self.reference - sum(part.variance for part in self.further)
+        inverse = (self.sample / total) ** 2 / own + (main / total) ** 2 / other
+        inverse += sum((part.variance / total) ** 2 / max(part.freedom, 1) for part in self.further)
         welch = np.where(inverse > 1e-12, 1 / np.maximum(inverse, 1e-12), np.inf)
         return np.where(self.total > 0, welch, np.minimum(own, other))

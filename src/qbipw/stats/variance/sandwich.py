@@ -23,7 +23,15 @@ from qbipw.stats.models.model_matrix import ModelMatrix, solver
 from qbipw.stats.sampling.design_variance import NoSamplingError
 from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.variance.leverage_correction import Correction, ScaledRows
-from qbipw.stats.variance.linearisation import ZERO, DomainContext, Influence, Linearised, Variance
+from qbipw.stats.variance.linearisation import (
+    ZERO,
+    DomainContext,
+    Influence,
+    Linearised,
+    Variance,
+    further_parts,
+)
+from qbipw.stats.variance.reference_part import ReferencePart
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 from qbipw.stats.weighting.solving import Solution, formula_solution
 
@@ -122,7 +130,7 @@ class Sandwich:
         b, m, own = (np.stack(arrays, axis=1) for arrays in zip(*parts, strict=True))
         sample = (b @ self._second_moments - m) @ b.mT - b @ m.mT
         sample += own[:, :, None] * np.eye(len(contexts))
-        deviations = self._reference_deviations(b.reshape(-1, b.shape[-1])).reshape(*own.shape, -1)
+        deviations = self._references.deviations(b.reshape(-1, b.shape[-1])).reshape(*own.shape, -1)
         return sample, deviations @ deviations.mT
 
     def of_coefficients(self, combinations: Floats) -> Variance:
@@ -153,7 +161,7 @@ class Sandwich:
                     for u in each
                 ]
             )
-        return Variance(sample, np.square(self._reference_deviations(b)).sum(axis=1))
+        return replace(self._references.variances(b), sample=sample)
 
     @cached_property
     def _derivatives(self) -> list[_Derivatives]:
@@ -227,50 +235,31 @@ class Sandwich:
         uncorrected = influence.copy() if context.keeps_influence else None
         variance = self._sample_part(context, statistic, is_centred, for_b, influence, rows)
 
-        reference, contributions = 0.0, ZERO
+        variance = replace(variance, sample=variance.sample + outside)
         if b.ndim == 2:
-            reference = np.square(self._reference_deviations(b)).sum(axis=1)
-        elif not isinstance(sources.reference_design, NoSamplingError):
-            contributions = self._reference_contributions(b, statistic.reference)
-            reference = sources.reference_design.variance(contributions)
+            theirs = self._references.variances(b)
+            return replace(variance, reference=theirs.reference, further=theirs.further)
+        main, contributions = 0.0, ZERO
+        if not isinstance(sources.reference_design, NoSamplingError):
+            contributions = self._references.contributions(b, statistic.reference)
+            main = sources.reference_design.variance(contributions)
+        further = self._references.further_contributions(b)
+        if statistic.further is not ZERO:
+            further = further + statistic.further
+        parts = further_parts(sources, further)
         return replace(
             variance,
-            sample=variance.sample + outside,
-            reference=reference,
+            reference=main + sum(part.variance for part in parts),
+            further=parts,
             influence=None
             if uncorrected is None
-            else Influence(uncorrected, 1 - self._unsampled, contributions),
+            else Influence(uncorrected, 1 - self._unsampled, contributions, further),
         )
-
-    def _reference_contributions(self, b: Floats, direct: Floats = ZERO) -> Floats:
-        """d (t + β z′b) for each of the reference's rows, where t is `direct`."""
-        matrix, beta = self.weights.problem.matrices.reference, self._derivatives[0].beta
-        return self.weights.sources.reference_contributions(beta * matrix.dot(b) + direct)
-
-    def _reference_deviations(self, b: Floats) -> Floats:
-        """For each row of the matrix b, a vector whose squares add up to V_B(Σ d β z′b)."""
-        design = self.weights.sources.reference_design
-        if isinstance(design, NoSamplingError):
-            return np.zeros((len(b), 1))
-        if self.weights.problem.matrices.reference.is_small:
-            return b @ self._reference_root
-        return np.array([design.deviations(self._reference_contributions(row)) for row in b])
 
     @cached_property
-    def _reference_root(self) -> Floats:
-        """A matrix L for which L L′ is the design covariance of the reference's totals Σ d β z.
-
-        With it no statistic needs a pass over the reference. Unlike the covariance itself, it
-        leaves a variance of zero at zero.
-        """
-        design, columns = (
-            self.weights.sources.reference_design,
-            np.eye(self.weights.problem.matrices.reference.columns),
-        )
-        deviations = np.array(
-            [design.deviations(self._reference_contributions(b)) for b in columns]
-        )
-        return np.asarray(np.linalg.qr(deviations.T, mode="r")).T
+    def _references(self) -> ReferencePart:
+        weights = self.weights
+        return ReferencePart(weights.sources, weights.problem.matrices, self._derivatives[0].beta)
 
     def _sample_part(
         self,
