@@ -1,0 +1,1 @@
+"""Published figures, and which of several references supplies each target."""
