@@ -206,13 +206,17 @@ def has_full_rank(gram: Floats, active: Bools) -> bool:
     return not failed and bool((factor.diagonal() ** 2 > ALIASED * gram.diagonal()).all())
 
 
-def independent_columns(gram: Floats, preference: Ints) -> Bools:
-    """Marks a linearly independent set of columns, trying them in the order of `preference`."""
+def independent_columns(gram: Floats, preference: Ints, least: Floats | None = None) -> Bools:
+    """Marks a linearly independent set of columns, trying them in the order of `preference`.
+
+    A column counts if the earlier ones leave more than `least` of its sum of squares.
+    """
+    least = ALIASED * gram.diagonal() if least is None else least
     remainder = gram.copy()
     keep = np.zeros(len(gram), dtype=bool)
     for column in preference:
         pivot = remainder[column, column]
-        if pivot > ALIASED * gram[column, column]:
+        if pivot > least[column]:
             keep[column] = True
             remainder -= np.outer(remainder[column], remainder[column] / pivot)
     return keep
