@@ -15,7 +15,7 @@ from qbipw.files.layout.header import WantedColumns
 from qbipw.files.layout.non_data_rows import only_data
 from qbipw.files.options import Reading, ReadOptions
 from qbipw.files.origin import Origin
-from qbipw.files.spelling import foreign_words
+from qbipw.files.spelling import fold, foreign_words
 from qbipw.files.table import Table
 
 
@@ -31,6 +31,7 @@ def wanted_columns(how: Reading) -> WantedColumns:
         how.questions,
         options.keep_rows,
         how.is_cell_table,
+        every=how.is_published,
     )
 
 
@@ -49,10 +50,15 @@ def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
             with reading(role):
                 table, grid = read_frame(source, wanted, Origin(role, "data frame"))
         with reading(str(source) if isinstance(source, Path) else role):
-            seeks_totals = role != "published"  # published totals are there on purpose
+            seeks_totals = not how.is_published  # published totals are there on purpose
             table = with_options(table, options)
             table = only_data(table, grid, options, how.is_cell_table, seeks_totals)
-        table = without_flags(table, how.flagged)
+        if how.is_published:  # any of its columns may hold figures
+            table = without_flags(
+                _with_wanted_spelling(table, wanted), how.flagged and table.columns
+            )
+        else:
+            table = without_flags(table, how.flagged)
         filled = {name: filled_down(table[name].values) for name in options.fill_down}
         table = replace(table, columns=table.columns | filled)
         table = _with_field_names(table, {name: c for name, c in how.fields.items() if name != c})
@@ -68,6 +74,14 @@ def with_options(table: Table, options: ReadOptions) -> Table:
     return replace(
         table, origin=replace(table.origin, **{key: getattr(options, key) for key in keys})
     )
+
+
+def _with_wanted_spelling(table: Table, wanted: WantedColumns) -> Table:
+    """Renames the columns that differ from a wanted name only in case or spaces."""
+    spelling = {fold(name): name for name in wanted.names}
+    names = {name: spelling.get(fold(name), name) for name in table.columns}
+    table = _with_field_names(table, {new: old for old, new in names.items()})
+    return replace(table, columns={new: table.columns[new] for new in names.values()})
 
 
 def _with_field_names(table: Table, fields: dict[str, str]) -> Table:

@@ -88,4 +88,5 @@ class Reading(Section):
     is_cell_table: bool = False  # its rows are counts of units, and some may be totals of others
     flagged: tuple[str, ...] = ()  # the columns whose figures may carry flags, as in `600 e`
     is_json: bool = False
+    is_published: bool = False  # it holds published figures, whose columns are all read
     hints: tuple[str, ...] = ()  # non-ASCII words of the config, to identify the encoding
