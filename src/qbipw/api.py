@@ -137,12 +137,16 @@ def estimate(
     if isinstance(periods := options.get("periods"), Mapping):
         values["periods"] = {
             name: {
-                role: _section(role, source, {}, frames, f"{name}/") for role, source in own.items()
+                role: _further(source, frames, f"{name}/")
+                if role == "more_references"
+                else _section(role, source, {}, frames, f"{name}/")
+                for role, source in own.items()
             }
             if isinstance(own, Mapping)
             else own
             for name, own in periods.items()
         }
+    values["more_references"] = _further(options.get("more_references"), frames)
     values |= {"outcomes": outcomes, "models": models, "estimators": estimators}
 
     def locate(path: str) -> Path | pd.DataFrame:
@@ -179,6 +183,15 @@ def _section(
         if (table := as_frame(section.get(key))) is not None:
             frames[under + name], section[key] = table, under + name
     return section
+
+
+def _further(sources: Any, frames: dict[str, pd.DataFrame], under: str = "") -> Any:
+    if not isinstance(sources, Mapping):
+        return sources
+    return {
+        name: _section("reference", source, {}, frames, f"{under}{name}/")
+        for name, source in sources.items()
+    }
 
 
 def _exported(

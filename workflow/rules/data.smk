@@ -76,13 +76,10 @@ rule link:
 
 
 rule harmonise:
-    """Both sources with the same variables and levels, and their designs."""
+    """All sources with the same variables and levels, and their designs."""
     input:
-        sample=pipeline.outputs_of("read", job="sample"),
+        inputs=pipeline.outputs_of("read"),
         linked_units=pipeline.outputs_of("link"),
-        reference=pipeline.outputs_of("read", job="reference"),
-        published=pipeline.outputs_of("read", job="published"),
-        frame=pipeline.outputs_of("read", job="frame"),
     output:
         sample="{out}/cache/harmonise/{job}/sample.frame.parquet",
         completion="{out}/cache/harmonise/{job}/facts.json",

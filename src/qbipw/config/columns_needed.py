@@ -5,12 +5,16 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from functools import cache
 
+from pydantic import Field
+
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables, regression_sides
+from qbipw.config.joint_names import split_levels, split_variables
 from qbipw.config.sections.estimation import LEVELLED
+from qbipw.config.sections.figures import Published
 from qbipw.config.sections.register import describe_register, frame_checks
 from qbipw.config.sections.run import Config
-from qbipw.config.sections.sources import Design, Published
+from qbipw.config.sections.sources import MAIN, Design, Reference
 from qbipw.config.sections.variables import Gaps, Source, Variable
 from qbipw.errors import ConfigError
 from qbipw.files.spelling import fold, foreign_words
@@ -42,6 +46,22 @@ class SourceSettings(Section):
         return bool(self.case_weight or (self.population and self.design.weight))
 
 
+class PublishedSettings(Section):
+    """How a reference's `published` table is laid out."""
+
+    across: str | None = None
+    count: str | None = None
+
+
+class FurtherSettings(Section):
+    """How one further reference is read, and what it is asked to supply."""
+
+    rows: SourceSettings | None = None
+    published: Published
+    table: PublishedSettings
+    supplies: list[str]
+
+
 class Harmonisation(Section):
     """The settings for turning the sources into units with common variables.
 
@@ -68,24 +88,54 @@ class Harmonisation(Section):
     held_out: list[str]  # used only by the balance checks, so their missing values drop no row
     if_there: list[str]  # like `held_out`, but a source may lack them
     # The benchmarks, whose gaps drop no row. For each, the levels that have a published figure, or
-    # None if the reference gives the answer.
+    # None if the main reference gives the answer.
     benchmarks: dict[str, list[str] | None]
+    table: PublishedSettings = Field(default_factory=PublishedSettings)
+    further: dict[str, FurtherSettings] = Field(default_factory=dict)
+    answered_by: dict[str, str] = Field(default_factory=dict)  # benchmarks of further references
+    # The models' terms, if it takes them to tell what a reference supplies or how a table is read.
+    terms: list[list[str]] = Field(default_factory=list)
+    needed_domains: list[str] = Field(default_factory=list)  # in the main reference
+    name: str = MAIN  # of the reference that `reference` and `published` describe
+
+    def seen_from(self, name: str) -> "Harmonisation":
+        """The settings with a further reference in place of the main one."""
+        if name == self.name:
+            return self
+        own = self.further[name]
+        changes: dict[str, object] = {
+            "name": name,
+            "reference": own.rows,
+            "published": own.published,
+            "table": own.table,
+            "variables": {key: one.seen_from(name) for key, one in self.variables.items()},
+            "benchmarks": {key: None for key, source in self.answered_by.items() if source == name},
+            "surveyed": [],
+        }
+        return self.model_copy(update=changes)
 
     def variable(self, name: str) -> Variable:
         """A variable's declaration, or an empty one if the config has none."""
         return self.variables.get(name) or _undeclared()
 
+    def table_column(self, name: str) -> str:
+        """The column that has a variable's levels in the reference's `published` table."""
+        return self.variable(name).column.get(MAIN, name)
+
     def published_levels(self, name: str) -> list[str]:
         """The levels of a variable that have a published total or mean, if it has any."""
-        sections = (*self.published.totals.items(), *self.published.means.items())
-        benchmarked = () if name in self.sample.variables else self.benchmarks.get(name) or ()
-        return [*benchmarked] + [
-            level
-            for key, figures in sections
-            if fold(key.strip("`")) == fold(name)
-            for level in figures
-            if level
-        ]
+        references = (self.published, *(one.published for one in self.further.values()))
+        found = [] if name in self.sample.variables else [*(self.benchmarks.get(name) or ())]
+        for key, figures in (
+            pair for p in references for pair in (*p.totals.items(), *p.means.items())
+        ):
+            parts = [fold(part.strip("`")) for part in split_variables(key)]
+            if fold(key.strip("`")) == fold(name):
+                found += filter(None, figures)
+            elif fold(name) in parts:
+                cells = (cell for cell in map(split_levels, figures) if len(cell) == len(parts))
+                found += (cell[parts.index(fold(name))] for cell in cells)
+        return found
 
     def gaps(self, name: str) -> Gaps:
         """The rule for a variable's missing values: its own, or else the config's.
@@ -147,6 +197,8 @@ class Harmonisation(Section):
             conditions = filter(None, (rows.domain, rows.in_sample, rows.covers))
             names += [rows.case_weight, *(n for text in conditions for n in parse(text).names)]
             names += [*self.surveyed, *self.held_out, *self.if_there]
+            if self.name != MAIN and self.sample.domain:  # to see whether it reaches beyond that
+                names += parse(self.sample.domain).names
             names += [n for n, v in self.benchmarks.items() if source == "sample" or v is None]
             for name in filter(None, only or names):
                 yield from self._trace(name, source, ())
@@ -207,7 +259,31 @@ def harmonisation(config: Config) -> Harmonisation:
     domains = sorted({name for names in config.statistics.domains for name in names})
     sample, reference, methods = config.sample, config.reference, config.estimators.values()
     needs_domains = sample.covers or any(method.averages_over_reference for method in methods)
-    published = [n.strip("`") for n in (*reference.totals, *reference.means, *reference.quantiles)]
+    references, needed_domains = (
+        (reference, *config.more_references.values()),
+        domains if needs_domains else [],
+    )
+    published = [n for one in references for n in (*one.totals, *one.means, *one.quantiles)]
+    supplied = [n for one in config.more_references.values() for n in one.supplies]
+    if_there = [*domains, *(n.strip("`") for n in published)] if config.has_checks else []
+    if config.more_references:  # where two references have a variable, they are compared
+        if_there += [*shared, *(v.strip("`") for n in supplied for v in split_variables(n))]
+    needs_terms = config.more_references or reference.published
+    answered_by = {n: k for n, k in config.benchmarks.items() if isinstance(k, str) and k != MAIN}
+
+    def rows_of(one: Reference, variables: list[str]) -> SourceSettings | None:
+        if one.path is None:
+            return None
+        return SourceSettings(
+            design=one.design(),
+            id=one.id,
+            domain=one.domain,
+            covers=sample.covers,
+            in_sample=one.in_sample if config.linked_estimators else None,
+            population=one.population,
+            variables=variables,
+        )
+
     return Harmonisation(
         sample=SourceSettings(
             design=sample.design(),
@@ -220,18 +296,23 @@ def harmonisation(config: Config) -> Harmonisation:
             ),
             extra=tuple(describe_register(sample).aggregate),
         ),
-        reference=None
-        if reference.path is None
-        else SourceSettings(
-            design=reference.design(),
-            id=reference.id,
-            domain=reference.domain,
-            covers=sample.covers,
-            in_sample=reference.in_sample if config.linked_estimators else None,
-            population=reference.population,
-            variables=_distinct([*shared, *(domains if needs_domains else [])]),
-        ),
-        published=Published(**{key: getattr(reference, key) for key in Published.model_fields}),
+        reference=rows_of(reference, _distinct([*shared, *needed_domains])),
+        published=reference.figures(),
+        table=PublishedSettings(across=reference.across, count=reference.count),
+        further={
+            name: FurtherSettings(
+                rows=rows_of(one, shared),
+                published=one.figures(),
+                table=PublishedSettings(across=one.across, count=one.count),
+                supplies=one.supplies,
+            )
+            for name, one in config.more_references.items()
+        },
+        answered_by=answered_by,
+        terms=[
+            list(term) for model in models if needs_terms for term in formula_terms(model.formula)
+        ],
+        needed_domains=needed_domains,
         variables={
             name: unlabelled
             for name, variable in config.variables.items()
@@ -239,9 +320,13 @@ def harmonisation(config: Config) -> Harmonisation:
             != Variable().resolved()
         },
         held_out=config.diagnostics.held_out,
-        if_there=_distinct([*domains, *published]) if config.has_checks else [],
+        if_there=_distinct(if_there),
         benchmarks={
-            name: None if isinstance(known, str) else [level for level in known if level]
+            name: None
+            if known == MAIN
+            else []
+            if isinstance(known, str)
+            else list(filter(None, known))
             for name, known in config.benchmarks.items()
         },
         outcomes=config.outcomes,
@@ -281,7 +366,8 @@ def review_unused(config: Config, notes: Notes) -> None:
     one in use, which gets a warning.
     """
     plans = map(harmonisation, config.by_period().values())
-    used = {n for plan in plans for n, _ in (*plan.lineage("sample"), *plan.lineage("reference"))}
+    views = [plan.seen_from(name) for plan in plans for name in (MAIN, *plan.further)]
+    used = {n for plan in views for n, _ in (*plan.lineage("sample"), *plan.lineage("reference"))}
     for name in config.variables:
         if name not in used:
             undeclared = {other.casefold(): other for other in used - set(config.variables)}

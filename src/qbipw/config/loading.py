@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from qbipw import limits
-from qbipw.config.sections.benchmarks import Figure
+from qbipw.config.sections.figures import Figure, Published
 from qbipw.config.sections.periods import SOURCES
 from qbipw.errors import ConfigError, QbipwError, suggestion
 from qbipw.files.encodings import detect_encoding
@@ -128,7 +128,9 @@ def _keys_at(schema: type[BaseModel], location: list[str]) -> list[str]:
     """The keys that are allowed in the section at this location in the config."""
     parts = iter(location)
     for part in parts:
-        if part == "benchmarks":
+        if part == "benchmarks" or (
+            part in ("totals", "means", "quantiles") and issubclass(schema, Published)
+        ):
             return list(Figure.model_fields)
         annotation = schema.model_fields[part].annotation
         if getattr(annotation, "__origin__", None) in (dict, list):

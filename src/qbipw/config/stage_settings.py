@@ -12,8 +12,8 @@ from qbipw.config.sections.register import (
     ukr_source,
 )
 from qbipw.config.sections.run import Config
-from qbipw.config.sections.sources import Register
-from qbipw.files.options import Reading
+from qbipw.config.sections.sources import MAIN, Register, source_label
+from qbipw.files.options import Reading, ReadOptions
 from qbipw.options import Section
 
 PUBLISHED_COLUMNS = ("statistic", "variable", "level", "value")
@@ -43,32 +43,23 @@ class Linkage(Section):
 
 def readings(config: Config) -> dict[str, Reading]:
     """The read options and wanted columns of each input in `config.files`, by its role."""
-    plan, sample, reference, frame = (
-        harmonisation(config),
-        config.sample,
-        config.reference,
-        config.frame,
-    )
-    columns = {
-        "sample": plan.columns("sample"),
-        "reference": plan.columns("reference"),
-        "published": list(PUBLISHED_COLUMNS),
-    }
-    if frame:
-        columns["frame"] = [frame.id, *frame.keys, *columns["sample"], *columns["reference"]]
-    sections = {"sample": sample, "reference": reference, "published": reference, "frame": frame}
-    found = {}
-    for role in config.files:
-        if (section := sections.get(role)) is not None:
-            replicates = getattr(section, "replicate_weights", None)
-            found[role] = Reading(
-                options=section.read_options(),
-                fields={name: name for name in sorted(columns[role])},
-                prefix=replicates and replicates.prefix,
-                questions=_multi_select_questions(plan, role),
-                is_cell_table=role in ("sample", "reference") and getattr(plan, role).are_cells,
-                flagged=_flagged_columns(plan, role, section.flags),
+    plan, sample, frame = harmonisation(config), config.sample, config.frame
+    found = {"sample": _reading(plan, "sample", sample, plan.columns("sample"))}
+    in_frame = plan.columns("sample")
+    for name, reference in {MAIN: config.reference, **config.more_references}.items():
+        own = plan.seen_from(name)
+        if reference.path:
+            found[source_label(name)] = _reading(own, MAIN, reference, own.columns("reference"))
+            in_frame += own.columns("reference")
+        elif reference.published:
+            # Which columns a table of counts has is known only once it is read.
+            columns = [*PUBLISHED_COLUMNS, *(own.table_column(v) for v in plan.auxiliaries)]
+            reading = _reading(own, "published", reference, columns)
+            found[source_label(name, "published")] = reading.model_copy(
+                update={"is_published": True}
             )
+    if frame:
+        found["frame"] = _reading(plan, "frame", frame, [frame.id, *frame.keys, *in_frame])
     if frame and sample.is_register:
         options, fields = sample.read_options(), needed_fields(sample, frame)
         if sample.format == "cbop" and options.day_first is None:
@@ -81,6 +72,18 @@ def readings(config: Config) -> dict[str, Reading]:
             )
     hints = tuple(sorted(words_beyond_ascii(plan) | words_beyond_ascii(describe_register(sample))))
     return {role: how.model_copy(update={"hints": hints}) for role, how in found.items()}
+
+
+def _reading(plan: Harmonisation, role: str, section: ReadOptions, columns: list[str]) -> Reading:
+    replicates = getattr(section, "replicate_weights", None)
+    return Reading(
+        options=section.read_options(),
+        fields={name: name for name in sorted(columns)},
+        prefix=replicates and replicates.prefix,
+        questions=_multi_select_questions(plan, role),
+        is_cell_table=role in ("sample", "reference") and getattr(plan, role).are_cells,
+        flagged=_flagged_columns(plan, role, section.flags),
+    )
 
 
 def _multi_select_questions(plan: Harmonisation, role: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol, get_origin
 
 from qbipw.errors import NoSolutionError, in_period
-from qbipw.pipeline.graph import STAGES, Folder, Input, Result, Results, Trail
+from qbipw.pipeline.graph import STAGES, Folder, Input, LaterResults, Result, Results, Trail
 from qbipw.pipeline.plan import EarlierJob, Job, stage_of
 from qbipw.stages.task import AuditTrail, InputFile
 
@@ -62,6 +62,9 @@ def _load(one: Input, earlier: list[EarlierJob], job: Job, store: ResultStore) -
         )
     if not isinstance(one, Result):
         return store.file(job.file) if job.file else None
+
+    if isinstance(one, LaterResults):
+        return {name: partial(store.result, key, one.field) for key, name, _ in earlier}
 
     def results(jobs: list[EarlierJob]) -> Any:
         found = {

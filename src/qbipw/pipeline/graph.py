@@ -46,6 +46,10 @@ class Results(Result):
     """The results of all of an earlier stage's jobs, by the jobs' names."""
 
 
+class LaterResults(Results):
+    """Like `Results`, but with a function that loads each, for a stage that may not need all."""
+
+
 class Folder(Result):
     """The folder with an earlier job's files."""
 
@@ -115,14 +119,7 @@ _IN_ORDER = [
         translations=Result("read", "table", job="translations"),
     ),
     Stage(link, records=Result("clean"), frame=Result("read", "table", job="frame")),
-    Stage(
-        harmonise,
-        sample=Result("read", "table", job="sample"),
-        linked_units=Result("link", "units"),
-        reference=Result("read", "table", job="reference"),
-        published=Result("read", "table", job="published"),
-        frame=Result("read", "table", job="frame"),
-    ),
+    Stage(harmonise, inputs=LaterResults("read", "table"), linked_units=Result("link", "units")),
     Stage(quantiles, reference=Result("harmonise", "reference")),
     Stage(select, units=_UNITS),
     Stage(

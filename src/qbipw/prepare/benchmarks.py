@@ -9,13 +9,16 @@ import pandas as pd
 from qbipw import limits
 from qbipw.arrays import Floats
 from qbipw.config.formulas import as_expression
-from qbipw.config.sections.benchmarks import Benchmarks, Figure
-from qbipw.config.sections.sources import Published
+from qbipw.config.sections.benchmarks import Benchmarks
+from qbipw.config.sections.figures import Figure, Published, as_figure
+from qbipw.config.sections.sources import MAIN
 from qbipw.errors import ConfigError, DataError, Problems, QbipwError, counted
 from qbipw.files.column import FLAGS, are_flags
 from qbipw.files.spelling import level_key
 from qbipw.notes import Notes
-from qbipw.prepare.terms.published_figures import PublishedFigures
+from qbipw.prepare.references.published_figures import PublishedFigures
+from qbipw.prepare.references.references import References
+from qbipw.prepare.study import build_sources
 from qbipw.prepare.units import Harmonised
 from qbipw.prepare.variables.common_types import Values
 from qbipw.stats.diagnostics.benchmarks import Question
@@ -29,15 +32,20 @@ def build_questions(known: Benchmarks, data: Harmonised, notes: Notes) -> list[Q
     """The benchmarks as arrays. A held-out variable that cannot be one is passed over in a
     remark.
     """
-    questions, problems = [], Problems()
+    questions, problems, references = [], Problems(), References.of(data)
     for name, figures in known.items():
         is_declared = name in data.benchmarks[0]
-        frames = data.benchmarks if is_declared else data.compared
+        source = figures if isinstance(figures, str) else MAIN
+        source = source if is_declared else references.supply.of_variable(name)
+        own = data.seen_from(source)
+        frames = own.benchmarks if is_declared else own.compared
+        answer = references.figures.get(source) if isinstance(figures, str) else figures
         columns = [frame[name] for frame in frames if name in frame]
         values = [c.array if c.dtype == "category" else c.to_numpy() for c in columns]
         with problems.collect():
             try:
-                questions.append(_question(name, values, figures, data, notes))
+                question = _question(name, values, answer, own, notes)
+                questions.append(question if source == MAIN else _as_published(question, own))
             except QbipwError as error:
                 cause = str(error).removeprefix("reference: ")
                 if is_declared:
@@ -47,10 +55,18 @@ def build_questions(known: Benchmarks, data: Harmonised, notes: Notes) -> list[Q
     return questions
 
 
+def _as_published(question: Question, data: Harmonised) -> Question:
+    """The question with a further file's answers worked out, as if they had been published."""
+    if data.reference is None:
+        return question
+    means, errors = question.known(build_sources(data))
+    return replace(question, published=means, published_se=errors)
+
+
 def _question(
     name: str,
     values: list[Values],
-    figures: str | Mapping[str, Figure],
+    figures: PublishedFigures | Mapping[str, float | Figure] | None,
     data: Harmonised,
     notes: Notes,
 ) -> Question:
@@ -79,42 +95,31 @@ def _question(
         filled = [np.nan_to_num(v) if answered else np.asarray(v) for v in values]
         is_proportion = all(v.min() >= 0 and v.max() <= 1 for v in filled)
         question = Question(name, [None], [outcome(filled, is_proportion)], answered)
-    if values[1:]:
+    if figures is None:
         return question
-    if isinstance(figures, str):
-        return _with_published(question, own, PublishedFigures(data.published), None, data)
+    if isinstance(figures, PublishedFigures):
+        return _with_published(question, own, figures, data)
     if question.levels == [None] and "" not in figures and are_flags(figures):
-        level, figure = max(figures.items(), key=lambda pair: FLAGS[level_key(pair[0])])
+        level = max(figures, key=lambda text: FLAGS[level_key(text)])
+        figure = as_figure(figures[level])
         share = figure.value if FLAGS[level_key(level)] else 1 - figure.value
-        figures = {"": Figure(value=share, se=figure.se)}
-    means, errors = (
-        PublishedFigures(
-            Published(
-                population_size=1, means={name: {k: getattr(f, key) for k, f in figures.items()}}
-            )
-        )
-        for key in ("value", "se")
-    )
-    return _with_published(question, own, means, errors, data)
+        figures = {"": Figure(value=share, se=figure.standard_error)}
+    published = Published(population_size=1, means={name: dict(figures)})
+    return _with_published(question, own, PublishedFigures(published), data)
 
 
 def _with_published(
-    question: Question,
-    values: Values,
-    means: PublishedFigures,
-    errors: PublishedFigures | None,
-    data: Harmonised,
+    question: Question, values: Values, figures: PublishedFigures, data: Harmonised
 ) -> Question:
     """The question with its published figures, and with only the levels that have one."""
     name, term = question.name, as_expression(question.name)
     if not isinstance(values, pd.Categorical):
         seen = values[~np.isnan(values)]
         # Everyone in the sample may say yes where not everyone in the population does.
-        extremes = np.array([0.0, 1.0]) if np.isin(seen, (0, 1)).all() else seen
-        se = errors.published.means[name].get("", 0.0) if errors else 0.0
-        return replace(question, published=np.array([means.mean(term, extremes)]), published_se=se)
-    levels, codes = list(values.categories), data.sample.codes.get(name, ())
-    shares = means.given_shares(term, levels, codes)
+        mean = figures.mean(term, np.array([0.0, 1.0]) if np.isin(seen, (0, 1)).all() else seen)
+        return replace(question, published=mean.values, published_se=mean.errors)
+    levels, codes = list(values.categories), data.sample.former_levels(name)
+    shares = figures.given_shares(term, levels, codes).values
     is_given, total = ~np.isnan(shares), float(np.nansum(shares))
     if total > 1 + _ROUNDING or (is_given.all() and total < 1 - _ROUNDING):
         raise ConfigError(f"its levels add up to {total:.4g}. Give their shares, from 0 to 1.")
@@ -124,5 +129,5 @@ def _with_published(
         levels=[levels[i] for i in places],
         outcomes=[question.outcomes[i] for i in places],
         published=shares[places],
-        published_se=errors.given_shares(term, levels, codes)[places] if errors else 0.0,
+        published_se=figures.level_errors(term, levels, codes)[places],
     )

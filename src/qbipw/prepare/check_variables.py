@@ -9,6 +9,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from qbipw.config.columns_needed import Harmonisation
 from qbipw.errors import NoColumnError, Problems, QbipwError
 from qbipw.notes import Notes
 from qbipw.prepare.rows.rows_in_use import RowsInUse
@@ -19,10 +20,13 @@ from qbipw.prepare.variables.value_warnings import review_columns
 
 
 class FurtherVariables:
-    """Builds variables beyond the analysis's own, for the sources' rows in use."""
+    """Builds variables beyond the analysis's own, for the sources' rows in use.
 
-    def __init__(self, sources: list[RowsInUse], notes: Notes) -> None:
-        self._sources, self._notes, self._plan = sources, notes, sources[0].whole.plan
+    The sources are the sample and, if it has rows, the reference that the `plan` is for.
+    """
+
+    def __init__(self, sources: list[RowsInUse], plan: Harmonisation, notes: Notes) -> None:
+        self._sources, self._notes, self._plan = sources, notes, plan
 
     def compared(self) -> tuple[pd.DataFrame, ...]:
         """A data frame for each source, with the checks' variables that every source has.

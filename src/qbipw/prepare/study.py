@@ -15,14 +15,17 @@ from qbipw.errors import DataError, Problems, listing
 from qbipw.notes import Notes
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.designs.units_across_periods import keyed_resampler
-from qbipw.prepare.terms.formula_columns import build_terms, regression_columns
-from qbipw.prepare.terms.published_figures import PublishedFigures
+from qbipw.prepare.references.references import References
+from qbipw.prepare.references.sound_forms import refuse_combined
+from qbipw.prepare.terms.formula_columns import regression_columns
+from qbipw.prepare.terms.model_terms import build_terms
 from qbipw.prepare.units import ROW, Harmonised, Units
 from qbipw.prepare.variables.levels import cross, unify, with_missing_level
 from qbipw.prepare.variables.multi_select import has_option
 from qbipw.stats.memo import Memo
 from qbipw.stats.regression import Regression
 from qbipw.stats.sampling.design_variance import NoSamplingError, Stratified
+from qbipw.stats.sampling.further_references import FigureErrors
 from qbipw.stats.sampling.resamplers import Resampler, WithReplacement, resampler_for
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
@@ -30,10 +33,11 @@ from qbipw.stats.targets import FAMILIES, Breakdown, Outcome, OutcomeRows, Targe
 
 
 def build_sources(data: Harmonised) -> Sources:
-    """The weights and designs of both sources. Published figures count as one reference row."""
+    """The weights and designs of all sources. Published figures count as one reference row."""
     sample, reference, published = data.sample, data.reference, data.published
     size = published.population_size if reference else None
-    weights = reference.weights if reference else np.array([PublishedFigures(published).size])
+    references = References.of(data)
+    weights = reference.weights if reference else np.array([references.size])
     design = (reference and reference.design) or NoSamplingError()
     links = data.links
     overlap = Overlap(links.in_sample, sample.weights, links.outside > 0) if links else None
@@ -46,6 +50,7 @@ def build_sources(data: Harmonised) -> Sources:
         sample.clusters,
         overlap,
         uncovered=reference.uncovered_weights if reference else None,
+        further=tuple(references.further_sources()),
     )
     return sources.with_reference_times(size / sources.whole_weights.sum()) if size else sources
 
@@ -69,7 +74,7 @@ def check_sizes(sources: Sources, is_linked: bool) -> None:
 
 def build_study(estimation: Estimation, data: Harmonised, resampled: bool = False) -> Study:
     """Builds the model terms, statistics and domains. `resampled` adds the bootstrap's schemes."""
-    problems, terms = Problems(), {}
+    problems, terms, references = Problems(), {}, References.of(data)
     sample, reference, sources = data.sample, data.reference, build_sources(data)
     if estimation.models_in_use:
         with problems.collect():
@@ -77,9 +82,13 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
             check_sizes(sources, all(estimator.is_linked for estimator in adjusting))
     for name, model in estimation.models_in_use.items():
         with problems.collect():
-            terms[name] = build_terms(
-                name, model, sample, reference or PublishedFigures(data.published)
-            )
+            terms[name] = build_terms(name, model, sample, references)
+    for name, estimator in estimation.estimators.items():
+        for used in (m for m in estimation.models_of(estimator) if m in terms):
+            if terms[used].is_combined:
+                with problems.collect():
+                    needs = estimation.needs_rows(estimator, used)
+                    refuse_combined(used, needs, f"estimators.{name}")
     with problems.collect():
         targets = _targets(estimation, data, rows_with := _RowsWith(sample))
         regressions = tuple(
@@ -99,6 +108,12 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
         study,
         resampler=keyed_resampler(sample) or _resampler(sample),
         reference_resampler=of_reference or resampler_for(sources.reference_design),
+        further_resamplers=tuple(
+            one
+            if isinstance(one, FigureErrors)
+            else keyed_resampler(references.files[one.name]) or resampler_for(one.design)
+            for one in sources.further
+        ),
     )
 
 
@@ -106,9 +121,9 @@ def without_variables(
     study: Study, models: Mapping[str, Model], data: Harmonised, variables: Collection[str]
 ) -> Study:
     """The study with only these models, and without their terms that involve the `variables`."""
-    reference = data.reference or PublishedFigures(data.published)
+    references = References.of(data)
     terms = {
-        name: build_terms(name, model.without(variables), data.sample, reference)
+        name: build_terms(name, model.without(variables), data.sample, references)
         for name, model in models.items()
     }
     return replace(study, terms=terms, memo=Memo())

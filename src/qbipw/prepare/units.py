@@ -1,13 +1,14 @@
 """Defines the harmonised data: each source's units with their weights and design, and links."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Bools, Floats, Ints
-from qbipw.config.sections.sources import Published
+from qbipw.config.sections.figures import Published
+from qbipw.config.sections.sources import MAIN
 from qbipw.errors import counted, listing
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
@@ -32,6 +33,8 @@ class Units:
     # For a variable that came from labels: each code, and the value that it became.
     codes: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     panel: Panel | None = None  # in a series: the keys that match units across periods
+    # For each variable: the levels that `recode`, `merge` or `pool` replaced, and what each became.
+    renamed: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -69,6 +72,10 @@ class Units:
         column = Column.of(name, self.values(name), self.frame[ROW].to_numpy(), origin)
         return column.coded_as(self.codes.get(name, ()))
 
+    def former_levels(self, name: str) -> list[tuple[str, str]]:
+        """The codes and former names under which figures of a variable may be published."""
+        return [*self.renamed.get(name, ()), *self.codes.get(name, ())]
+
     def ids(self) -> pd.DataFrame:
         """The id column or, without one, each unit's row in its file."""
         return self.frame[[self.id]] if self.id else self.frame[[ROW]].set_axis(["row"], axis=1)
@@ -86,6 +93,17 @@ class Links:
     size: float  # the sample's size, as estimated by the linked units' design weights
     size_error: float  # the standard error of `size`
     agreement: dict[str, float]  # by variable: 1 if the linked pairs agree, 0 if as by chance
+
+
+@dataclass(frozen=True)
+class Further:
+    """A further reference after harmonisation. Its fields are like those of `Harmonised`."""
+
+    units: Units | None
+    published: Published
+    supplies: list[str]
+    compared: tuple[pd.DataFrame, ...]
+    benchmarks: tuple[pd.DataFrame, ...]
 
 
 @dataclass(frozen=True)
@@ -107,6 +125,21 @@ class Harmonised:
     pooled: dict[str, list[str]] = field(default_factory=dict)  # the levels that `pool` has joined
     exact: list[str] = field(default_factory=list)  # the variables declared with `exact: true`
     options: dict[str, list[str]] = field(default_factory=dict)  # of multi-select outcomes
+    further: dict[str, Further] = field(default_factory=dict)  # by name
+
+    def seen_from(self, name: str) -> "Harmonised":
+        """The data with the reference of this name as the only one."""
+        if name == MAIN:
+            return replace(self, further={})
+        own = self.further[name]
+        return replace(
+            self,
+            reference=own.units,
+            published=own.published,
+            compared=own.compared,
+            benchmarks=own.benchmarks,
+            further={},
+        )
 
     def describe(self) -> dict[str, str]:
         """A phrase for each variable that gives its levels, its options or its range."""

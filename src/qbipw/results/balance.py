@@ -92,15 +92,22 @@ class Propensities:
     weighted: Floats
 
 
-def propensities(fitted: FittedWeights, design_weights: Floats) -> Propensities | None:
+def propensities(
+    terms: Terms, fitted: FittedWeights, design_weights: Floats
+) -> Propensities | None:
     """Bins the fitted propensities. Returns None if the weights are not inverse probabilities.
 
-    Published figures have no rows to bin, so they give None too.
+    Published figures and several references have no rows with all terms, so give None too.
     """
     problem = fitted.problem
     predictors = problem.matrices.reference.dot(fitted.solution.coefficients)
     ours, theirs = fitted.untrimmed, problem.equations.weight(predictors)[0]
-    if fitted.sources.sample_design or len(theirs) == 1 or min(ours.min(), theirs.min()) <= 0:
+    if (
+        fitted.sources.sample_design
+        or len(theirs) == 1
+        or terms.is_combined
+        or min(ours.min(), theirs.min()) <= 0
+    ):
         return None
     # The reference may have units far beyond the sample's, which share the last bin.
     low, high = min(ours.min(), theirs.min()), max(ours.max(), min(theirs.max(), 100 * ours.max()))
@@ -135,6 +142,11 @@ class Distribution:
         orders = (np.arange(_CURVE_POINTS) + 0.5) / _CURVE_POINTS
         sources = filter(None, [(self._sample, case_weights), self._reference])
         self._grid = np.unique([ranked.quantiles(weights, orders) for ranked, weights in sources])
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The sources that have rows, and so a curve."""
+        return ("reference", "sample") if self._reference else ("sample",)
 
     def curve(
         self, source: str, estimator: str | None = None, weights: Floats | None = None

@@ -13,6 +13,7 @@ from qbipw.errors import NoSolutionError
 from qbipw.frames import texts
 from qbipw.results import undercoverage
 from qbipw.results.diagnostics.thin_support import ThinSupport
+from qbipw.results.references import errors_by_reference
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import estimates
 
@@ -73,6 +74,7 @@ def estimate_rows(
         "se_sample": np.sqrt(found.sample),
         "se_reference": np.sqrt(found.reference),
         "se_choice": np.sqrt(found.choice),
+        **errors_by_reference(study.sources, found),
         "domain_variable": by_domain(by.variable if by else None for by, _ in domains),
         "domain_level": by_domain(by.levels[level] if by else None for by, level in domains),
     }

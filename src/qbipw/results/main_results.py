@@ -1,18 +1,18 @@
 """Everything that the original data give: estimates, balance and the weights' summaries."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats
-from qbipw.config.formulas import formula_terms, formula_variables
+from qbipw.config.formulas import formula_variables
 from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import listing
 from qbipw.notes import Notes
-from qbipw.prepare.terms.published_figures import PublishedFigures
+from qbipw.prepare.references.references import References
 from qbipw.prepare.units import Harmonised
 from qbipw.results.balance import Distribution, Propensities, propensities, term_balance
 from qbipw.results.coefficients import coefficient_rows, no_coefficients
@@ -20,6 +20,7 @@ from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.results.estimates import estimate_rows
 from qbipw.results.linked_population import LinkedPopulation, populations
 from qbipw.results.model_choice.automatic_basis import describe_choice
+from qbipw.results.references import review_references, supplied_targets
 from qbipw.results.undercoverage import review_coverage
 from qbipw.results.warnings.estimates import review_estimates
 from qbipw.results.warnings.study import review_study
@@ -56,24 +57,27 @@ class MainResults:
     propensities: dict[str, Propensities]  # by estimator
     titles: dict[str, str]  # the files' variable labels
     spreads: dict[str, float]  # each numeric outcome's standard deviation in the sample
+    references: pd.DataFrame  # which reference each target came from
 
 
 def _distributions(options: Estimation, study: Study, data: Harmonised) -> dict[str, Distribution]:
     """The distribution of each variable with quantile terms, and of each continuous predictor."""
-    sample, reference = data.sample, data.reference
+    sample, references = data.sample, References.of(data)
     models = options.models_in_use.values()
     names = [name for model in models for name in model.quantiles]
+    suppliers = {name: references.supply.of_quantiles(name) for name in names}
     for name in (name for model in models for name in formula_variables(model.formula)):
         values = sample.values(name)
         if isinstance(values, np.ndarray) and len(np.unique(values[:100_000])) > _FEWEST_VALUES:
             names.append(name)
-    sources = study.sources
+
+    def in_reference(name: str) -> tuple[Floats, Floats] | None:
+        rows = references.files.get(suppliers.get(name) or references.supply.of_variable(name))
+        return (rows.values(name), rows.weights) if rows and name in rows.frame else None
+
     return {
         name: Distribution(
-            name,
-            sample.values(name),
-            sources.case_weights,
-            None if reference is None else (reference.values(name), sources.design_weights),
+            name, sample.values(name), study.sources.case_weights, in_reference(name)
         )
         for name in dict.fromkeys(names)
     }
@@ -89,18 +93,16 @@ def main_results(
     """Computes each estimator's estimates, balance and summary of weights, and reviews them."""
     review_study(study, options.statistics, notes)
     review_coverage(options, study, data, notes)
-    models = options.models_in_use.values()
-    factors = [f for model in models for term in formula_terms(model.formula) for f in term]
-    if unused := PublishedFigures(data.published).unused(
-        factors, [v for m in models for v in m.quantiles]
-    ):
-        notes.warn(f"These published figures are in no model, so are not met: {listing(unused)}.")
+    review_references(options, references := References.of(data), notes)
     estimates, balance, quantiles, summaries = [], [], [], {}
-    own_weights, overlaps, support = {}, {}, ThinSupport(options, data)
+    own_weights, overlaps, support = (
+        {},
+        {},
+        ThinSupport(options, replace(data, reference=None) if data.further else data),
+    )
     coefficients = [no_coefficients()]
     distributions = _distributions(options, study, data)
-    unweighted = ("sample",) if data.reference is None else ("reference", "sample")
-    curves = [one.curve(source) for one in distributions.values() for source in unweighted]
+    curves = [one.curve(source) for one in distributions.values() for source in one.sources]
     for name, spec in study.estimators.items():
         # One estimator's arrays at a time: with millions of rows, all of them would not fit.
         analysis = Analysis(study, solutions)
@@ -121,7 +123,7 @@ def main_results(
         coefficients += coefficient_rows(analysis, name, terms, options.statistics, notes)
         summaries[name] = summarise_weights(fitted)
         review_weights(name, fitted, summaries[name], notes)
-        if overlap := propensities(fitted, study.sources.design_weights):
+        if overlap := propensities(terms, fitted, study.sources.design_weights):
             overlaps[name] = overlap
         for subset in filter(None, study.subsets):
             label, own = f"{name}: {subset.name}", analysis.weights(spec.weighting, subset)
@@ -157,6 +159,7 @@ def main_results(
         overlaps,
         data.titles,
         {t.name: _spread(study, t) for t in study.targets if t.statistic == "mean"},
+        supplied_targets(options, references),
     )
 
 

@@ -178,7 +178,7 @@ def test_the_first_screen_says_what_the_interval_allows_for(tmp_path):
     [
         ({"b": 42}, "benchmarks.b: .* If it is a percentage, write 0.42"),
         ({"b": "42%"}, "benchmarks.b: write '42%' as a share"),
-        ({"b": "census"}, "benchmarks.b: 'census' is not allowed"),
+        ({"b": "census"}, "benchmarks.b: 'census' is no reference"),
         ({"b": None}, "benchmarks.b: give its known mean"),
         ({"b": {"value": 0.4, "se": -1}}, "benchmarks.b.se: "),
         ({"a": {"value": 0.4, "sd": 1}}, "benchmarks.a: .*levels"),

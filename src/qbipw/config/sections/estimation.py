@@ -76,6 +76,12 @@ class Model(Section):
         return self.with_quantiles(quantiles, self.basis).with_formula(formula)
 
     @property
+    def needs_rows(self) -> list[str]:
+        """Those of its settings for which published quantiles are not enough."""
+        basis = [] if self.basis in (None, "step") else [f"`basis: {self.basis}`"]
+        return basis + ["`cut_points`"] * bool(self.cut_points)
+
+    @property
     def kept_terms(self) -> set[frozenset[str]]:
         return {frozenset(term) for text in self.keep or () for term in formula_terms(text)}
 
@@ -185,6 +191,17 @@ class Estimation(Section):
         return list(
             dict.fromkeys(name or next(iter(self.models)) for name in estimator.named_models)
         )
+
+    def needs_rows(self, estimator: Method, model: str) -> list[str]:
+        """The estimator's settings that need the terms of this model in one reference's rows."""
+        models, needs = self.models_of(estimator), []
+        if estimator.has_weights and model == models[0]:
+            assert isinstance(estimator, Weighting)
+            needs += estimator.weights_need_rows
+        if estimator.imputes and model == models[-1]:
+            needs += estimator.needs_reference_rows(self.outcomes)
+            needs += ["this estimator's breakdown by domain"] * bool(self.statistics.domains)
+        return needs
 
     def spec_of(self, estimator: Method) -> EstimatorSpec:
         """The estimator with its defaults filled in, as the statistical code takes it."""

@@ -6,21 +6,22 @@ from typing import Any
 from pydantic import Field
 
 from qbipw.config.sections.benchmarks import Benchmarks
-from qbipw.config.sections.sources import Frame, Reference, Sample
-from qbipw.options import Section
+from qbipw.config.sections.sources import Frame, FurtherReference, Reference, Sample
+from qbipw.options import Name, Section
 
-SOURCES = ("sample", "reference", "frame")
+SOURCES = ("sample", "reference", "more_references", "frame")
 
 
 class Period(Section):
     """The sources of one period of a series.
 
-    Give only the keys that differ from the top-level `sample`, `reference` and `frame`. The others
-    are filled in from there.
+    Give only the keys that differ from the top-level `sample`, `reference`, `more_references` and
+    `frame`. The others are filled in from there.
     """
 
     sample: Sample
     reference: Reference
+    more_references: dict[Name, FurtherReference] = Field(default_factory=dict)
     frame: Frame | None = None
     benchmarks: Benchmarks = Field(default_factory=dict)
     """This period's known answers, which replace or add to the top-level ones."""
@@ -46,13 +47,12 @@ def with_whole_periods(values: Any) -> Any:
     if not (periods and isinstance(periods, Mapping)):
         return values
     base = {key: values[key] for key in SOURCES if values.get(key) is not None}
-    whole = {
-        str(name): _amended(base, _without_empty_keys(own or {}), 3)
-        for name, own in periods.items()
-    }
-    for own in whole.values():
-        if isinstance(own, dict) and (common := values.get("benchmarks")):
-            own["benchmarks"] = _amended(common, own.get("benchmarks", {}), 1)
+    given = {str(name): _without_empty_keys(own or {}) for name, own in periods.items()}
+    whole = {name: _amended(base, own, 3) for name, own in given.items()}
+    for name, own in whole.items():
+        for key, depth in (("benchmarks", 1), ("more_references", 3)):
+            if isinstance(own, dict) and (common := values.get(key)):
+                own[key] = _amended(common, given[name].get(key, {}), depth)
     last = list(whole.values())[-1]
     sources = {key: last.get(key) for key in SOURCES} if isinstance(last, Mapping) else {}
     return {**values, **sources, "periods": whole}

@@ -8,9 +8,10 @@ from pydantic import Field, field_validator, model_validator
 
 from qbipw.config.sections.benchmarks import REFERENCE, Benchmarks
 from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation
+from qbipw.config.sections.further_references import further_problems
 from qbipw.config.sections.periods import SOURCES, Period, with_whole_periods
 from qbipw.config.sections.register import register_problems
-from qbipw.config.sections.sources import Frame, Reference, Sample
+from qbipw.config.sections.sources import Frame, FurtherReference, Reference, Sample, source_label
 from qbipw.config.sections.variables import Gaps, Variable
 from qbipw.errors import suggestion
 from qbipw.options import Name, Names, Section
@@ -84,6 +85,8 @@ class Config(Estimation):
     """Marks every result as made from synthetic data."""
     sample: Sample
     reference: Reference
+    more_references: dict[Name, FurtherReference] = Field(default_factory=dict)
+    """Further surveys, population files and published figures, which supply some of the terms."""
     frame: Frame | None = None
     variables: dict[Name, Variable] = Field(default_factory=dict)
     missing: Gaps = "error"
@@ -109,7 +112,11 @@ class Config(Estimation):
     def resolved(self) -> dict[str, Any]:
         values = super().resolved()
         hidden = SOURCES if self.periods else ("periods", "changes")
-        return {key: value for key, value in values.items() if key not in hidden}
+        shown = {key: value for key, value in values.items() if key not in hidden}
+        for section in (shown, *shown.get("periods", {}).values()):
+            if not section.get("more_references"):
+                section.pop("more_references", None)
+        return shown
 
     @property
     def period(self) -> str | None:
@@ -174,6 +181,9 @@ class Config(Estimation):
             "published": self.reference.published,
             "frame": self.frame and self.frame.path,
         }
+        for name, further in self.more_references.items():
+            paths[source_label(name)] = further.path
+            paths[source_label(name, "published")] = further.published
         return {role: path for role, path in paths.items() if path}
 
     @property
@@ -236,7 +246,7 @@ class Config(Estimation):
                 found.append(f"variables.{name}: `{keys[0]}` does not apply to `multi_select`")
             if variable.missing == "by_outcome" and kind is None:
                 found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
-        found += self._diagnostics_problems() + self._coverage_problems()
+        found += self._diagnostics_problems() + self._coverage_problems() + further_problems(self)
         if self.bootstrap.replicates == 1:
             found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
         exportable = any(e.exports_weights for e in self.estimators.values())
@@ -341,14 +351,12 @@ class Config(Estimation):
             return self._link_problems()
         if self.reference.path is not None or not estimator.has_model:
             return []
-        needs = estimator.needs_reference_rows(self.outcomes)
+        models = self.models_of(estimator)
+        needs = [what for model in models for what in self.needs_rows(estimator, model)]
         if estimator.averages_over_reference and self.statistics.domains:
             needs.append("this estimator's breakdown by domain")
-        bases = {self.models[name].basis for name in self.models_of(estimator)} - {None, "step"}
-        needs += [f"`basis: {basis}`" for basis in bases]
-        needs += ["`cut_points`"] * any(
-            self.models[m].cut_points for m in self.models_of(estimator)
-        )
+        if not self.more_references:  # else a further survey may supply the quantiles
+            needs += [what for model in models for what in self.models[model].needs_rows]
         return [f"{what} needs reference rows; published figures are not enough" for what in needs]
 
     def _link_problems(self) -> list[str]:

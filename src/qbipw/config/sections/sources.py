@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from qbipw.config.expressions import Expression, parse
+from qbipw.config.sections.figures import Published
 from qbipw.errors import DataError
 from qbipw.files.options import ReadOptions
 from qbipw.files.values.dates import parse_date
-from qbipw.options import AnyCase, Level, Levels, Name, Names, OneOrMore, Order, Section
+from qbipw.options import AnyCase, Levels, Name, Names, OneOrMore, Section
 
 File = Annotated[Name, BeforeValidator(lambda v: str(v) if isinstance(v, PurePath) else v)]
 
@@ -221,26 +222,6 @@ class Sample(ReadOptions, Design):
         return self
 
 
-# Published figures by variable: one for each level, or a single number, which is kept under "".
-Figures = dict[
-    Name,
-    Annotated[dict[Level, float], BeforeValidator(lambda v: v if hasattr(v, "items") else {"": v})],
-]
-
-
-class Published(Section):
-    """Published population figures, which stand in for a survey's microdata."""
-
-    population_size: float | None = Field(None, gt=0)
-    """The size of the target population. A survey's weights are scaled to add up to it."""
-    totals: Figures = Field(default_factory=dict)
-    """Each term's population total, or for a categorical variable each level's count."""
-    means: Figures = Field(default_factory=dict)
-    """Each term's population mean, or for a categorical variable each level's share."""
-    quantiles: dict[Name, dict[Order, float]] = Field(default_factory=dict)
-    """Each variable's population quantiles by order, as in `{0.5: 471}`."""
-
-
 class Reference(ReadOptions, Design, Published):
     """What the sample is weighted to: a survey, a population file or published figures."""
 
@@ -258,11 +239,23 @@ class Reference(ReadOptions, Design, Published):
     population: bool = False
     """True if the file lists the whole population, as units or as cells with a `weight`."""
     published: File | None = None
-    """A table of published figures, with the columns statistic, variable, level and value."""
+    """A file of published figures: a list of them, or a table of counts in long or wide form.
+
+    A list has the columns statistic, variable, level and value, and perhaps se. A table has a
+    column for each of its variables and one for the counts, or else one for each level of `across`.
+    """
+    across: Name | None = None
+    """For a `published` table in wide form: the variable whose levels head its columns."""
+    count: Name | None = None
+    """For a `published` table in long form that has several columns of numbers: the one to use."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         figures = ("published", "totals", "means", "quantiles")
+        if self.published is None:
+            self.refuse(("across", "count"), "without `published`")
+        elif self.across:
+            self.refuse(("count",), "beside `across`")
         if self.path is None:
             if not self.given("population_size", *figures):
                 raise ValueError("give `path`, or published figures such as `totals`")
@@ -273,7 +266,9 @@ class Reference(ReadOptions, Design, Published):
             if self.published is None:
                 self.refuse(tuple(ReadOptions.model_fields), "without a file")
             return self
-        self.refuse(figures, "beside `path`: use either rows or published figures")
+        self.refuse(
+            figures, "beside `path`. To use figures as well, give them under `more_references`"
+        )
         if self.population:
             self.refuse(DESIGN_KEYS, "to a population file")
         elif self.weight is None:
@@ -282,6 +277,29 @@ class Reference(ReadOptions, Design, Published):
                 "population, set `population: true`"
             )
         return self
+
+
+class FurtherReference(Reference):
+    """A reference beside the main one, which supplies the targets of some of the terms."""
+
+    supplies: Names = Field(default_factory=list)
+    """The variables, or crossings such as `sex:age`, whose targets come from this reference.
+
+    Published figures supply all that they list, unless this names fewer.
+    """
+
+    @model_validator(mode="after")
+    def _is_not_linked(self) -> Self:
+        self.refuse(("in_sample",), "to a further reference, since only the main one is linked")
+        return self
+
+
+MAIN = "reference"  # the main reference's name, where a further one's could stand
+
+
+def source_label(name: str, kind: str = MAIN) -> str:
+    """How messages and the list of inputs call a reference's file, or its `published` table."""
+    return kind if name == MAIN else f"{kind} '{name}'"
 
 
 class Frame(ReadOptions):

@@ -38,12 +38,14 @@ class Variable(Section):
 
     type: Annotated[Literal["numeric", "categorical", "binary", "date"] | None, AnyCase] = None
     """The variable's type. By default it follows from the other keys, or from the values."""
-    column: Annotated[dict[Source, Name], BeforeValidator(_for_both)] = Field(default_factory=dict)
-    """The column to read: one name, or one for `sample` and one for `reference`."""
-    derive: Annotated[dict[Source, Expression], BeforeValidator(_for_both)] = Field(
+    column: Annotated[dict[Name, Name], BeforeValidator(_for_both)] = Field(default_factory=dict)
+    """The column to read: one name, or one each for `sample`, `reference` and further
+    references.
+    """
+    derive: Annotated[dict[Name, Expression], BeforeValidator(_for_both)] = Field(
         default_factory=dict
     )
-    """An expression that computes the variable: one for both sources, or one for each."""
+    """An expression that computes the variable: one for all sources, or one for each."""
     options: dict[Level, Name] = Field(default_factory=dict)
     """For a multi-select outcome: each option, and the column of its tick box."""
     separator: Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)] | None = None
@@ -80,6 +82,23 @@ class Variable(Section):
     """The variable's name in the report."""
     labels: dict[Level, Name] = Field(default_factory=dict)
     """Each level's name in the report."""
+
+    def seen_from(self, further: str) -> "Variable":
+        """The variable with a further reference's `column` or `derive` in place of the main one's.
+
+        What holds for both the sample and the main reference holds for a further one too, unless
+        that has its own.
+        """
+
+        def swapped(by_source: dict[str, str]) -> dict[str, str]:
+            ours, theirs = by_source.get("sample"), by_source.get(further)
+            if further not in (*self.column, *self.derive) and ours == by_source.get("reference"):
+                theirs = ours
+            return {role: text for role, text in (("sample", ours), ("reference", theirs)) if text}
+
+        return self.model_copy(
+            update={"column": swapped(self.column), "derive": swapped(self.derive)}
+        )
 
     @property
     def kind(self) -> str | None:

@@ -8,7 +8,9 @@ from scipy.special import expit
 
 from qbipw.arrays import Floats
 from qbipw.config.sections.estimation import Model
-from qbipw.prepare.terms.formula_columns import build_terms
+from qbipw.config.sections.sources import MAIN
+from qbipw.prepare.references.references import References
+from qbipw.prepare.terms.model_terms import build_terms
 from qbipw.prepare.units import ROW, Units
 from qbipw.stats.imputation.outcome_model import fit_outcome_model
 from qbipw.stats.sampling.design_variance import NoSamplingError
@@ -36,7 +38,7 @@ def _fits(x: Floats, y: Floats, family: Family) -> dict[str, Floats]:
     fits = {}
     for title, quantiles in _MODELS.items():
         model = Model.model_validate({"formula": "x", "quantiles": quantiles})
-        terms = build_terms(title, model, units, units)
+        terms = build_terms(title, model, units, References({MAIN: units}))
         matrices = terms.matrices(terms.cut_points(units.weights))
         fitted = fit_outcome_model(
             matrices,

@@ -7,9 +7,11 @@ import pandas as pd
 
 from qbipw.arrays import Floats, Ints
 from qbipw.config.sections.simulation import StudyDesign
+from qbipw.config.sections.sources import MAIN
 from qbipw.errors import ConfigError, NoSolutionError
 from qbipw.paper.simulation.population import SAMPLE_STREAM, SURVEY_STREAM
-from qbipw.prepare.terms.formula_columns import build_terms
+from qbipw.prepare.references.references import References
+from qbipw.prepare.terms.model_terms import build_terms
 from qbipw.prepare.units import Units
 from qbipw.prepare.variables.evaluator import Evaluator
 from qbipw.stats.analysis import Analysis
@@ -34,7 +36,7 @@ class Simulator:
         if config.survey_size > len(units):
             raise ConfigError(f"survey_size: the population has only {len(units):,} units.")
         self._terms = {
-            name: build_terms(name, model, units, units)
+            name: build_terms(name, model, units, References({MAIN: units}))
             for name, model in config.models_in_use.items()
         }
         self._specs = {name: config.spec_of(e) for name, e in config.estimators.items()}

@@ -80,13 +80,11 @@ def stratified_design(
         stage = Stratified(
             unit[kept], units // span, share, design.lonely_strata or "adjust", earlier_share
         )
-        _review_lonely(
-            stage, lookup.source, "cluster" if cluster else "unit", number, strata, notes
-        )
+        _review_lonely(stage, lookup.label, "cluster" if cluster else "unit", number, strata, notes)
         stages.append(stage)
         # This stage's units are the next one's strata.
         stratum, earlier_share = unit, (earlier_share * share)[stage.stratum]
-    _describe_design(stages, lookup.source, design, notes)
+    _describe_design(stages, lookup.label, design, notes)
     return stages[0] if len(stages) == 1 else Multistage(tuple(stages))
 
 

@@ -3,6 +3,7 @@
 Rows outside the domain need not be valid, except as far as the design needs them.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from qbipw.arrays import Floats
 from qbipw.config.columns_needed import Harmonisation, SourceSettings
+from qbipw.config.sections.sources import source_label
 from qbipw.config.sections.variables import Source
 from qbipw.errors import DataError, Problems, QbipwError, counted, listing
 from qbipw.files.column import Column
@@ -26,27 +28,25 @@ from qbipw.prepare.variables.source_columns import SourceColumns
 
 
 def open_sources(
-    plan: Harmonisation,
+    plans: Sequence[Harmonisation],
     tables: dict[str, Table],
     index: KeyIndex | None,
     ledger: Ledger,
     problems: Problems,
     notes: Notes,
 ) -> list[RowsInUse]:
-    """The rows in use, ids and weights of the sample and, if it has rows, of the reference.
+    """The rows in use, ids and weights of the sample and of each reference that has rows.
 
-    Rows outside the domain, and totals of other rows, are left out. `index` is the index of the
-    frame's ids. Errors are gathered in `problems`.
+    `plans` has the settings as each reference sees them, the main one's first. Rows outside the
+    domain, and totals of other rows, are left out. `index` is the index of the frame's ids. Errors
+    are gathered in `problems`.
     """
     sources: list[RowsInUse] = []
-    roles: dict[Source, SourceSettings | None] = {
-        "sample": plan.sample,
-        "reference": plan.reference,
-    }
-    for role, rows in roles.items():
-        if rows is None:
+    roles: list[tuple[Source, Harmonisation]] = [("reference", plan) for plan in plans]
+    for role, plan in [("sample", plans[0]), *roles]:
+        if (rows := getattr(plan, role)) is None:
             continue
-        table = _with_decimal_marks(tables[role], role, rows, plan)
+        table = _with_decimal_marks(tables[source_label(plan.name, role)], role, rows, plan)
         columns = SourceColumns(role, plan, table, notes, tables.get("frame"))
         sources.append(source := RowsInUse(rows, columns, None, np.arange(len(table)), {}))
         with problems.collect():
@@ -60,7 +60,10 @@ def open_sources(
             source.weights = _source_weights(source, notes)
             if rows.population and rows.are_cells:
                 total_cells.drop_additive_levels(
-                    source, lambda column: _real_levels(column, sources[0]), ledger, notes
+                    source,
+                    lambda column: _real_levels(column, sources[0], sources[-1]),
+                    ledger,
+                    notes,
                 )
             total_cells.review_remaining_totals(source, notes)
             _drop_rows_never_drawn(source, notes)
@@ -97,7 +100,7 @@ def _read_ids(source: RowsInUse, index: KeyIndex | None, notes: Notes) -> None:
     if index and columns.frame:
         columns.frame_rows = index.locate(normalised(source.ids, plan.frame_check))
         if taken := [n for n in plan.columns(source.name) if n not in table and n in columns.frame]:
-            notes.remark(f"The {source.name} takes {listing(map(repr, taken))} from the frame.")
+            notes.remark(f"The {source.label} takes {listing(map(repr, taken))} from the frame.")
 
 
 def _check_ids(source: RowsInUse, notes: Notes) -> None:
@@ -114,7 +117,7 @@ def _check_ids(source: RowsInUse, notes: Notes) -> None:
         notes.warn(f"{file}: '{name}' is missing in {counted(ids.null_count, 'row')}.")
     if (rows := source.whole.frame_rows) is not None and (absent := (rows[source.kept] < 0).sum()):
         notes.warn(
-            f"{counted(absent, 'unit')} of the {source.name} could not be found in the frame."
+            f"{counted(absent, 'unit')} of the {source.label} could not be found in the frame."
         )
     if (repeated := repeats(ids)).any():
         if source.name == "sample":
@@ -177,12 +180,12 @@ def _drop_rows_never_drawn(source: RowsInUse, notes: Notes) -> None:
         source.kept = np.searchsorted(rows, source.kept)
 
 
-def _real_levels(column: str, sample: RowsInUse) -> set[str]:
+def _real_levels(column: str, sample: RowsInUse, reference: RowsInUse) -> set[str]:
     """The levels of a reference's column that the config names, or that the sample has.
 
     These are never taken for totals. They are given as their `level_key`.
     """
-    plan, found = sample.whole.plan, set()
+    plan, found = reference.whole.plan, set()
     for name in {name for name, own in plan.lineage("reference") if own == column}:
         found |= {*plan.variable(name).named_levels, *plan.variable(name).recode}
         with suppress(QbipwError):

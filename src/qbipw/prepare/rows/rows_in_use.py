@@ -37,6 +37,10 @@ class RowsInUse:
     def name(self) -> Source:
         return self.whole.source
 
+    @property
+    def label(self) -> str:
+        return self.whole.label
+
     def current(self) -> SourceColumns:
         """The source's columns for the rows in use."""
         return self.whole if len(self.kept) == len(self.whole.table) else self.whole.take(self.kept)
@@ -44,7 +48,7 @@ class RowsInUse:
     def keep(self, step: str, keep: Bools, reason: str | np.ndarray, ledger: Ledger) -> None:
         """Narrows the rows in use to those marked in `keep`, and logs the step in the ledger."""
         ids = None if self.ids is None else self.ids.take(self.kept)
-        ledger.record(self.name, step, keep, self.whole.table.rows[self.kept], ids, reason)
+        ledger.record(self.label, step, keep, self.whole.table.rows[self.kept], ids, reason)
         if not keep.any():
             raise DataError(
                 f"{self.whole.table.origin.name}: no row is left after the step '{step}'."
@@ -108,7 +112,7 @@ def choose_domain(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
             )
         notes.warn(
             f"A missing value leaves the domain undecided for {counted(unknown.sum(), 'unit')} of "
-            f"the {source.name}; they were counted as outside."
+            f"the {source.label}; they were counted as outside."
         )
     reasons = np.where(unknown, "domain undecided", "outside the domain")[inside != 1]
     source.keep("domain", inside == 1, reasons, ledger)
@@ -120,18 +124,22 @@ def compare_domains(sample: RowsInUse, reference: SourceColumns, notes: Notes) -
     The sample's other units would be weighted to stand for them.
     """
     domain, plan = sample.rows.domain, reference.plan
-    if not (domain and plan.reference and set(parse(domain).names) <= {*plan.reference.variables}):
+    if not (domain and plan.reference):
         return
+    advice = "Give that reference the same `domain`."
+    if reference.label == "reference":
+        advice = "Set `reference.domain` too, or say in `sample.covers` what the sample can reach."
+        if not set(parse(domain).names) <= {*plan.reference.variables}:
+            return
     with suppress(QbipwError):
         is_outside = reference.evaluator().truth(domain) == 0
         if covers := sample.rows.covers:
             is_outside &= in_domain(reference, covers) == 1
         if outside := int(is_outside.sum()):
             notes.warn(
-                f"The sample is limited to '{domain}', but the reference has "
-                f"{counted(outside, 'unit')} outside it. Set `reference.domain` too, or say in "
-                "`sample.covers` what the sample can reach. Otherwise its units stand for those "
-                "as well."
+                f"The sample is limited to '{domain}', but the {reference.label} has "
+                f"{counted(outside, 'unit')} outside it. {advice} Otherwise its units stand for "
+                "those as well."
             )
 
 
@@ -142,7 +150,7 @@ def add_missing_levels(sources: list[RowsInUse], plan: Harmonisation, notes: Not
     """
     for name in (name for name in plan.sample.variables if plan.gaps(name) == "level"):
         having = [source for source in sources if name in source.values]
-        counts = {s.name: int(pd.isna(s.values[name]).sum()) for s in having}
+        counts = {s.label: int(pd.isna(s.values[name]).sum()) for s in having}
         if not any(counts.values()):
             continue
         how = "an indicator of their own"
@@ -214,14 +222,14 @@ def handle_missing(
     if to_drop:
         counts = listing(f"'{name}' in {mask.sum():,}" for name, mask in to_drop.items())
         effect = ""
-        if source.name == "reference":
+        if source.label == "reference":
             effect = (
                 " The population they stand for is left out too."
                 if lookup.plan.published.population_size is None
                 else " The other rows' weights grow to make up `population_size`."
             )
         notes.warn(
-            f"{(~keep).sum():,} of {counted(len(keep), 'row')} of the {source.name} were dropped "
+            f"{(~keep).sum():,} of {counted(len(keep), 'row')} of the {source.label} were dropped "
             f"for missing values ({counts}).{effect}"
         )
     reasons = np.array([f"'{name}' is missing" for name in to_drop], dtype=object)[

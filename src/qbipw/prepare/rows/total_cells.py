@@ -114,7 +114,7 @@ def drop_marked_totals(source: RowsInUse, ledger: Ledger, notes: Notes) -> None:
 
 def _drop_totals(source: RowsInUse, is_total: Bools, ledger: Ledger, notes: Notes) -> None:
     rows = source.whole.table.rows[source.kept[is_total]]
-    notes.read_as(source.name, "left out", listing(f"row {row} (a total)" for row in rows))
+    notes.read_as(source.label, "left out", listing(f"row {row} (a total)" for row in rows))
     source.keep("not data", ~is_total, "a total", ledger)
 
 

@@ -1,7 +1,7 @@
 """Builds the terms that a model left out, on which the balance checks test its weights."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import combinations, product
 from operator import and_
@@ -13,7 +13,8 @@ from qbipw.arrays import Floats, Ints, add_up
 from qbipw.config.formulas import as_expression
 from qbipw.config.sections.estimation import Model
 from qbipw.errors import QbipwError
-from qbipw.prepare.terms.published_figures import PublishedFigures
+from qbipw.prepare.references.published_figures import Means, PublishedFigures
+from qbipw.prepare.references.references import References
 from qbipw.prepare.units import Harmonised
 from qbipw.prepare.variables.common_types import Values
 from qbipw.stats.diagnostics.balance_checks import Kind, Term
@@ -36,6 +37,7 @@ class _Factor:
     levels: list[str]
     codes: list[Ints]  # for each source with rows; −1 for a gap
     shares: Floats  # each level's share of the population
+    errors: Floats  # the standard errors of published shares
 
 
 @dataclass
@@ -51,21 +53,57 @@ class CheckTerms:
         """Yields the terms on which to check a model's weights.
 
         They are curves in its numeric variables, cells of pairs of its factors, the held-out
-        variables and the domains.
+        variables and the domains. Each is compared with the reference that supplies its variables.
         """
-        in_model = model.variables
+        references = References.of(self.data)
+        suppliers = {n: references.supply.of_variable(n) for n in model.variables}
+        if len(set(suppliers.values())) > 1:
+            self.untested["pairs of factors from different references (none has both)"] = None
+        for name in references.by_name:
+            own = _OneReference(
+                self.data.seen_from(name), references, name, self.held_out, self.untested
+            )
+            place = references.places.get(name) if name in references.files else None
+            yield from (replace(term, supplier=place) for term in own.terms(model, self.domains))
+
+
+@dataclass
+class _OneReference:
+    """Builds the checks' terms from the variables that one reference supplies."""
+
+    data: Harmonised  # as that reference sees them
+    references: References
+    name: str
+    held_out: list[str]
+    untested: dict[str, None]
+
+    @property
+    def _figures(self) -> PublishedFigures:
+        return self.references.figures[self.name]
+
+    def _supplies(self, *variables: str) -> bool:
+        return self.references.supply.of_term(list(map(as_expression, variables))) == self.name
+
+    def _supplies_curves(self, variable: str, model: Model) -> bool:
+        if variable in model.quantiles:
+            return self.references.supply.of_quantiles(variable) == self.name
+        return self._supplies(variable)
+
+    def terms(self, model: Model, domains: list[list[str]]) -> Iterator[Term]:
+        in_model = [v for v in model.variables if self._supplies_curves(v, model)]
         is_published = self.data.reference is None
         if is_published and in_model:
             self._skip("curves and pairs of factors", "published figures do not give them")
+        in_model = [v for v in in_model if self._values(v)]
         factors = [] if is_published else list(filter(None, map(self._factor, in_model)))
         for name in (name for name in in_model if name not in {f.name for f in factors}):
             yield from self._published_steps(name) if is_published else self._hinges(name)
         yield from self._pair_terms(factors)
-        in_domains = {name for names in self.domains for name in names}
-        extra = [n for n in self.data.compared[0] if n not in {*in_domains, *in_model}]
-        for name in dict.fromkeys([*self.held_out, *extra]):
+        in_domains = {name for names in domains for name in names}
+        extra = [n for n in self.data.compared[0] if n not in {*in_domains, *model.variables}]
+        for name in filter(self._supplies, dict.fromkeys([*self.held_out, *extra])):
             yield from self._variable_terms(name, "held out")
-        for names in self.domains:
+        for names in (names for names in domains if self._supplies(*names)):
             if len(names) > 1:
                 yield from self._crossed_terms(names)
             elif names[0] not in self.held_out:
@@ -103,22 +141,22 @@ class CheckTerms:
             return None
         if reference is None:
             sample_counts = add_up(codes[0] + 1, self.data.sample.weights, len(levels) + 1)[1:]
-            shares = self._published_shares(
+            known = self._published_shares(
                 name, levels, sample_counts / sample_counts.sum(), values[0]
             )
+            shares, errors = known.values, known.errors
         else:
             shares = add_up(codes[1].astype(np.intp) + 1, reference.weights, len(levels) + 1)[1:]
-        return _Factor(name, levels, codes, shares / max(shares.sum(), 1e-300))
+            errors = np.zeros(len(levels))
+        return _Factor(name, levels, codes, shares / max(shares.sum(), 1e-300), errors)
 
-    def _published_shares(
-        self, name: str, levels: list[str], own: Floats, values: Values
-    ) -> Floats:
+    def _published_shares(self, name: str, levels: list[str], own: Floats, values: Values) -> Means:
         """The levels' published shares of the population. `own` are their shares in the sample."""
-        figures, term = PublishedFigures(self.data.published), as_expression(name)
+        figures, term = self._figures, as_expression(name)
         if levels == ["0", "1"] and not isinstance(values, pd.Categorical):
             share = figures.mean(term, values[~np.isnan(values)])
-            return np.array([1 - share, share])
-        return figures.shares(term, levels, list(own), self.data.sample.codes.get(name, ()))
+            return Means(np.append(1 - share.values, share.values), share.effects * [-1, 1])
+        return figures.shares(term, levels, list(own), self.data.sample.former_levels(name))
 
     def _hinges(self, name: str, kind: Kind = "curve") -> Iterator[Term]:
         """Yields max(x − Q, 0) for each of the reference's quartiles Q below its maximum."""
@@ -135,29 +173,29 @@ class CheckTerms:
         """Yields 1{x ≤ Q} for each published quantile Q, with the quantile's order as its
         target.
         """
-        figures, (values,) = PublishedFigures(self.data.published), self._values(name)
+        figures, (values,) = self._figures, self._values(name)
         if isinstance(values, pd.Categorical) or not (orders := figures.orders(name)):
             return
-        for order, point in zip(orders, figures.quantiles(name, orders, values), strict=True):
+        known = figures.quantiles(name, orders, values)
+        for order, point, se in zip(orders, known.values, known.errors, strict=True):
             label = f"{name} ≤ {point:.10g}"
             if np.mean(values == point) > _MOST_TIED:
                 self._skip(label, "ties leave the share up to a published quantile open")
             else:
                 step = np.where(np.isnan(values), np.nan, values <= point)
-                yield Term(label, "curve", (name,), np.array([order]), step)
+                yield Term(label, "curve", (name,), np.array([order]), step, se=se)
 
     def _variable_terms(self, name: str, kind: Kind) -> Iterator[Term]:
         """Yields the terms of a held-out or domain variable: its levels, or else its values.
 
         With published figures, the steps at its published quantiles come first.
         """
-        figures, values = PublishedFigures(self.data.published), self._values(name)
-        if not values:
+        if not (values := self._values(name)):
             return self._skip(f"'{name}'", "the reference does not have it")
         try:
             if self.data.reference is None:
                 yield from self._published_steps(name)
-                if not figures.has(as_expression(name)):
+                if not (figures := self._figures).has(as_expression(name)):
                     return (
                         None if figures.orders(name) else self._skip(f"'{name}'", "not published")
                     )
@@ -165,7 +203,7 @@ class CheckTerms:
                 yield from self._level_terms(factor, kind)
             elif self.data.reference is None:
                 mean = figures.mean(as_expression(name), values[0][~np.isnan(values[0])])
-                yield Term(name, kind, (name,), np.array([mean]), values[0])
+                yield Term(name, kind, (name,), mean.values, values[0], se=mean.errors[0])
             else:
                 yield Term(name, kind, (name,), values[1], values[0])
         except QbipwError as error:
@@ -192,14 +230,16 @@ class CheckTerms:
         domains = Breakdown(name, tuple(factor.levels), factor.codes[0], None)
         for level in chosen:
             label = f"{name}={factor.levels[level]}"
-            in_reference = factor.shares[[level]]
+            in_reference, se = factor.shares[[level]], factor.errors[level]
             if len(factor.codes) > 1:
                 in_reference = np.where(factor.codes[1] < 0, np.nan, factor.codes[1] == level)
             if has_gaps:
                 in_sample = np.where(factor.codes[0] < 0, np.nan, factor.codes[0] == level)
-                yield Term(label, kind, (name,), in_reference, in_sample)
+                yield Term(label, kind, (name,), in_reference, in_sample, se=se)
             else:
-                yield Term(label, kind, (name,), in_reference, domain=Domain(domains, int(level)))
+                yield Term(
+                    label, kind, (name,), in_reference, domain=Domain(domains, int(level)), se=se
+                )
 
     def _crossed_terms(self, names: list[str]) -> Iterator[Term]:
         """Yields the indicators of the largest cells of a domain that crosses several variables."""

@@ -8,6 +8,7 @@ from qbipw.arrays import Floats, Ints
 from qbipw.config.columns_needed import Harmonisation
 from qbipw.config.expressions import parse
 from qbipw.config.sections.estimation import MULTI_SELECT
+from qbipw.config.sections.sources import source_label
 from qbipw.config.sections.variables import Source
 from qbipw.errors import DataError, NoColumnError, suggestion
 from qbipw.files.column import Column
@@ -36,6 +37,11 @@ class SourceColumns:
     read: dict[str, Column] = field(default_factory=dict)  # each variable's column, before any step
     options: dict[str, list[str]] = field(default_factory=dict)  # of multi-select outcomes
     _built: dict[str, Column] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """What messages call the source. It tells the references apart."""
+        return source_label(self.plan.name) if self.source == "reference" else self.source
 
     def take(self, positions: Ints) -> "SourceColumns":
         """The same source limited to these rows, with no variable built yet."""

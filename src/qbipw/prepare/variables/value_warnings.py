@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,7 @@ def review_columns(lookup: SourceColumns, measured: Iterable[str], notes: Notes)
     """
     measured = set(measured)
     for name, column in lookup.read.items():
-        role = lookup.source if column.name in lookup.table else "frame"
+        role = lookup.label if column.name in lookup.table else "frame"
         # A register's units hold aggregates, which say nothing of how its file was read.
         if lookup.table.origin.row_word != "unit" or role == "frame":
             describe_values(
@@ -164,7 +165,7 @@ def check_units(name: str, lookups: Mapping[str, SourceColumns]) -> None:
     if len(lookups) < 2 or any(lookup.plan.variable(name).derive for lookup in lookups.values()):
         return
     columns = [lookup.read[name] for lookup in lookups.values()]
-    for one, other in (columns, columns[::-1]):
+    for one, other in permutations(columns, 2):
         unit, others = one.unit, other.unit
         if not unit or unit == others:
             continue

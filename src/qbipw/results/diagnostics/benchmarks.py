@@ -17,7 +17,7 @@ from qbipw.prepare.units import Harmonised
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.diagnostics.benchmarks import Question, ResidualCovariance
 from qbipw.stats.point_estimates import PointEstimates
-from qbipw.stats.study import EstimatorSpec
+from qbipw.stats.study import EstimatorSpec, Study
 from qbipw.stats.targets import Family
 
 _TEXT = ["estimator", "benchmark", "level", "left_out"]
@@ -76,7 +76,7 @@ class Misses:
                     if left_out
                     else analysis
                 )
-                estimator = own.estimator(self._with_family(spec, question))
+                estimator = own.estimator(self._with_family(own.study, spec, question))
                 estimates = question.estimates(PointEstimates(own.study, estimator))
             except QbipwError as error:
                 self.notes.warn(
@@ -115,9 +115,12 @@ class Misses:
         ]
         return from_rows(rows, _TEXT)[list(COLUMNS)]
 
-    def _with_family(self, spec: EstimatorSpec, question: Question) -> EstimatorSpec:
+    def _with_family(self, study: Study, spec: EstimatorSpec, question: Question) -> EstimatorSpec:
         """The estimator with a family for the question, which an outcome model would need."""
-        is_share = question.outcomes[0].is_proportion and self.data.reference is not None
+        has_rows = self.data.reference is not None and not (
+            spec.outcome_model and study.terms[spec.outcome_model].is_combined
+        )
+        is_share = question.outcomes[0].is_proportion and has_rows
         is_linear = spec.method.family_for(question.name, "binary") == "gaussian"
         family: Family = "binomial" if is_share and not is_linear else "gaussian"
         return replace(spec, families={question.name: spec.families.get(question.name, family)})

@@ -161,9 +161,11 @@ def _scenarios(fit: Fit, target: Target, is_binary: bool, notes: Notes) -> Scena
         linear = fit.outcome_model(outcome, "gaussian")
         if not is_binary:
             return smub(outcome.values, linear.on_sample[0], linear.on_reference[0], sources)
-        if linear.matrices.reference.rows > 1:
+        if linear.matrices.reference.rows > 1 and not (
+            fit.outcome_terms and fit.outcome_terms.is_combined
+        ):
             return mubp(outcome.values, linear.matrices, linear.active, sources)
-        reason = "it needs the proxy's variance, which published figures do not give"
+        reason = "it needs the proxy's variance, which only one reference's rows could give"
     except NoSolutionError as error:
         reason = str(error).rstrip(".")
     notes.remark(f"No {'MUBP' if is_binary else 'SMUB'} is given for '{target.name}': {reason}.")

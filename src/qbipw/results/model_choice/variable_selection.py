@@ -1,5 +1,7 @@
 """Keeps the terms that the propensity or an outcome needs, after Yang, Kim and Song."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -54,7 +56,10 @@ def selected_formula(
         _folds(data.sample, rng),
         _folds(reference, rng) if reference and reference.design else None,
     )
-    selector = Selector(study.terms[name], sources, np.array(groups), always, model.select, folds)
+    # The formula's columns alone, with the means that further references supply filled in.
+    matrix, whole = Analysis(study).matrices(name, ()).reference, study.terms[name]
+    completed = replace(whole, reference=replace(whole.reference, formula=matrix))
+    selector = Selector(completed, sources, np.array(groups), always, model.select, folds)
 
     found = {} if sources.sample_design else {"the propensity": selector.for_propensity()}
     for target in (t for t in study.targets if t.statistic in ("mean", "share")):

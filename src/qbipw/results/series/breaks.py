@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qbipw.arrays import add_up
 from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.sources import source_label
 from qbipw.errors import listing
 from qbipw.files.spelling import key_among, level_key
 from qbipw.prepare.units import Units
-from qbipw.results.series.changes import Wave
+from qbipw.results.series.shared_sources import Wave
 
 _SIZE, _SHARE, _MEAN = 0.25, 0.05, 0.2  # relative; absolute; in standard deviations
 _SURE = 4.0  # standard errors
@@ -80,10 +82,17 @@ def possible_breaks(options: Estimation, waves: tuple[Wave, Wave]) -> Iterator[s
     }.items():
         if abs(np.log(after / before)) > np.log(1 + _SIZE):
             yield f"{what} goes from {before:,.0f} to {after:,.0f}"
-    for role in ("sample", "reference"):
-        pair = [getattr(wave.data, role) for wave in waves]
-        if (pair[0] is None) != (pair[1] is None):
-            yield "the reference has rows in one period, and published figures in the other"
+    sources = [
+        {"sample": w.data.sample, "reference": w.data.reference}
+        | {source_label(name): one.units for name, one in w.data.further.items()}
+        for w in waves
+    ]
+    for role in sources[0] | sources[1]:
+        pair: list[Any] = [own.get(role) for own in sources]
+        if not all(role in own for own in sources):
+            yield f"the {role} is in one period only"
+        elif (pair[0] is None) != (pair[1] is None):
+            yield f"the {role} has rows in one period, and published figures in the other"
         for name in waves[1].data.variables if None not in pair else ():
             if name not in waves[1].data.options and all(name in units.frame for units in pair):
                 is_outcome, is_exact = name in options.outcomes, name in waves[1].data.exact

@@ -1,6 +1,6 @@
 """The differences between two periods' estimates, with errors that allow for shared units."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,28 +9,22 @@ import pandas as pd
 
 from qbipw.arrays import Floats
 from qbipw.config.sections.estimation import Estimation
-from qbipw.errors import counted
+from qbipw.config.sections.sources import MAIN
 from qbipw.frames import from_rows, without_rows
 from qbipw.notes import Notes
-from qbipw.prepare.units import Harmonised, Units
 from qbipw.prepare.variables.levels_across_periods import identities_in
 from qbipw.results.estimates import KEYS
+from qbipw.results.references import ERROR_FROM
+from qbipw.results.series.shared_sources import Wave, shared_sources
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import Influences
-from qbipw.stats.sampling.design_variance import ReplicateDesign
 from qbipw.stats.sampling.sources import Domain
-from qbipw.stats.study import Study
 from qbipw.stats.targets import Target
 from qbipw.stats.variance.between_periods import (
     Correlation,
-    SharedUnits,
-    by_replicates,
     variance_of_difference,
 )
 from qbipw.stats.variance.intervals import critical_value
-from qbipw.stats.variance.linearisation import Influence
-from qbipw.stats.weighting.options import Weighting
-from qbipw.stats.weighting.solving import Solution
 
 _TEXT = [*KEYS, "from", "to", "flag", "domain_variable", "domain_level"]
 _NUMBERS = [
@@ -48,18 +42,6 @@ _NONE = Correlation(0.0)
 
 
 @dataclass(frozen=True)
-class Wave:
-    """One period's data, fitted weights, estimates and bootstrap replicates."""
-
-    name: str
-    data: Harmonised
-    study: Study
-    solutions: dict[Weighting, Solution]
-    estimates: pd.DataFrame
-    replicates: pd.DataFrame | None
-
-
-@dataclass(frozen=True)
 class _Figure:
     """One row of the estimates, with its target, domain and bootstrap replicates."""
 
@@ -67,6 +49,7 @@ class _Figure:
     target: Target
     domain: Domain
     draws: Floats | None
+    errors: dict[str, float]  # the parts of its standard error, by source
 
 
 def _figures(
@@ -82,83 +65,21 @@ def _figures(
     if wave.replicates is not None and (own := wave.replicates["estimator"] == name).any():
         draws = wave.replicates["estimate"][own].to_numpy().reshape(-1, len(rows)).T
     found: dict[tuple[Hashable, ...], _Figure] = {}
-    for row, (target, domain), drawn in zip(rows.itertuples(), places, draws, strict=True):
+    errors = map(_errors_by_source, rows.filter(regex="^se_").to_dict("records"))
+    for row, (target, domain), drawn, own in zip(
+        rows.itertuples(), places, draws, errors, strict=True
+    ):
         variable = domain.breakdown and domain.breakdown.variable
         place = domain_keys.get((row.domain_variable, row.domain_level))
         key = variable, place, row.outcome, row.statistic, level_keys.get((row.outcome, row.level))
-        found[key] = _Figure(row, target, domain, drawn)
+        found[key] = _Figure(row, target, domain, drawn, own)
     return found
 
 
-@dataclass(frozen=True)
-class _Source:
-    """The sample or the reference, in both periods."""
-
-    role: str
-    units: tuple[Units, Units]
-    shared: SharedUnits
-    replicates: list[ReplicateDesign]  # none, unless both periods have coordinated ones
-
-    def correlation(self, parts: list[Influence]) -> Correlation:
-        """The correlation of this source's errors in the two periods, as its design implies."""
-
-        def rows(name: str) -> list[Floats]:
-            return [
-                getattr(p, name) + np.zeros(len(u)) for p, u in zip(parts, self.units, strict=True)
-            ]
-
-        terms, counts = rows(self.role), [units.weights for units in self.units]
-        if self.role == "sample":
-            if all(units.design is None and units.clusters is None for units in self.units):
-                return self.shared.by_selection(terms, rows("propensity"), counts)
-            terms = [c * a for c, a in zip(counts, terms, strict=True)]
-        if self.replicates:
-            return by_replicates(self.replicates, terms)
-        scales = (
-            1 - np.asarray(part.propensity)
-            if units.design is None
-            else np.minimum(units.design.square_coefficients, 1)
-            for units, part in zip(self.units, parts, strict=True)
-        )
-        return self.shared.by_design([a * np.sqrt(s) for a, s in zip(terms, scales, strict=True)])
-
-
-def _overlapping_sources(waves: tuple[Wave, Wave], notes: Notes) -> Iterator[_Source]:
-    """Yields the sources that share units between the periods, and notes how they overlap."""
-    pair = f"{waves[0].name} to {waves[1].name}"
-    for role in ("sample", "reference"):
-        first, second = (getattr(wave.data, role) for wave in waves)
-        if not (first and second and first.panel and second.panel):
-            continue
-        shared = SharedUnits((first.panel, second.panel))
-        if first.panel.is_nested != second.panel.is_nested:
-            notes.warn(
-                f"{pair}: the {role}'s clusters are numbered within strata in one period only, so "
-                "they cannot be matched, and the errors of changes are too large. Give each "
-                "cluster one code in all periods, in the column that `cluster` names."
-            )
-        elif shared.has_rows_in_use or (first.panel.is_identified and second.panel.is_identified):
-            share = shared.count / len(second.panel.keys)
-            found = counted(shared.count, "unit")
-            notes.remark(
-                f"{pair}: the {role} keeps {found} or clusters, {share:.0%} of those it ends with."
-            )
-        else:
-            notes.warn(
-                f"Without `{role}.id`, the periods' {role}s are taken as independent. If they "
-                "share units, the errors of changes are too large."
-            )
-        if not shared.count:
-            continue
-        replicates = [d for d in (first.design, second.design) if isinstance(d, ReplicateDesign)]
-        if replicates and not (len(replicates) == 2 and shared.are_coordinated(replicates)):
-            replicates = []
-            notes.warn(
-                f"{pair}: the {role}'s replicate weights are not coordinated between the periods. "
-                "Errors of changes take its rows as units, which is wrong if it has clusters, and "
-                "their bootstrap misses the overlap. Give `strata` and `cluster` if you have them."
-            )
-        yield _Source(role, (first, second), shared, replicates)
+def _errors_by_source(row: Any) -> dict[str, float]:
+    """The parts of an estimate's standard error: the sample's, and each reference's by name."""
+    each = {k.removeprefix(ERROR_FROM): v for k, v in row.items() if k.startswith(ERROR_FROM)}
+    return {"sample": row["se_sample"], **(each or {MAIN: row["se_reference"]})}
 
 
 def _change_statistics(
@@ -170,13 +91,12 @@ def _change_statistics(
     """
     before, after = rows = [figure.row for figure in pair]
     change, independent = after.estimate - before.estimate, float(np.hypot(before.se, after.se))
+    earlier, later = (figure.errors for figure in pair)
     parts = {
         role: variance_of_difference(
-            getattr(before, f"se_{role}"),
-            getattr(after, f"se_{role}"),
-            found.get(role, _NONE).value,
+            earlier.get(role, 0.0), later.get(role, 0.0), found.get(role, _NONE).value
         )
-        for role in ("sample", "reference")
+        for role in earlier | later | found
     }
     least = min((one.value for one in found.values()), default=0.0)
     choice = variance_of_difference(before.se_choice, after.se_choice, least)
@@ -214,7 +134,7 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
     """The change in every figure between two periods. It is empty if one period lacks the
     figure.
     """
-    sources, wanted = list(_overlapping_sources(waves, notes)), options.statistics
+    sources, wanted = shared_sources(waves, notes), options.statistics
     table: list[dict[str, Any]] = []
     both, exact = [wave.estimates for wave in waves], waves[1].data.exact
     domain_keys = identities_in(both, "domain_variable", "domain_level", exact)
@@ -238,7 +158,9 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
                         of.of(f.target, f.domain, f.row.estimate)
                         for of, f in zip(influences, pair, strict=True)
                     ]
-                    found = {s.role: s.correlation(list(filter(None, parts))) for s in sources}
+                    found = {
+                        s.role: s.correlation(list(filter(None, parts)), waves) for s in sources
+                    }
                 numbers = _change_statistics(pair, found, wanted.confidence, wanted.is_corrected)
             flags = [flag for flag in flags if flag != "high_cv"] + ["not_estimable"] * (
                 len(pair) < 2

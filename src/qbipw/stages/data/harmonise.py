@@ -1,6 +1,6 @@
 """Gives both sources the same variables and levels, and builds their sampling designs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from qbipw.config.columns_needed import Harmonisation, harmonisation
 from qbipw.config.sections.run import Config
@@ -20,19 +20,15 @@ def tasks(config: Config) -> Iterator[Task]:
 
 def run(
     settings: Harmonisation,
-    sample: Stored[Table],
+    inputs: Mapping[str, Stored[Table]],
     linked_units: Table | None,
-    reference: Table | None,
-    published: Table | None,
-    frame: Table | None,
     ledger: Ledger,
     notes: Notes,
 ) -> Harmonised:
     """Harmonises the sources. For a register, the sample is its linked units, not its records."""
     tables = {
-        "sample": linked_units or sample(),
-        "reference": reference,
-        "published": published,
-        "frame": frame,
+        role: linked_units if role == "sample" and linked_units else load()
+        for role, load in inputs.items()
+        if role != "translations"
     }
-    return harmonise(settings, {role: t for role, t in tables.items() if t}, ledger, notes)
+    return harmonise(settings, tables, ledger, notes)

@@ -9,9 +9,10 @@ from qbipw.config.sections.estimation import Model
 from qbipw.config.sections.run import Config
 from qbipw.errors import Problems
 from qbipw.options import Section
+from qbipw.prepare.references.references import References
+from qbipw.prepare.references.sound_forms import refuse_combined
 from qbipw.prepare.study import build_sources, check_sizes
-from qbipw.prepare.terms.formula_columns import build_terms
-from qbipw.prepare.terms.published_figures import PublishedFigures
+from qbipw.prepare.terms.model_terms import build_terms
 from qbipw.prepare.units import Harmonised
 from qbipw.stages.task import Stored, Task
 from qbipw.stats.analysis import Analysis
@@ -50,13 +51,15 @@ def run(
 ) -> StoredWeights:
     data, model = units(), settings.model
     sources = build_sources(data)
-    problems, reference = Problems(), data.reference or PublishedFigures(data.published)
+    problems, references = Problems(), References.of(data)
     with problems.collect():
         check_sizes(sources, settings.spec.is_linked)
     with problems.collect():
-        terms = build_terms(model, settings.terms.with_formula(formula), data.sample, reference)
+        terms = build_terms(model, settings.terms.with_formula(formula), data.sample, references)
+        if terms.is_combined:
+            refuse_combined(model, settings.spec.weights_need_rows, "estimators")
     problems.raise_any()
-    del data, reference
+    del data, references
     cut_points = {}
     if quantiles is not None:
         by_variable = quantiles.groupby("variable", sort=False)["quantile"]

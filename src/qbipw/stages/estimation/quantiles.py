@@ -19,8 +19,10 @@ class Settings(Section):
 
 def tasks(config: Config) -> Iterator[Task]:
     weighting = {config.models_of(e)[0] for e in config.estimators.values() if e.has_weights}
+    # With several references, the fit itself takes each variable's from the one that supplies it.
+    has_one_survey = config.reference.path and not config.more_references
     for name, model in config.models.items():
-        if name in weighting and model.quantiles and config.reference.path:
+        if name in weighting and model.quantiles and has_one_survey:
             yield Task(
                 "Estimating quantiles",
                 Settings(orders=model.quantiles, fixed=model.cut_points or {}),

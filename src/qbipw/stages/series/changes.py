@@ -12,7 +12,8 @@ from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.series.all_periods import Compared
 from qbipw.results.series.breaks import possible_breaks
-from qbipw.results.series.changes import Wave, changes_table
+from qbipw.results.series.changes import changes_table
+from qbipw.results.series.shared_sources import Wave
 from qbipw.stages.task import ByPeriod, Task
 from qbipw.stats.weighting.solving import Solution
 

@@ -147,7 +147,7 @@ class Method(Section):
         return []
 
     def needs_reference_rows(self, outcomes: Mapping[str, str]) -> list[str]:
-        """Those of its settings for which published figures are not enough."""
+        """What in its imputation the terms' population means are not enough for."""
         return []
 
     @property

@@ -1,6 +1,6 @@
 """The estimators that weight the sample: IPW and QBIPW, calibration, and doubly robust."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -67,10 +67,6 @@ class MethodWithPropensity(PropensityWeighting, MethodWithWeights):
     def description(self) -> str:
         text = self.summary.format(fit=self.fit.upper(), link=self.link)
         return text + ", with the sources linked" * self.linked
-
-    def needs_reference_rows(self, outcomes: Mapping[str, str]) -> list[str]:
-        own = ["`fit: mle`"] if self.fit == "mle" else ["`h: z`"] if self.h == "z" else []
-        return own + super().needs_reference_rows(outcomes)
 
     @model_validator(mode="after")
     def _h_is_the_gees(self) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qbipw.arrays import Floats, Ints
 from qbipw.stats.sampling.design_variance import ReplicateDesign
-from qbipw.stats.sampling.units_across_periods import Panel
+from qbipw.stats.sampling.units_across_periods import Keys, Panel
 
 _FEWEST_SHARED = 10
 
@@ -42,6 +42,16 @@ def by_replicates(designs: list[ReplicateDesign], terms: list[Floats]) -> Correl
     """
     first, second = (design.changes @ own for design, own in zip(designs, terms, strict=True))
     return _correlation(float(first @ second), first, second)
+
+
+def by_keys(keys: list[Keys], terms: list[Floats]) -> Correlation:
+    """The correlation between two sums of independent errors, which are the same if their
+    keys are.
+    """
+    _, first, second = np.intersect1d(keys[0], keys[1], return_indices=True)
+    covariance = float(terms[0][first] @ terms[1][second])
+    size = float(np.linalg.norm(terms[0]) * np.linalg.norm(terms[1]))
+    return Correlation(float(np.clip(covariance / size, -1, 1)) if size else 0.0)
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,10 @@ class PropensityWeighting(Weighting):
     def is_linked(self) -> bool:
         return self.linked
 
+    @property
+    def weights_need_rows(self) -> list[str]:
+        return ["`fit: mle`"] if self.fit == "mle" else ["`h: z`"] if self.h == "z" else []
+
     def equations(self, sources: Sources) -> Equations:
         return propensity_equations(self.fit, self.link, self.h, sources.sampled_share)
 

@@ -55,6 +55,11 @@ class Weighting(Section):
     def is_linked(self) -> bool:
         return False
 
+    @property
+    def weights_need_rows(self) -> list[str]:
+        """Those of its settings for which the terms' population means are not enough."""
+        return []
+
     def equations(self, sources: Sources) -> Equations:
         """The estimating equations that the weights solve."""
         raise NotImplementedError
