@@ -38,6 +38,9 @@ def aggregates(
         np.ones(len(labels), dtype=bool),
         np.argsort(np.nanmax(counts, axis=0), kind="stable"),
     )
+    # A sum shows only beside two parts, which spares the many values of a continuous variable.
+    is_filled = ~np.isnan(counts)
+    candidates = candidates & is_filled[is_filled.sum(axis=1) > 2].any(axis=0)
     for level in order if len(labels) <= _MOST_LEVELS else order[-1:]:
         if not candidates[level]:
             continue
