@@ -25,7 +25,7 @@ from qbipw.results.undercoverage import review_coverage
 from qbipw.results.warnings.estimates import review_estimates
 from qbipw.results.warnings.study import review_study
 from qbipw.results.warnings.weights import review_model_columns, review_weights
-from qbipw.results.weight_summary import summarise_weights
+from qbipw.results.weight_summary import review_starting_weights, summarise_weights
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.estimators.base import MethodWithRegression
 from qbipw.stats.estimators.naive import Naive
@@ -122,6 +122,7 @@ def main_results(
                 notes.choose(describe_choice(label, model, options.models[model], choice))
         coefficients += coefficient_rows(analysis, name, terms, options.statistics, notes)
         summaries[name] = summarise_weights(fitted)
+        review_starting_weights(name, fitted, study.sources, notes)
         review_weights(name, fitted, summaries[name], notes)
         if overlap := propensities(terms, fitted, study.sources.design_weights):
             overlaps[name] = overlap

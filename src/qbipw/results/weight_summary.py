@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from qbipw.notes import Notes
+from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 
 _BINS = 40
@@ -46,3 +48,19 @@ def summarise_weights(fitted: FittedWeights) -> dict[str, Any]:
         "edges": edges.tolist(),
         "is_logarithmic": is_logarithmic,
     }
+
+
+def review_starting_weights(
+    name: str, fitted: FittedWeights, observed: Sources, notes: Notes
+) -> None:
+    """Remarks on how a propensity model has taken the sample's own design weights."""
+    if observed.sample_design is None or not fitted.problem.equations.is_propensity:
+        return
+    found = (
+        f"{name} starts from the sample's weights, which add up to {observed.sampled_share:.1%} "
+        "of the population"
+    )
+    if fitted.sources.case_weights is observed.case_weights:
+        notes.remark(f"{found}, and divides them by the propensity to take part.")
+    else:
+        notes.remark(f"{found}. They are taken as relative, and scaled to a mean of 1 first.")

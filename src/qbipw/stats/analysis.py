@@ -160,7 +160,7 @@ class Analysis:
         hinges = self._chosen(weighting, subset) if hinges is None else hinges
 
         def solve() -> FittedWeights:
-            sources = self._sources_for(weighting, subset, hinges)
+            sources = self.sources_for(weighting, subset, hinges)
             problem = self.problem(weighting, sources, hinges)
             solution = self._earlier_solution(weighting, subset, hinges)
             if solution is None or self.replicate is not None:
@@ -180,12 +180,15 @@ class Analysis:
             return Problem(matrices, equations, linked.expanding, sources.design_weights, counted)
         return Problem(matrices, equations, sources.case_weights, sources.design_weights)
 
-    def _sources_for(
-        self, weighting: Weighting, subset: OutcomeRows | None, hinges: Hinges
+    def sources_for(
+        self, weighting: Weighting, subset: OutcomeRows | None = None, hinges: Hinges = None
     ) -> Sources:
-        """In a replicate, a linked sample is drawn only now, since that takes the main weights."""
+        """The sources that these weights are fitted to.
+
+        In a replicate, a linked sample is drawn only now, since that takes the main weights.
+        """
         if not weighting.is_linked:
-            return self.rows(subset)
+            return weighting.starting_from(self.rows(subset), self._observed(None))
         if self.replicate is None:
             return self.linked(subset)
         main_weights = self.study.memo.once(

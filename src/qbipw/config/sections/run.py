@@ -16,6 +16,7 @@ from qbipw.config.sections.variables import Gaps, Variable
 from qbipw.errors import suggestion
 from qbipw.options import Name, Names, Section
 from qbipw.stats.estimators.base import Method
+from qbipw.stats.weighting.gee_and_mle import PropensityWeighting
 
 EXPORT_FORMATS = (".csv", ".parquet", ".xlsx", ".sav", ".dta")
 SYNTHETIC = "synthetic:"
@@ -141,6 +142,12 @@ class Config(Estimation):
         """The estimator that the report leads with."""
         adjusted = (name for name, e in self.estimators.items() if e.uses_reference)
         return self.headline or next(adjusted, next(iter(self.estimators)))
+
+    @property
+    def is_probability_sample(self) -> bool:
+        """Whether the sample has design weights, and no estimator models who took part in it."""
+        has_propensity = any(isinstance(e, PropensityWeighting) for e in self.estimators.values())
+        return bool(self.sample.weight) and not has_propensity
 
     @property
     def has_checks(self) -> bool:
@@ -344,8 +351,15 @@ class Config(Estimation):
         if self.sample.weight and not estimator.takes_probability_samples:
             return [
                 f"`method: {estimator.method}` is for non-probability samples, but "
-                "`sample.weight` marks a probability sample. Use `calibration`, or `case_weight` "
-                "for frequency weights"
+                "`sample.weight` gives it design weights. Use `ipw`, `dr` or `calibration`, or "
+                "`case_weight` for frequency weights"
+            ]
+        if self.sample.weight and estimator.is_linked:
+            return ["`linked` counts each unit of the sample once, so takes no `sample.weight`"]
+        if self.sample.fpc and isinstance(estimator, PropensityWeighting):
+            return [
+                "`sample.fpc` corrects for the draw, but a propensity model is for who then took "
+                "part, which varies however many were drawn. Leave `fpc` out, or use `calibration`"
             ]
         if estimator.is_linked:
             return self._link_problems()

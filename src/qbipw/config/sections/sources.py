@@ -164,7 +164,7 @@ def _parsed_date(value: Any) -> Any:
 
 
 class Sample(ReadOptions, Design):
-    """The source that has the outcomes. It is a non-probability sample unless it has `weight`."""
+    """The source that has the outcomes. With `weight` it has design weights to start from."""
 
     path: File
     """A table with one row for each unit, or a register's records."""

@@ -62,6 +62,7 @@ class MethodWithPropensity(PropensityWeighting, MethodWithWeights):
     """A method whose weights are inverse propensities."""
 
     kind_of_weights = PropensityWeighting
+    takes_probability_samples = True
 
     @property
     def description(self) -> str:

@@ -55,7 +55,7 @@ class _Derivatives:
         )
         system = problem.system(solution.active, solution.penalty)
         slope = weights.curve[1]
-        if weights.sources.sample_design is not None:
+        if _is_regression_estimator(weights):
             # Deville and Särndal regress with the design weights, whatever the distance.
             slope = -np.ones(len(slope))
         minus_slope = -matrices.sample.expand(slope)
@@ -68,6 +68,11 @@ class _Derivatives:
         beta = equations.reference(matrices.reference.dot(coefficients))[0]
         jacobian = system.jacobian(system.evaluate(coefficients)[1])
         return cls(solver(jacobian, solution.active), minus_slope, alpha, beta)
+
+
+def _is_regression_estimator(weights: FittedWeights) -> bool:
+    """Whether the weights calibrate a probability sample, and so tend to its design weights."""
+    return weights.sources.sample_design is not None and not weights.problem.equations.is_propensity
 
 
 class _DomainClusters(NamedTuple):
@@ -147,7 +152,7 @@ class Sandwich:
             at_fit.solve,
             (weights.solution, weights.problem.matrices.sample),
         )
-        if weights.sources.sample_design is not None:  # `at_fit` has the regression's J instead
+        if _is_regression_estimator(weights):  # `at_fit` has the regression's J instead
             system = weights.problem.system(solution.active, solution.penalty)
             solve = solver(system.jacobian([weights.curve[1]]), solution.active)
         b = solve(combinations.T).T

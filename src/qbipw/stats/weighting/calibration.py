@@ -47,9 +47,11 @@ def calibration_equations(
         return weight, -weight
 
     if distance == "linear":
-        return Equations(linear, linear, None, 0.0, (-np.inf, np.inf), is_linear=True)
+        return Equations(
+            linear, linear, None, 0.0, (-np.inf, np.inf), is_linear=True, is_propensity=False
+        )
     if distance == "raking":
-        return Equations(raking, raking, None, 0.0, (0.0, np.inf))
+        return Equations(raking, raking, None, 0.0, (0.0, np.inf), is_propensity=False)
     assert bounds is not None
     low, high = bounds
     shift, steepness = np.log((1 - low) / (high - 1)), (high - low) / ((1 - low) * (high - 1))
@@ -58,4 +60,4 @@ def calibration_equations(
         share, slope = logistic(shift - steepness * predictor)
         return base * (low + (high - low) * share), -base * (high - low) * steepness * slope
 
-    return Equations(bounded, bounded, None, 0.0, (base * low, base * high))
+    return Equations(bounded, bounded, None, 0.0, (base * low, base * high), is_propensity=False)

@@ -23,6 +23,7 @@ class Equations:
     intercept: float  # solves the model that has no other term
     weight_range: tuple[float, float] = (1.0, np.inf)
     is_linear: bool = False
+    is_propensity: bool = True  # the weights are inverse probabilities, not calibration factors
 
     @property
     def calibrates(self) -> bool:

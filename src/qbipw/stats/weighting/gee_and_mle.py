@@ -10,6 +10,7 @@ In the form of `equations`, with π′ the derivative in the linear predictor:
 These are the estimating equations of Chen, Li and Wu (2020). The weight is 1/π.
 """
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -20,6 +21,9 @@ from qbipw.stats.models.link_functions import LINKS, logistic, odds_against
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.weighting.equations import Equations
 from qbipw.stats.weighting.options import Weighting
+
+# Design weights that add up to more than this share of the population have been grossed up to it.
+_GROSSED_UP = 0.9
 
 
 class PropensityWeighting(Weighting):
@@ -41,8 +45,27 @@ class PropensityWeighting(Weighting):
     def weights_need_rows(self) -> list[str]:
         return ["`fit: mle`"] if self.fit == "mle" else ["`h: z`"] if self.h == "z" else []
 
+    def starting_from(self, sources: Sources, observed: Sources) -> Sources:
+        if (factor := relative_scale(observed)) == 1:
+            return sources
+        return replace(sources, case_weights=factor * sources.case_weights)
+
     def equations(self, sources: Sources) -> Equations:
         return propensity_equations(self.fit, self.link, self.h, sources.sampled_share)
+
+
+def relative_scale(sources: Sources) -> float:
+    """The factor on a sample's design weights, before they are divided by the propensity.
+
+    Those of a survey's respondents add up to a part of the population, and stay as they are: the
+    propensity is then that of responding. Weights that already add up to the population, as a
+    vendor's do, leave no room for a propensity below 1, and those below 1 on average stand for no
+    units. Both are taken as relative, and scaled to a mean of 1.
+    """
+    total, count = sources.case_weights.sum(), np.count_nonzero(sources.case_weights)
+    if sources.sample_design is None or count <= total <= _GROSSED_UP * sources.population:
+        return 1.0
+    return float(count / total)
 
 
 def propensity_equations(fit: str, link: str, h: str, sampled_share: float) -> Equations:

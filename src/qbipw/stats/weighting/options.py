@@ -60,6 +60,10 @@ class Weighting(Section):
         """Those of its settings for which the terms' population means are not enough."""
         return []
 
+    def starting_from(self, sources: Sources, observed: Sources) -> Sources:
+        """The sources with the sample's weights on the scale that these weights start from."""
+        return sources
+
     def equations(self, sources: Sources) -> Equations:
         """The estimating equations that the weights solve."""
         raise NotImplementedError
