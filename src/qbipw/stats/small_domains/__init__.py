@@ -1,0 +1,1 @@
+"""Estimates small domains: by multilevel regression, and by Fay and Herriot's model."""
