@@ -9,15 +9,15 @@ from pydantic import Field
 
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables, regression_sides
-from qbipw.config.joint_names import split_levels, split_variables
 from qbipw.config.sections.estimation import LEVELLED
-from qbipw.config.sections.figures import Published
 from qbipw.config.sections.register import describe_register, frame_checks
 from qbipw.config.sections.run import Config
 from qbipw.config.sections.sources import MAIN, Design, Reference
 from qbipw.config.sections.variables import Gaps, Source, Variable
 from qbipw.errors import ConfigError
+from qbipw.figures import Published
 from qbipw.files.spelling import fold, foreign_words
+from qbipw.joint_names import split_levels, split_variables
 from qbipw.notes import Notes
 from qbipw.options import Section
 

@@ -10,9 +10,9 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from qbipw import limits
-from qbipw.config.sections.figures import Figure, Published
 from qbipw.config.sections.periods import SOURCES
 from qbipw.errors import ConfigError, QbipwError, suggestion
+from qbipw.figures import Figure, Published
 from qbipw.files.encodings import detect_encoding
 from qbipw.stats.weighting.options import Trim
 

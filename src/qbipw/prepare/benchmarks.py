@@ -10,9 +10,9 @@ from qbipw import limits
 from qbipw.arrays import Floats
 from qbipw.config.formulas import as_expression
 from qbipw.config.sections.benchmarks import Benchmarks
-from qbipw.config.sections.figures import Figure, Published, as_figure
 from qbipw.config.sections.sources import MAIN
 from qbipw.errors import ConfigError, DataError, Problems, QbipwError, counted
+from qbipw.figures import Figure, Published, as_figure
 from qbipw.files.column import FLAGS, are_flags
 from qbipw.files.spelling import level_key
 from qbipw.notes import Notes

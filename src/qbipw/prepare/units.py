@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Bools, Floats, Ints
-from qbipw.config.sections.figures import Published
 from qbipw.config.sections.sources import MAIN
 from qbipw.errors import counted, listing
+from qbipw.figures import Published
 from qbipw.files.column import Column
 from qbipw.files.origin import Origin
 from qbipw.stats.sampling.design_variance import SurveyDesign

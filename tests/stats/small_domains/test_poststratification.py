@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from qbipw.arrays import rows_by_code
 from qbipw.errors import NoSolutionError
-from qbipw.stats.small_domains.prediction_error import PredictionError
+from qbipw.stats.variance.prediction_error import PredictionError
 
 ROWS = population()
 SAMPLE = sample(ROWS)

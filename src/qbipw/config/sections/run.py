@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from qbipw.config.sections.benchmarks import REFERENCE, Benchmarks
+from qbipw.config.sections.benchmarks import Benchmarks
 from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation
 from qbipw.config.sections.further_references import further_problems
 from qbipw.config.sections.periods import SOURCES, Period, with_whole_periods
@@ -14,6 +14,7 @@ from qbipw.config.sections.register import register_problems
 from qbipw.config.sections.sources import Frame, FurtherReference, Reference, Sample, source_label
 from qbipw.config.sections.variables import Gaps, Variable
 from qbipw.errors import suggestion
+from qbipw.figures import REFERENCE
 from qbipw.options import Name, Names, Section
 from qbipw.stats.estimators.base import Method
 from qbipw.stats.weighting.gee_and_mle import PropensityWeighting

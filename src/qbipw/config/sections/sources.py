@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from qbipw.config.expressions import Expression, parse
-from qbipw.config.sections.figures import Published
 from qbipw.errors import DataError
+from qbipw.figures import Published
 from qbipw.files.options import ReadOptions
 from qbipw.files.values.dates import parse_date
 from qbipw.options import AnyCase, Levels, Name, Names, OneOrMore, Section

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from qbipw.config.columns_needed import Harmonisation
-from qbipw.config.sections.figures import Published
 from qbipw.config.sections.sources import MAIN, source_label
 from qbipw.errors import ConfigError, Problems, listing, suggestion
+from qbipw.figures import Published
 from qbipw.files.table import Table
 from qbipw.notes import Notes
 from qbipw.prepare.references.published_figures import PublishedFigures

@@ -11,9 +11,9 @@ import pandas as pd
 
 from qbipw.arrays import Floats
 from qbipw.config.expressions import parse
-from qbipw.config.joint_names import split_levels, split_variables
-from qbipw.config.sections.figures import Published, as_figure
+from qbipw.figures import Published, as_figure
 from qbipw.files.spelling import fold
+from qbipw.joint_names import split_levels, split_variables
 from qbipw.stats.sampling.units_across_periods import Keys
 
 # Published figures are rounded: they may disagree by this share of the population.

@@ -8,14 +8,14 @@ import numpy as np
 from qbipw.config.columns_needed import Harmonisation
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import as_expression
-from qbipw.config.joint_names import joined_levels
 from qbipw.config.loading import validate
-from qbipw.config.sections.figures import Published
 from qbipw.config.stage_settings import PUBLISHED_COLUMNS
 from qbipw.errors import ConfigError, DataError, listing
+from qbipw.figures import Published
 from qbipw.files.column import Column
 from qbipw.files.spelling import fold
 from qbipw.files.table import Table
+from qbipw.joint_names import joined_levels
 from qbipw.notes import Notes
 
 # The config's section for each value of a list's column `statistic`.

@@ -14,7 +14,7 @@ from qbipw.stats.models.model_matrix import ModelMatrix
 from qbipw.stats.small_domains.cells import active_part
 from qbipw.stats.small_domains.laplace import curvature
 from qbipw.stats.small_domains.multilevel import MultilevelModel
-from qbipw.stats.small_domains.prediction_error import Loadings, PredictionError
+from qbipw.stats.variance.prediction_error import Loadings, PredictionError
 
 
 @dataclass(frozen=True)

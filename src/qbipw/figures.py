@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Final, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from qbipw.config.joint_names import joined_levels
+from qbipw.joint_names import joined_levels
 from qbipw.options import Level, Name, Order, Section
 
+REFERENCE: Final = "reference"
 _ERROR_KEYS = {"se", "moe", "confidence", "level"}
 
 
@@ -125,3 +126,25 @@ class Published(Section):
     def figures(self) -> "Published":
         """The figures alone, without the other keys of the section that they are part of."""
         return Published(**{key: getattr(self, key) for key in Published.model_fields})
+
+
+def _name_or_figures(known: Any) -> Any:
+    """Brings every way to write a known answer to a reference's name, or to figures by level.
+
+    A single figure is kept under the level "".
+    """
+    if isinstance(known, str) and known.strip()[:1].isalpha():
+        return REFERENCE if known.strip().lower() == REFERENCE else known
+    if isinstance(known, str) and known.strip().endswith("%"):
+        raise ValueError(f"write '{known}' as a share from 0 to 1")
+    if known is None or known == {} or isinstance(known, list):
+        raise ValueError("give its known mean, the shares of its levels, or `reference`")
+    return by_level(known)
+
+
+# A question's known answer, as a benchmark or an anchor gives it.
+Known = Annotated[
+    Annotated[Name, Tag("[source]")] | Annotated[ByLevel, Tag("[figures]")],
+    Discriminator(lambda known: "[source]" if isinstance(known, str) else "[figures]"),
+    BeforeValidator(_name_or_figures),
+]
