@@ -26,10 +26,12 @@ from qbipw.stats.memo import Memo
 from qbipw.stats.regression import Regression
 from qbipw.stats.sampling.design_variance import NoSamplingError, Stratified
 from qbipw.stats.sampling.further_references import FigureErrors
+from qbipw.stats.sampling.nonresponse import after_nonresponse
 from qbipw.stats.sampling.resamplers import Resampler, WithReplacement, resampler_for
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
 from qbipw.stats.targets import FAMILIES, Breakdown, Outcome, OutcomeRows, Target
+from qbipw.stats.weighting.gee_and_mle import relative_scale
 
 
 def build_sources(data: Harmonised) -> Sources:
@@ -76,6 +78,9 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
     """Builds the model terms, statistics and domains. `resampled` adds the bootstrap's schemes."""
     problems, terms, references = Problems(), {}, References.of(data)
     sample, reference, sources = data.sample, data.reference, build_sources(data)
+    if sample.design and estimation.has_propensity:
+        design = after_nonresponse(sample.design, sources.sampled_share * relative_scale(sources))
+        sample, sources = replace(sample, design=design), replace(sources, sample_design=design)
     if estimation.models_in_use:
         with problems.collect():
             adjusting = (e for e in estimation.estimators.values() if e.has_model)

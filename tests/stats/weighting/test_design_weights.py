@@ -81,6 +81,19 @@ def test_a_vendors_weights_mean_the_same_on_any_scale():
     assert results[2].weights["E"].sum() == pytest.approx(SIZE)
 
 
-def test_a_finite_population_correction_is_refused():
-    with pytest.raises(qbipw.ConfigError, match="Leave `fpc` out"):
-        estimate(respondents(np.random.default_rng(1)).assign(N=SIZE), fpc="N")
+@pytest.mark.parametrize("design", [{"strata": "h"}, {"strata": "h", "fpc": "N"}])
+def test_the_number_who_respond_in_a_stratum_is_random(design):
+    """Half of each stratum is drawn and 60% respond. The strata differ only in their means."""
+    sample = pd.DataFrame({"h": np.repeat([0, 1], 600), "x": 0.0, "d": 2.0, "N": 1200})
+    sample["y"] = 10 * sample["h"] + np.tile([-1, 1], 600)
+    result = qbipw.estimate(
+        {"data": sample, "weight": "d", **design},
+        {"population_size": 4000},
+        outcomes={"y": "continuous"},
+        models={"m": {}},
+        estimators={"E": {"method": "ipw"}},
+        bootstrap=1000,
+    ).estimates.iloc[0]
+    within = 1 - 0.6 * 0.5 * ("fpc" in design)
+    assert result.se == pytest.approx(np.sqrt((within + 0.4 * 25) / 1200), rel=0.005)
+    assert result.se_bootstrap == pytest.approx(result.se, rel=0.07)

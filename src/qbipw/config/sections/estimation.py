@@ -16,6 +16,7 @@ from qbipw.options import AnyCase, Name, Names, OneOrMore, Order, Orders, Sectio
 from qbipw.stats.estimators.base import Method
 from qbipw.stats.estimators.methods import AnyMethod
 from qbipw.stats.study import EstimatorSpec
+from qbipw.stats.weighting.gee_and_mle import PropensityWeighting
 from qbipw.stats.weighting.options import OnNoSolution, Weighting
 
 OutcomeType = Annotated[
@@ -169,6 +170,11 @@ class Estimation(Section):
         """The outcomes whose means or shares get an interval inside 0 to 1."""
         kinds = ("binary", "share", *LEVELLED) if self.statistics.is_corrected else ()
         return [name for name, kind in self.outcomes.items() if kind in kinds]
+
+    @property
+    def has_propensity(self) -> bool:
+        """Whether any estimator's weights model who takes part in the sample."""
+        return any(isinstance(e, PropensityWeighting) for e in self.estimators.values())
 
     @property
     def linked_estimators(self) -> list[str]:

@@ -17,7 +17,6 @@ from qbipw.errors import suggestion
 from qbipw.figures import REFERENCE
 from qbipw.options import Name, Names, Section
 from qbipw.stats.estimators.base import Method
-from qbipw.stats.weighting.gee_and_mle import PropensityWeighting
 
 EXPORT_FORMATS = (".csv", ".parquet", ".xlsx", ".sav", ".dta")
 SYNTHETIC = "synthetic:"
@@ -147,8 +146,7 @@ class Config(Estimation):
     @property
     def is_probability_sample(self) -> bool:
         """Whether the sample has design weights, and no estimator models who took part in it."""
-        has_propensity = any(isinstance(e, PropensityWeighting) for e in self.estimators.values())
-        return bool(self.sample.weight) and not has_propensity
+        return bool(self.sample.weight) and not self.has_propensity
 
     @property
     def has_checks(self) -> bool:
@@ -357,11 +355,6 @@ class Config(Estimation):
             ]
         if self.sample.weight and estimator.is_linked:
             return ["`linked` counts each unit of the sample once, so takes no `sample.weight`"]
-        if self.sample.fpc and isinstance(estimator, PropensityWeighting):
-            return [
-                "`sample.fpc` corrects for the draw, but a propensity model is for who then took "
-                "part, which varies however many were drawn. Leave `fpc` out, or use `calibration`"
-            ]
         if estimator.is_linked:
             return self._link_problems()
         if self.reference.path is not None or not estimator.has_model:
