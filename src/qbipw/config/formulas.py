@@ -1,6 +1,7 @@
 """Splits a model formula into terms, each a product of expressions."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 
 from qbipw import limits
@@ -22,12 +23,13 @@ def as_expression(name: str) -> str:
 def formula_terms(formula: str) -> tuple[tuple[str, ...], ...]:
     """The terms of a formula, main effects first, each as a tuple of its factors' expressions.
 
-    The intercept is left out. Raises ValueError for a formula that is invalid or far too large.
+    The intercept and any random intercepts are left out. Raises ValueError for a formula that is
+    invalid or far too large.
     """
     from formulaic import Formula, SimpleFormula
 
     # ^ means a power, as in R; Python's parser would give it another precedence.
-    text = _POWERS.sub(lambda match: match[1] or "**", formula)
+    text = _POWERS.sub(lambda match: match[1] or "**", _split(formula)[0])
     is_too_large = len(text) > limits.EXPRESSION_CHARACTERS or any(
         part.replace("**", "").count("*") > _MOST_CROSSED
         for part in _outside_calls(text).split("+")
@@ -60,6 +62,49 @@ def formula_terms(formula: str) -> tuple[tuple[str, ...], ...]:
     return tuple(terms)
 
 
+def random_terms(formula: str) -> tuple[tuple[str, ...], ...]:
+    """A formula's random intercepts, each as the variables whose crossing it is for.
+
+    As in lme4, `(1 | a:b)` is one for each combination, and `(1 | a/b)` adds `(1 | a)` to that.
+    """
+    return _split(formula)[1]
+
+
+def random_term_text(variables: Sequence[str]) -> str:
+    return f"(1 | {':'.join(map(as_expression, variables))})"
+
+
+@cache
+def _split(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
+    """The fixed part of a formula, and its random intercepts."""
+    # Quoted text and functions' arguments are masked, since | means "or" there.
+    masked = re.sub(r""""[^"]*"|'[^']*'|`[^`]*`|\{[^}]*\}""", lambda m: "x" * len(m[0]), formula)
+    fixed, found, start, depth = [], {}, 0, 0
+    for end, character in enumerate(masked + "+"):
+        depth += (character == "(") - (character == ")")
+        if character != "+" or depth:
+            continue
+        part, shape, start = formula[start:end].strip(), masked[start:end].strip(), end + 1
+        if "|" not in _outside_calls(part):
+            fixed.append(part)
+            continue
+        if not (match := re.fullmatch(r"\(\s*1\s*\|\|?([^|()+*]+)\)", shape)):
+            raise ValueError(
+                f"'{part}' is no random intercept. Write one as (1 | county), (1 | age:sex) or "
+                "(1 | region/county), added with +; random slopes are not supported"
+            )
+        crossed: list[str] = []
+        for name, after in re.findall(
+            r"\s*(`[^`]+`|[^:/]+?)\s*([:/]|$)", part[match.start(1) : -1]
+        ):
+            crossed.append(name.strip("`"))
+            if after != ":":
+                found[frozenset(crossed)] = tuple(crossed)
+    if not found:
+        return formula, ()
+    return " + ".join(fixed) or "1", tuple(found.values())
+
+
 def _outside_calls(text: str) -> str:
     """The formula without its functions' arguments, and with x for text in quotes or braces."""
     text = re.sub(r""""[^"]*"|'[^']*'|`[^`]*`|\{[^}]*\}""", "x", text)
@@ -77,7 +122,8 @@ def _outside_calls(text: str) -> str:
 def formula_variables(formula: str) -> list[str]:
     """The variables that a formula uses, in the order of its terms."""
     factors = (factor for term in formula_terms(formula) for factor in term)
-    return list(dict.fromkeys(name for factor in factors for name in parse(factor).names))
+    names = (name for factor in factors for name in parse(factor).names)
+    return list(dict.fromkeys([*names, *(name for term in random_terms(formula) for name in term)]))
 
 
 def regression_sides(text: str) -> tuple[str, str]:

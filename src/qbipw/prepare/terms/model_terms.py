@@ -1,15 +1,15 @@
 """Builds a model's terms in the sample and in the references, from its formula and quantiles."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from qbipw.arrays import Floats
-from qbipw.config.formulas import formula_terms
+from qbipw.config.formulas import formula_terms, random_term_text, random_terms
 from qbipw.config.sections.estimation import Model
 from qbipw.config.sections.sources import MAIN, source_label
-from qbipw.errors import ConfigError, Problems
+from qbipw.errors import ConfigError, DataError, Problems
 from qbipw.prepare.references.references import References
 from qbipw.prepare.terms.factors import evaluate_factor, with_missing_indicators
 from qbipw.prepare.terms.formula_columns import (
@@ -21,9 +21,11 @@ from qbipw.prepare.terms.formula_columns import (
 )
 from qbipw.prepare.terms.reference_targets import ReferenceTargets, Targets
 from qbipw.prepare.units import Units
+from qbipw.prepare.variables.breakdowns import build_breakdown
 from qbipw.stats.models.model_matrix import ModelMatrix
 from qbipw.stats.models.supplied_terms import FigureMeans
 from qbipw.stats.models.terms import FileTerms, QuantileVariable, Side, Terms
+from qbipw.stats.targets import Breakdown
 
 
 def build_terms(name: str, model: Model, sample: Units, references: References) -> Terms:
@@ -99,8 +101,28 @@ def build_terms(name: str, model: Model, sample: Units, references: References) 
         factors=products,
         reconciled=targets.remarks,
         further=further,
+        random=tuple(
+            _random_term(where, own, sample, references) for own in random_terms(model.formula)
+        ),
         is_combined=bool(used - {MAIN}),
     )
+
+
+def _random_term(
+    where: str, variables: Sequence[str], sample: Units, references: References
+) -> Breakdown:
+    """A random intercept's levels, of which the sample and the main reference must share some."""
+    term = build_breakdown(variables, sample, references.files[MAIN])
+    if term.reference is None or not np.isin(np.unique(term.sample), term.reference).any():
+        ours, theirs = (
+            term.levels[codes[0]] for codes in (term.sample, term.reference) if codes is not None
+        )
+        raise DataError(
+            f"{where}: the sample and the reference share no level of "
+            f"{random_term_text(variables)}: one has '{ours}', the other '{theirs}'. Give them "
+            "the same codes with `recode`."
+        )
+    return term
 
 
 def _quantile_variable(

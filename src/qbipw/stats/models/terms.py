@@ -14,6 +14,7 @@ from qbipw.stats.models.model_matrix import ModelMatrix
 from qbipw.stats.models.supplied_terms import FigureMeans, FileMeans, SuppliedMeans, shifted
 from qbipw.stats.quantiles import SortedVariable
 from qbipw.stats.sampling.further_references import FurtherFile, FurtherReference
+from qbipw.stats.targets import Breakdown
 
 Basis = Literal["step", "smooth", "hinge"]
 CutPoints = tuple[tuple[float, ...], ...]
@@ -130,6 +131,7 @@ class Terms:
     factors: tuple[tuple[str, ...], ...] = ()  # of each of the formula's columns
     reconciled: tuple[str, ...] = ()  # a sentence on each published figure that had to move
     further: Mapping[int, FileTerms | FigureMeans] = field(default_factory=dict)
+    random: tuple[Breakdown, ...] = ()  # the levels of each random intercept, in both sources
     is_combined: bool = False  # some targets come from another reference than the main one
     _cache: dict[CutPoints, Matrices] = field(default_factory=dict, repr=False, compare=False)
 
