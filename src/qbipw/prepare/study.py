@@ -6,22 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from qbipw import limits
-from qbipw.arrays import Bools, Floats
 from qbipw.config.formulas import formula_variables, regression_sides
 from qbipw.config.sections.estimation import Estimation, Model
-from qbipw.config.sections.variables import Variable
-from qbipw.errors import DataError, Problems, listing
-from qbipw.notes import Notes
+from qbipw.errors import DataError, Problems
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.designs.units_across_periods import keyed_resampler
+from qbipw.prepare.outcomes import Outcomes
 from qbipw.prepare.references.references import References
 from qbipw.prepare.references.sound_forms import refuse_combined
 from qbipw.prepare.terms.formula_columns import regression_columns
 from qbipw.prepare.terms.model_terms import build_terms
 from qbipw.prepare.units import ROW, Harmonised, Units
-from qbipw.prepare.variables.levels import cross, unify, with_missing_level
-from qbipw.prepare.variables.multi_select import has_option
+from qbipw.prepare.variables.breakdowns import build_breakdown
 from qbipw.stats.memo import Memo
 from qbipw.stats.regression import Regression
 from qbipw.stats.sampling.design_variance import NoSamplingError, Stratified
@@ -30,7 +26,7 @@ from qbipw.stats.sampling.nonresponse import after_nonresponse
 from qbipw.stats.sampling.resamplers import Resampler, WithReplacement, resampler_for
 from qbipw.stats.sampling.sources import Overlap, Sources
 from qbipw.stats.study import Study
-from qbipw.stats.targets import FAMILIES, Breakdown, Outcome, OutcomeRows, Target
+from qbipw.stats.targets import FAMILIES, Outcome, OutcomeRows, Target
 from qbipw.stats.weighting.gee_and_mle import relative_scale
 
 
@@ -95,17 +91,20 @@ def build_study(estimation: Estimation, data: Harmonised, resampled: bool = Fals
                     needs = estimation.needs_rows(estimator, used)
                     refuse_combined(used, needs, f"estimators.{name}")
     with problems.collect():
-        targets = _targets(estimation, data, rows_with := _RowsWith(sample))
+        outcomes = Outcomes(estimation.outcomes, data)
+        targets = _targets(estimation, outcomes, rows_with := _RowsWith(sample))
+        anchors, errors = outcomes.anchors(e.anchors for e in estimation.estimators.values())
         regressions = tuple(
             _regression(name, estimation, sample, rows_with)
             for name in estimation.statistics.regressions
         )
         domains = tuple(
-            _domains(names, sample, reference) for names in estimation.statistics.domains
+            build_breakdown(names, sample, reference) for names in estimation.statistics.domains
         )
     problems.raise_any()
     specs = {name: estimation.spec_of(e) for name, e in estimation.estimators.items()}
-    study = Study(sources, terms, specs, targets, domains, regressions)
+    sources = replace(sources, further=sources.further + errors)
+    study = Study(sources, terms, specs, targets, domains, regressions, anchors=anchors)
     if not resampled:
         return study
     of_reference = keyed_resampler(reference) if reference else None
@@ -193,84 +192,25 @@ def _regression(
     )
 
 
-def _targets(estimation: Estimation, data: Harmonised, rows_with: _RowsWith) -> tuple[Target, ...]:
+def _targets(
+    estimation: Estimation, outcomes: Outcomes, rows_with: _RowsWith
+) -> tuple[Target, ...]:
     """The statistics that the config asks for, in the order of the table of estimates."""
-    sample, surveyed = data.sample, data.surveyed
-    wanted, numeric, targets = estimation.statistics, {}, []
-
-    def in_survey(name: str, level: str | None = None) -> tuple[Floats | None, Bools | None]:
-        """An outcome's `surveyed` and `is_surveyed`."""
-        if surveyed is None:
-            return None, None
-        has_value = surveyed[name].notna().to_numpy()
-        if level is not None and name in data.options:
-            return has_option(surveyed[name].array, level), has_value
-        values = surveyed[name] if level is None else surveyed[name] == level
-        return np.nan_to_num(values.to_numpy(dtype=float)), has_value
-
+    wanted, targets = estimation.statistics, []
     for name in estimation.outcomes:
-        values, subset = sample.values(name), rows_with(name)
-        if isinstance(values, pd.Categorical):
-            options = data.options.get(name)
-            if len(levels := options or values.categories) > limits.OUTCOME_LEVELS:
-                raise DataError(
-                    f"The outcome '{name}' has {len(levels):,} levels; the limit is "
-                    f"{limits.OUTCOME_LEVELS}."
-                )
-            parts = {
-                level: Outcome(
-                    name,
-                    has_option(values, level) if options else (values.codes == i).astype(float),
-                    True,
-                    *in_survey(name, level),
-                )
-                for i, level in enumerate(levels)
-            }
-            every = () if options else tuple(parts.values())
-            own = [Target(name, "share", (y, *every), level) for level, y in parts.items()]
-            if name in wanted.totals:
-                own += [Target(name, "total", (y,), level) for level, y in parts.items()]
+        subset, parts = rows_with(name), outcomes.of(name)
+        if None in parts:
+            own = [Target(name, "mean", (parts[None],))]
         else:
-            outcome = numeric[name] = Outcome(
-                name,
-                np.nan_to_num(values) if subset else values,
-                estimation.is_proportion(name),
-                *in_survey(name),
-            )
-            own = [Target(name, "mean", (outcome,))]
-            if name in wanted.totals:
-                own.append(Target(name, "total", (outcome,)))
-            for order in wanted.quantiles.get(name, ()):
-                own.append(Target(name, "quantile", (outcome,), f"{order:.10g}", order))
+            every = () if name in outcomes.data.options else tuple(parts.values())
+            own = [Target(name, "share", (y, *every), level) for level, y in parts.items()]
+        if name in wanted.totals:
+            own += [Target(name, "total", (y,), level) for level, y in parts.items()]
+        for order in wanted.quantiles.get(name, ()):
+            own.append(Target(name, "quantile", (parts[None],), f"{order:.10g}", order))
         targets += [replace(target, subset=subset) for target in own]
     for name, ratio in wanted.ratios.items():
         top, bottom = ratio.numerator, ratio.denominator
-        both = numeric[top], numeric[bottom]
+        both = outcomes.of(top)[None], outcomes.of(bottom)[None]
         targets.append(Target(name, "ratio", both, subset=rows_with(top, bottom)))
     return tuple(targets)
-
-
-def _domains(names: list[str], sample: Units, reference: Units | None) -> Breakdown:
-    """The breakdown by the crossing of these variables."""
-    sources = {"sample": sample}
-    if reference is not None and set(names) <= set(reference.frame.columns):
-        sources["reference"] = reference
-    factors = []
-    for name in names:
-        found = {role: units.values(name) for role, units in sources.items()}
-        if not isinstance(found["sample"], pd.Categorical):
-            codes = {
-                role: with_missing_level(units.column(name).codes)
-                for role, units in sources.items()
-            }
-            found = dict(unify(name, codes, Variable(), Notes()))
-        factors.append(pd.api.types.union_categoricals(list(found.values())))
-    levels = factors[0] if len(factors) == 1 else cross(factors)
-    if len(levels.categories) > limits.DOMAINS:
-        raise DataError(
-            f"{listing(names)} would give {len(levels.categories):,} domains; the limit is "
-            f"{limits.DOMAINS:,}."
-        )
-    codes, split = levels.codes.astype(np.intp), len(sample)
-    in_reference = codes[split:] if "reference" in sources else None
-    return Breakdown(":".join(names), tuple(levels.categories), codes[:split], in_reference)

@@ -97,7 +97,7 @@ def propensities(
 ) -> Propensities | None:
     """Bins the fitted propensities. Returns None if the weights are not inverse probabilities.
 
-    Published figures and several references have no rows with all terms, so give None too.
+    Published figures, several references and anchors have no rows with all terms, so give None too.
     """
     problem = fitted.problem
     predictors = problem.matrices.reference.dot(fitted.solution.coefficients)
@@ -106,6 +106,7 @@ def propensities(
         fitted.sources.sample_design
         or len(theirs) == 1
         or terms.is_combined
+        or fitted.spec.anchor
         or min(ours.min(), theirs.min()) <= 0
     ):
         return None

@@ -6,8 +6,10 @@ this path.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from qbipw.errors import NoSolutionError
+from qbipw.stats.anchors import with_anchor_terms
 from qbipw.stats.estimators.base import Estimator, Fit
 from qbipw.stats.estimators.undercoverage import WithUncovered
 from qbipw.stats.memo import Memo
@@ -75,6 +77,9 @@ class Analysis:
             outcome_model_name=model,
             outcome_terms=self.terms(model, hinges) if model else None,
             outcome_matrices=lambda: self.matrices(model or "", hinges),
+            breakdowns=self.study.breakdowns,
+            anchors=self.study.anchors.get(repr(spec.method.anchors), ()),
+            covariate=partial(self.estimator, spec.covariate, subset) if spec.covariate else None,
             families=spec.families,
             shared=self._done.once(("outcome models", id(sources), model, hinges), Memo),
             shared_by_replicates=self.study.memo.once(("searches", subset, model), Memo),
@@ -175,6 +180,9 @@ class Analysis:
             self.matrices(weighting.model_name, hinges),
             weighting.equations(sources),
         )
+        if weighting.anchor:
+            anchors = self.study.anchors[repr(weighting.anchor)]
+            matrices = with_anchor_terms(matrices, anchors, sources)
         if linked := sources.linked:
             counted = linked.counted - linked.own + linked.expanding
             return Problem(matrices, equations, linked.expanding, sources.design_weights, counted)

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from qbipw.arrays import Floats, Ints
+from qbipw.stats.anchors import Anchor
 from qbipw.stats.estimators.base import Method
 from qbipw.stats.memo import Memo
 from qbipw.stats.models.terms import Terms
@@ -28,6 +29,7 @@ class EstimatorSpec:
     outcome_model: str | None = None  # the name of the model whose terms predict the outcomes
     families: Mapping[str, Family] = field(default_factory=dict)  # by outcome
     covered_only: bool = False  # it leaves out the part that the sample cannot reach
+    covariate: "EstimatorSpec | None" = None  # the estimator whose figures it regresses on
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Study:
     resampler: Resampler = field(default_factory=Unchanged)
     reference_resampler: Resampler = field(default_factory=Unchanged)
     further_resamplers: tuple[Resampler, ...] = ()  # for each of `sources.further`
+    # For each estimator's option `anchor`, under its `repr`: the figures that it stands for.
+    anchors: Mapping[str, tuple[Anchor, ...]] = field(default_factory=dict)
     # Work that no change of weights affects.
     memo: Memo = field(default_factory=Memo, repr=False, compare=False)
 

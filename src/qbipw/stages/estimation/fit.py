@@ -9,6 +9,7 @@ from qbipw.config.sections.estimation import Model
 from qbipw.config.sections.run import Config
 from qbipw.errors import Problems
 from qbipw.options import Section
+from qbipw.prepare.outcomes import Outcomes
 from qbipw.prepare.references.references import References
 from qbipw.prepare.references.sound_forms import refuse_combined
 from qbipw.prepare.study import build_sources, check_sizes
@@ -16,6 +17,7 @@ from qbipw.prepare.terms.model_terms import build_terms
 from qbipw.prepare.units import Harmonised
 from qbipw.stages.task import Stored, Task
 from qbipw.stats.analysis import Analysis
+from qbipw.stats.anchors import by_outcome
 from qbipw.stats.study import Study
 from qbipw.stats.weighting.calibration import CalibrationWeighting
 from qbipw.stats.weighting.gee_and_mle import PropensityWeighting
@@ -26,6 +28,7 @@ class Settings(Section):
     model: str
     terms: Model
     spec: PropensityWeighting | CalibrationWeighting
+    anchored: dict[str, str]  # the types of the outcomes that have an anchor
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,12 @@ def tasks(config: Config) -> Iterator[Task]:
     for name, estimator in config.estimators.items():
         if spec := config.spec_of(estimator).weighting:
             settings = Settings(
-                model=spec.model_name, terms=config.models[spec.model_name], spec=spec
+                model=spec.model_name,
+                terms=config.models[spec.model_name],
+                spec=spec,
+                anchored={
+                    n: config.outcomes[n] for n in by_outcome(estimator.anchors, config.outcomes)
+                },
             )
             yield Task(f"Fitting {name}", settings, name, subject=f"Estimator '{name}'")
 
@@ -58,13 +66,17 @@ def run(
         terms = build_terms(model, settings.terms.with_formula(formula), data.sample, references)
         if terms.is_combined:
             refuse_combined(model, settings.spec.weights_need_rows, "estimators")
+    with problems.collect():
+        anchors = Outcomes(settings.anchored, data).anchors([settings.spec.anchor or {}])[0]
     problems.raise_any()
     del data, references
     cut_points = {}
     if quantiles is not None:
         by_variable = quantiles.groupby("variable", sort=False)["quantile"]
         cut_points[model] = tuple(tuple(points.tolist()) for _, points in by_variable)
-    analysis = Analysis(Study(sources, {model: terms}, {}, ()), cut_points=cut_points)
+    analysis = Analysis(
+        Study(sources, {model: terms}, {}, (), anchors=anchors), cut_points=cut_points
+    )
     fitted = analysis.weights(settings.spec)
     solution = replace(fitted.solution, choice=analysis.choice(settings.spec))
     return StoredWeights(solution, pd.DataFrame({"weight": fitted.per_row}, copy=False))

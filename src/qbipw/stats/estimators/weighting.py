@@ -1,6 +1,6 @@
 """The estimators that weight the sample: IPW and QBIPW, calibration, and doubly robust."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -44,7 +44,9 @@ class MethodWithWeights(MethodWithModel):
         assert fit.weights is not None
         weighted, is_hajek = Weighted(fit.weights, fit.sandwich), self.denominator == "hajek"
         if self.imputes:
-            return Augmented(weighted, fit.outcome_model, is_hajek)
+            return Augmented(
+                weighted, fit.outcome_model, is_hajek, {a.outcome for a in fit.anchors}
+            )
         return weighted if is_hajek else Augmented(weighted, None, is_hajek)
 
 
@@ -168,17 +170,19 @@ class Augmented(Estimator):
     """The doubly robust mean Σ c w (y − m̂) / N̂ + Σ d m̂ / Σ d, with predictions m̂.
 
     N̂ is Σ c w, or Σ d if `hajek` is false. Without outcome models m̂ is zero, which leaves IPW
-    with `denominator: population`.
+    with `denominator: population`. It is zero for an `anchored` outcome too, whose mean the
+    weights already reproduce.
     """
 
     weighted: Weighted
     models: Callable[[Outcome], OutcomeModel] | None
     hajek: bool
+    anchored: Collection[Outcome] = ()
 
     def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
         weights, sizes = self.weighted.weights, self.sizes(breakdown)
         denominators = self.weighted.sizes(breakdown) if self.hajek else sizes
-        if self.models is None:
+        if self.models is None or outcome in self.anchored:
             return divide(sample_sums(breakdown, weights.per_row, outcome.values), denominators)
         model = self.models(outcome)
         predicted = weights.sources.population_sums(
@@ -208,7 +212,7 @@ class Augmented(Estimator):
         denominator = own.sum() if self.hajek else population
         residuals, inflation = outcome.values[domain.rows], None
         through_model = reference = further = ZERO
-        if self.models is not None:
+        if self.models is not None and outcome not in self.anchored:
             model = self.models(outcome)
             residuals, predicted = model.residuals[domain.rows], model.on_reference[0]
             total = design_weights @ predicted

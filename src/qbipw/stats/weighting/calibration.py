@@ -20,6 +20,8 @@ class CalibrationWeighting(Weighting):
     bounds: tuple[float, float] | None = None
     """For `logit`: the limits on the factor that multiplies the design weight, or N/n."""
 
+    __hash__ = Weighting.__hash__
+
     @model_validator(mode="after")
     def _bounds_go_with_logit(self) -> Self:
         if (self.distance == "logit") != (self.bounds is not None):

@@ -37,6 +37,8 @@ class PropensityWeighting(Weighting):
     linked: bool = False
     """Takes the sample as a known part of the population, and the reference for the rest."""
 
+    __hash__ = Weighting.__hash__
+
     @property
     def is_linked(self) -> bool:
         return self.linked

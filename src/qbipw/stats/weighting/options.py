@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from qbipw.options import AnyCase, Name, Order, Section
+from qbipw.stats.anchors import AnchorOption
 from qbipw.stats.sampling.sources import Sources
 from qbipw.stats.weighting.equations import Equations
 
@@ -44,6 +45,26 @@ class Weighting(Section):
     """Whether to relax the quantile terms or to stop, if no weights meet them."""
     trim: Trim | None = None
     """Caps the weights."""
+    anchor: AnchorOption | None = None
+    """Outcomes' known overall figures, or `reference` for the survey's own, for the weights to
+    meet.
+    """
+
+    def __hash__(self) -> int:
+        return hash((self.model, self.penalty, self.on_no_solution, self.trim))
+
+    @model_validator(mode="after")
+    def _anchors_can_be_met(self) -> Self:
+        if self.anchor and (
+            needs := self.weights_need_rows
+            + ["`trim`"] * bool(self.trim)
+            + ["`linked`"] * self.is_linked
+        ):
+            raise ValueError(
+                f"`anchor` needs weights that reproduce their targets, and with {needs[0]} they do "
+                "not. Use the GEE with its default `h`, or `calibration` with `bounds`"
+            )
+        return self
 
     @property
     def model_name(self) -> str:

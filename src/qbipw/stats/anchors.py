@@ -1,0 +1,108 @@
+"""Anchors: known overall figures of outcomes, to which the domains are made to add up."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from qbipw.arrays import Floats
+from qbipw.errors import suggestion
+from qbipw.figures import REFERENCE, Known
+from qbipw.options import Name
+from qbipw.stats.models.supplied_terms import FigureMeans, FileMeans
+from qbipw.stats.models.terms import Matrices
+from qbipw.stats.sampling.sources import Sources
+from qbipw.stats.targets import Outcome
+
+ALL_OUTCOMES = "*"
+ANCHOR = "anchor"  # the name of the anchors' errors among the further references
+
+
+def _for_all_outcomes(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == REFERENCE:
+        return {ALL_OUTCOMES: REFERENCE}
+    if not isinstance(value, Mapping):
+        raise ValueError("write `reference`, or the outcome and its figure, as in {voted: 0.61}")
+    return value
+
+
+AnchorOption = Annotated[dict[Name, Known], BeforeValidator(_for_all_outcomes)]
+
+
+def by_outcome(option: Mapping[str, Any], outcomes: Mapping[str, Any]) -> dict[str, Any]:
+    """The option `anchor` with an entry for each outcome that has one."""
+    known = ((name, option.get(name, option.get(ALL_OUTCOMES))) for name in outcomes)
+    return {name: figures for name, figures in known if figures is not None}
+
+
+def anchor_problems(option: Mapping[str, Any], outcomes: Mapping[str, str]) -> list[str]:
+    return [
+        f"`anchor` names '{name}', which is no outcome. {suggestion(name, outcomes)}"
+        for name in option
+        if name not in (ALL_OUTCOMES, *outcomes)
+    ] + [
+        f"`anchor` takes a figure or `reference`, not '{known}'"
+        for known in option.values()
+        if isinstance(known, str) and known != REFERENCE
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """The known mean of a numeric outcome, or the known share of one level of another."""
+
+    outcome: Outcome
+    label: str
+    value: float
+    has_value: Floats | float  # 1 for the sample's rows that have the outcome
+    # If it is the survey's own figure: for each row, the linearised deviation from it.
+    deviations: Floats | float = 0.0
+    # If it has an error: the effect of each of the errors that are named `ANCHOR`.
+    effects: Floats | None = None
+    exclusive_with: tuple[Outcome, ...] = ()  # all levels of its outcome, if a unit has just one
+
+    def further_contributions(self, sources: Sources) -> Floats:
+        """The further references' contributions to its error."""
+        own = [
+            self.effects if one.name == ANCHOR and self.effects is not None else np.zeros(len(one))
+            for one in sources.further
+        ]
+        return np.concatenate([np.zeros(0), *own])
+
+
+def with_anchor_terms(matrices: Matrices, anchors: Sequence[Anchor], sources: Sources) -> Matrices:
+    """The matrices with each anchored outcome as a further term, for weights to reproduce.
+
+    A row without the outcome takes the anchor itself, so that the rows with it must average to
+    that. The first of exclusive levels follows from the others.
+    """
+    anchors = [a for a in anchors if a.exclusive_with[:1] != (a.outcome,)]
+    scales = [anchor.outcome.spread or 1.0 for anchor in anchors]
+    pairs, count = list(zip(anchors, scales, strict=True)), len(anchors)
+    ours = [a.has_value * (a.outcome.values - a.value) / scale for a, scale in pairs]
+    theirs = [a.deviations / scale + np.zeros(matrices.reference.rows) for a, scale in pairs]
+    further = {
+        place: FigureMeans(np.pad(own.effects, ((0, 0), (0, count))))
+        if isinstance(own, FigureMeans)
+        else FileMeans(own.matrix, np.pad(own.to_model, ((0, count), (0, 0))))
+        for place, own in matrices.further.items()
+    }
+    for place, errors in enumerate(sources.further):
+        if errors.name == ANCHOR:
+            effects = np.zeros((len(errors), len(matrices.names) + count))
+            for i, (anchor, scale) in enumerate(pairs, len(matrices.names)):
+                effects[:, i] = 0.0 if anchor.effects is None else anchor.effects / scale
+            further[place] = FigureMeans(effects)
+            drawn = further[place].added(errors)[len(matrices.names) :]
+            theirs = [column + shift for column, shift in zip(theirs, drawn, strict=True)]
+    return replace(
+        matrices,
+        sample=replace(matrices.sample, dense=np.vstack([matrices.sample.dense, *ours])),
+        reference=replace(matrices.reference, dense=np.vstack([matrices.reference.dense, *theirs])),
+        names=(*matrices.names, *(f"{anchor.label} (anchor, standardised)" for anchor in anchors)),
+        is_quantile=np.append(matrices.is_quantile, np.zeros(count, dtype=bool)),
+        distinct=np.append(matrices.distinct, np.ones(count, dtype=bool)),
+        further=further,
+    )
