@@ -11,20 +11,19 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
-from qbipw.arrays import Floats
+from qbipw.arrays import Bools, Floats
 from qbipw.errors import suggestion
 from qbipw.options import AnyCase, Name, Section
+from qbipw.stats.anchors import ALL_OUTCOMES, Anchor
 from qbipw.stats.imputation.outcome_model import OutcomeModel, estimable_columns, fit_outcome_model
 from qbipw.stats.memo import Memo
 from qbipw.stats.models.terms import Matrices, Terms
 from qbipw.stats.sampling.sources import Domain, Sources
-from qbipw.stats.targets import FAMILIES, Breakdown, Family, Outcome
+from qbipw.stats.targets import FAMILIES, Breakdown, Family, Outcome, Target
 from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
 from qbipw.stats.variance.sandwich import Sandwich
 from qbipw.stats.weighting.fitted_weights import FittedWeights
 from qbipw.stats.weighting.options import Weighting
-
-ALL_OUTCOMES = "*"
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,9 @@ class Fit:
     shared: Memo
     # Work on these rows that no change of weights affects, so that all replicates share it.
     shared_by_replicates: Memo
+    breakdowns: tuple[Breakdown, ...] = ()
+    anchors: tuple[Anchor, ...] = ()
+    covariate: "Callable[[], Estimator] | None" = None  # builds the estimator that it regresses on
 
     @property
     def is_replicate(self) -> bool:
@@ -54,6 +56,14 @@ class Fit:
         assert weights is not None
         return self.shared.once(id(weights), lambda: Sandwich(weights))
 
+    @property
+    def estimable(self) -> Bools:
+        """Marks the outcome model's columns that are not aliased."""
+        weights = self.sources.case_weights, self.sources.design_weights
+        return self.shared.once(
+            "estimable", lambda: estimable_columns(self.outcome_matrices(), *weights)
+        )
+
     def outcome_model(self, outcome: Outcome, family: Family | None = None) -> OutcomeModel:
         """The outcome's GLM on the sample, in the estimator's own family unless one is given."""
         family, matrices, sources = (
@@ -61,12 +71,9 @@ class Fit:
             self.outcome_matrices(),
             self.sources,
         )
-        active = self.shared.once(
-            "estimable",
-            lambda: estimable_columns(matrices, sources.case_weights, sources.design_weights),
-        )
         return self.shared.once(
-            (outcome, family), lambda: fit_outcome_model(matrices, sources, active, outcome, family)
+            (outcome, family),
+            lambda: fit_outcome_model(matrices, sources, self.estimable, outcome, family),
         )
 
 
@@ -75,6 +82,26 @@ class Estimator:
 
     # Whether its means are averages over the reference's rows, rather than the sample's.
     averages_over_reference: ClassVar[bool] = True
+    # Whether a domain's error comes from the domain's own units of the sample.
+    rests_on_own_units: ClassVar[bool] = True
+    # Whether its errors are those of a model's predictions, fitted to each outcome apart.
+    is_model_based: ClassVar[bool] = False
+
+    def gives(self, target: Target, breakdown: Breakdown | None) -> bool:
+        """Whether it has this statistic at all. If not, the estimate is empty and flagged."""
+        return True
+
+    def borrowed(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats | None:
+        """For each domain, how far a model has replaced its own figure: from 0 to 1."""
+        return None
+
+    def survey_units(self, outcome: Outcome, domain: Domain) -> float | None:
+        """If its outcomes are the reference's alone: how many units have one in the domain."""
+        return None
+
+    def reference_freedom(self, breakdown: Breakdown | None) -> float | None:
+        """The degrees of freedom of its domains' errors, if not those of the reference's design."""
+        return None
 
     @property
     def grosses_up(self) -> bool:
@@ -132,6 +159,10 @@ class Method(Section):
     takes_quantile_terms: ClassVar[bool] = True
     takes_probability_samples: ClassVar[bool] = False
     needs_surveyed_outcomes: ClassVar[bool] = False  # the reference must have the outcomes too
+    is_direct: ClassVar[bool] = False  # it starts from the survey's own estimates
+    takes_random_terms: ClassVar[bool] = False
+    # It pulls domains towards each other. Resampling misses that error, so it has no bootstrap.
+    is_model_based: ClassVar[bool] = False
 
     method: str
 
@@ -158,6 +189,16 @@ class Method(Section):
     def named_models(self) -> tuple[str | None, ...]:
         """Its `model`, and its outcome model if that may differ. None stands for the only one."""
         return ()
+
+    @property
+    def anchors(self) -> Mapping[str, Any]:
+        """Its option `anchor`, which is empty if it has none."""
+        return getattr(self, "anchor", None) or {}
+
+    @property
+    def covariate_name(self) -> str | None:
+        """The name of the estimator whose figures it regresses on, if any."""
+        return None
 
     @property
     def has_weights(self) -> bool:

@@ -17,6 +17,9 @@ from qbipw.stats.estimators.nearest_neighbours import (
     NearestNeighboursMethod,
     PredictiveMatchingMethod,
 )
+from qbipw.stats.estimators.small_domains.direct import DirectMethod
+from qbipw.stats.estimators.small_domains.fay_herriot import FayHerriotMethod
+from qbipw.stats.estimators.small_domains.mrp import MrpMethod
 from qbipw.stats.estimators.weighting import CalibrationMethod, DoublyRobustMethod, IpwMethod
 
 _CLASSES: list[type[Method]] = [
@@ -30,6 +33,9 @@ _CLASSES: list[type[Method]] = [
     LoessMethod,
     JointlyRobustMethod,
     KimTamMethod,
+    MrpMethod,
+    DirectMethod,
+    FayHerriotMethod,
 ]
 METHODS = {get_args(kind.model_fields["method"].annotation)[0]: kind for kind in _CLASSES}
 

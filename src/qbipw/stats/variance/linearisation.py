@@ -13,6 +13,7 @@ import numpy as np
 from qbipw.arrays import Floats, Ints, PerStatistic
 from qbipw.stats.memo import Memo
 from qbipw.stats.sampling.sources import Domain, Sources
+from qbipw.stats.variance.prediction_error import PredictionError
 
 # Stands for an array of zeros of any length.
 ZERO = cast(Floats, np.float64(0))
@@ -58,6 +59,7 @@ class Linearised:
     spread: PerStatistic = 0.0
     donor_noise: float = 0.0  # what imputed values' own noise adds to the reference's variance
     bias: float = 0.0  # from matching units that are not alike, or from smoothing
+    modelled: PredictionError = PredictionError()  # noqa: RUF009 (frozen); of a small-domain model
     # The rest describe the fit behind a statistic's numerator, and a sum takes its first term's.
     inflation: Floats | None = None  # 1 / (1 − leverage) of an outcome model's residuals
     implied_weights: Floats | None = None  # what an imputation amounts to, for each sample row
@@ -71,6 +73,7 @@ class Linearised:
             spread=abs(factor) * self.spread,
             donor_noise=factor**2 * self.donor_noise,
             bias=factor * self.bias,
+            modelled=factor * self.modelled,
         )
 
     def __add__(self, other: "Linearised") -> "Linearised":
@@ -85,6 +88,7 @@ class Linearised:
             spread=self.spread + other.spread,
             donor_noise=self.donor_noise + other.donor_noise,
             bias=self.bias + other.bias,
+            modelled=self.modelled + other.modelled,
         )
 
 

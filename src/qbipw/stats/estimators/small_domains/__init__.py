@@ -1,0 +1,1 @@
+"""The estimators for small domains: the survey's own, Fay and Herriot's, and multilevel."""

@@ -1,0 +1,92 @@
+"""Direct estimates: the reference survey's own, as R's survey package gives them."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from qbipw.arrays import Floats, divide
+from qbipw.stats.estimators.base import Estimator, Fit, Method
+from qbipw.stats.memo import Memo
+from qbipw.stats.sampling.sources import Domain, Sources
+from qbipw.stats.targets import Breakdown, Outcome, Target
+from qbipw.stats.variance.linearisation import DomainContext, Influence, Linearised, Variance
+
+# The effective size of a domain that was enumerated in full, at which its interval has no width.
+_CENSUS = 1e12
+
+
+class DirectMethod(Method):
+    """The reference survey's own estimates, for the outcomes that it has."""
+
+    summary = "the reference survey's own estimates, without the sample"
+    needs_surveyed_outcomes = True
+    is_direct = True
+    takes_probability_samples = True
+
+    method: Literal["direct"]
+
+    def build(self, fit: Fit) -> Estimator:
+        return Direct(fit.sources)
+
+
+@dataclass(frozen=True)
+class Direct(Estimator):
+    """The Hájek mean Σ d y / Σ d over the reference's units that have the outcome."""
+
+    sources: Sources
+    _memo: Memo = field(default_factory=Memo)
+    rests_on_own_units = False
+
+    def gives(self, target: Target, breakdown: Breakdown | None) -> bool:
+        return all(outcome.surveyed is not None for outcome in target.outcomes)
+
+    def answering(self, outcome: Outcome) -> Floats:
+        """The design weights, with zero for the rows that lack the outcome."""
+        weights = self.sources.design_weights * (outcome.surveyed is not None)
+        return weights if outcome.is_surveyed is None else weights * outcome.is_surveyed
+
+    def means(self, outcome: Outcome, breakdown: Breakdown | None) -> Floats:
+        sums = self.sources.reference_sums
+        return self._memo.once(
+            (outcome, breakdown),
+            lambda: divide(
+                sums(breakdown, outcome.surveyed),
+                sums(breakdown, 1.0 * (self.answering(outcome) > 0)),
+            ),
+        )
+
+    def sizes(self, breakdown: Breakdown | None) -> Floats:
+        return self.sources.reference_sums(breakdown)
+
+    def linearise(self, outcome: Outcome | None, context: DomainContext) -> Linearised:
+        domain = context.domain
+        if outcome is None:
+            return Linearised(
+                reference=domain.in_reference(np.ones(len(self.sources.design_weights)))
+            )
+        assert outcome.surveyed is not None
+        weights = domain.in_reference(self.answering(outcome))
+        mean = weights @ outcome.surveyed / weights.sum()
+        return Linearised(reference=(weights > 0) * (outcome.surveyed - mean) / weights.sum())
+
+    def variance(
+        self, statistic: Linearised, context: DomainContext, is_total: bool = False
+    ) -> Variance:
+        own = self.sources.reference_contributions(statistic.reference)
+        influence = Influence(0.0, 0.0, own) if context.keeps_influence else None
+        return Variance(0.0, self.sources.reference_design.variance(own), influence=influence)
+
+    def effective_size(self, statistic: Linearised, context: DomainContext) -> float:
+        if np.isinf(self.sources.reference_freedom(context.domain)):
+            return _CENSUS
+        weights = self.sources.design_weights[context.domain.reference_rows]
+        return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+    def survey_units(self, outcome: Outcome, domain: Domain) -> float:
+        return float(np.count_nonzero(self.answering(outcome)[domain.reference_rows]))
+
+    def distribution(self, outcome: Outcome, domain: Domain) -> tuple[Floats, Estimator] | None:
+        if not (weights := domain.in_reference(self.answering(outcome))).any():
+            return None
+        return np.concatenate([np.zeros(len(outcome.values)), weights]), self
