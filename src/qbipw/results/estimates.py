@@ -11,9 +11,11 @@ from qbipw.arrays import Bools, divide
 from qbipw.config.sections.estimation import Statistics
 from qbipw.errors import NoSolutionError
 from qbipw.frames import texts
+from qbipw.notes import Notes
 from qbipw.results import undercoverage
 from qbipw.results.diagnostics.thin_support import ThinSupport
 from qbipw.results.references import errors_by_reference
+from qbipw.results.small_domains import borrowed_shares, review_small_domains
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.inference import estimates
 
@@ -30,11 +32,13 @@ def naming(estimator: str) -> Iterator[None]:
 
 
 def estimate_rows(
-    analysis: Analysis, name: str, wanted: Statistics, support: ThinSupport
+    analysis: Analysis, name: str, wanted: Statistics, support: ThinSupport, notes: Notes
 ) -> pd.DataFrame:
     """One estimator's rows of the table of estimates."""
     study, spec = analysis.study, analysis.study.estimators[name]
     with naming(name):
+        if spec.method.is_model_based:
+            review_small_domains(analysis, name, notes)
         found = estimates(analysis, spec, wanted.confidence, wanted.is_corrected)
     domains = study.domains
 
@@ -55,6 +59,9 @@ def estimate_rows(
         "high_cv": cv > wanted.max_cv,
         "thin_support": support.flags(analysis, name, found),
     }
+    is_modelled = spec.method.is_model_based
+    if is_modelled:
+        flags["no_units"] = (found.units == 0) & ~np.isnan(found.value)
     statuses = {subset: analysis.status(spec, subset) for subset in study.subsets}
     columns = {
         "estimator": texts([name] * len(se)),
@@ -78,6 +85,10 @@ def estimate_rows(
         "domain_variable": by_domain(by.variable if by else None for by, _ in domains),
         "domain_level": by_domain(by.levels[level] if by else None for by, level in domains),
     }
+    if is_modelled:
+        columns["borrowed"] = np.where(
+            np.isnan(found.value), np.nan, borrowed_shares(analysis, spec)
+        )
     if study.sources.uncovered is not None:
         columns |= undercoverage.covered_part(analysis, name, wanted)
     return pd.DataFrame(columns)

@@ -21,6 +21,7 @@ from qbipw.results.estimates import estimate_rows
 from qbipw.results.linked_population import LinkedPopulation, populations
 from qbipw.results.model_choice.automatic_basis import describe_choice
 from qbipw.results.references import review_references, supplied_targets
+from qbipw.results.small_domains import review_gaps_to_direct, variance_components
 from qbipw.results.undercoverage import review_coverage
 from qbipw.results.warnings.estimates import review_estimates
 from qbipw.results.warnings.study import review_study
@@ -106,7 +107,9 @@ def main_results(
     for name, spec in study.estimators.items():
         # One estimator's arrays at a time: with millions of rows, all of them would not fit.
         analysis = Analysis(study, solutions)
-        estimates.append(estimate_rows(analysis, name, options.statistics, support))
+        estimates.append(estimate_rows(analysis, name, options.statistics, support, notes))
+        if spec.method.takes_random_terms:
+            coefficients += variance_components(analysis, name, notes)
         if isinstance(spec.method, MethodWithRegression) and spec.outcome_model:
             matrices, sources = analysis.fit(spec).outcome_matrices(), study.sources
             active = estimable_columns(matrices, sources.case_weights, sources.design_weights)
@@ -145,6 +148,7 @@ def main_results(
         notes.remark(f"Regressions need fitted weights, so there are none for {listing(others)}.")
     support.review(notes)
     review_estimates(table, options, notes)
+    review_gaps_to_direct(table, options, notes)
     return MainResults(
         table,
         pd.concat(coefficients, ignore_index=True),

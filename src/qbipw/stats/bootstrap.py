@@ -72,7 +72,11 @@ def replicates(
     study: Study, solutions: Mapping[Weighting, Solution], seed: int, numbers: Iterable[int]
 ) -> Iterator[Replicate]:
     """Refits every estimator in the replicates `numbers`, starting from the main `solutions`."""
-    specs = {name: spec for name, spec in study.estimators.items() if study.has_errors(spec)}
+    specs = {
+        name: spec
+        for name, spec in study.estimators.items()
+        if study.has_errors(spec) and not spec.method.is_model_based
+    }
     shape, groups = (
         (len(study.targets), len(study.domains)),
         {s: study.targets_on(s) for s in study.subsets},

@@ -1,6 +1,7 @@
 """Differences between domains, with the covariance that shared weights and models bring."""
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from qbipw.stats.analysis import Analysis
 from qbipw.stats.domain_inference import Estimates, batches
 from qbipw.stats.estimators.weighting import Weighted
 from qbipw.stats.inference import Influences
+from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.study import EstimatorSpec
 from qbipw.stats.targets import Breakdown, Target
@@ -71,6 +73,11 @@ def _covariances(
                 ]
                 found[:, batch] = estimator.sandwich.covariances(contexts, statistics)
         return found
+    if estimator.is_model_based:
+        points = PointEstimates(analysis.study, estimator)
+        for i, target in enumerate(targets):
+            found[:, i] = _modelled_covariances(points, target, contexts, values[i])
+        return found
     influences = [Influences(analysis, spec) for _ in domains]
     for i, target in enumerate(targets):
         parts = (
@@ -79,6 +86,21 @@ def _covariances(
         each = [_deviations(part or Influence(0.0, 0.0, 0.0), sources) for part in parts]
         for source, deviations in enumerate(map(np.array, zip(*each, strict=True))):
             found[source, i] = deviations @ deviations.T
+    return found
+
+
+def _modelled_covariances(
+    points: PointEstimates, target: Target, contexts: Sequence[DomainContext], values: Floats
+) -> Floats:
+    """Each source's covariances between domains, as (V(a + b) − V(a − b)) / 4."""
+    found = np.zeros((2, len(contexts), len(contexts)))
+    known = np.flatnonzero(~np.isnan(values)).tolist()
+    each = {i: points.linearised(target, values[i], contexts[i]) for i in known}
+    for (i, j), sign in product(combinations_with_replacement(known, 2), (1.0, -1.0)):
+        variance = points.estimator.variance(each[i] + sign * each[j], contexts[i])
+        assert variance is not None
+        found[:, i, j] += sign * np.array([variance.sample, variance.reference]) / 4
+        found[:, j, i] = found[:, i, j]
     return found
 
 

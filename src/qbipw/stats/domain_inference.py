@@ -133,7 +133,7 @@ class DomainInference:
         for column, part in zip(further.T, variance.further, strict=False):
             column[:] = part.variance
         further[is_absent] = np.nan
-        units = np.full(count, self._units)
+        units = self._units_by_target
         return Estimates(value=values, units=units, doubt=doubt, further=further, **known)
 
     def variance_of(self, target: Target, value: float) -> Variance | None:
@@ -190,8 +190,17 @@ class DomainInference:
         )
 
     @cached_property
+    def _units_by_target(self) -> Floats:
+        estimator, domain = self.points.estimator, self.context.domain
+        if estimator.survey_units(self.targets[0].outcomes[0], domain) is None:
+            return np.full(len(self.targets), self._units)
+        return np.array([estimator.survey_units(t.outcomes[0], domain) for t in self.targets])
+
+    @cached_property
     def _reference_freedom(self) -> float:
         domain, memo = self.context.domain, self.points.study.memo
+        if (own := self.points.estimator.reference_freedom(domain.breakdown)) is not None:
+            return own
         known = domain if domain.breakdown and domain.breakdown.reference is not None else Domain()
         if known.breakdown not in (None, *self.points.study.breakdowns):
             memo = self.context.memo  # the study's would keep a passing breakdown's arrays alive
@@ -204,6 +213,8 @@ class DomainInference:
     def _sample_freedom(self) -> float:
         """The domain's number of units or clusters less one, whatever their weights."""
         sources, rows = self.sources, self.context.domain.rows
+        if not self.points.estimator.rests_on_own_units:
+            return np.inf
         if sources.sample_design is not None:
             return sources.sample_freedom(self.context.domain) + self._surveyed_units
         if sources.clusters is None:
@@ -274,7 +285,9 @@ class DomainInference:
             effective = np.where(
                 variance > 1e-18, effective, np.minimum(effective, self._sample_freedom + 1)
             )
-        return korn_graubard(share, variance, freedom, self._units, effective, self.confidence)
+        return korn_graubard(
+            share, variance, freedom, self._units_by_target.max(), effective, self.confidence
+        )
 
     def _quantile(self, target: Target, value: float) -> _Quantile | None:
         """Woodruff's (1952) interval: that of the CDF at the quantile, read back from the CDF."""
@@ -337,6 +350,8 @@ class DomainInference:
         """Whether an outcome that varies elsewhere has one value throughout this domain."""
         if isinstance(rows := self.context.domain.rows, slice):
             return False
+        if not self.points.estimator.rests_on_own_units:
+            return bool(np.isfinite(self._reference_freedom))  # only a census has no error
         values = target.outcomes[0].values[rows][self.sources.case_weights[rows] > 0]
         return bool(len(values) and values.min() == values.max())
 

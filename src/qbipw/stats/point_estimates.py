@@ -61,6 +61,9 @@ class PointEstimates:
             size = float(self.sizes(breakdown)[level])
             return size * terms + (value / size) * estimator.linearise(None, context)
         bottom = float(self.denominators(target, breakdown)[level])
+        if target.statistic == "share" and estimator.is_model_based:
+            # The levels' models give no covariances, but their sum hardly varies.
+            return (1 / bottom) * estimator.linearise(first, context)
         below = context.memo.once(
             tuple(others), lambda: reduce(add, (estimator.linearise(y, context) for y in others))
         )
@@ -88,6 +91,8 @@ class PointEstimates:
     def of(self, target: Target, breakdown: Breakdown | None) -> Floats:
         """The statistic in each domain of the breakdown, or overall."""
         first = target.outcomes[0]
+        if not self.estimator.gives(target, breakdown):
+            return np.full(len(Domain.all_of(breakdown)), np.nan)
         if target.statistic == "quantile":
             values = np.full(1 if breakdown is None else len(breakdown.levels), np.nan)
             for level in range(len(values)):

@@ -158,8 +158,11 @@ def changes_table(options: Estimation, waves: tuple[Wave, Wave], notes: Notes) -
                         of.of(f.target, f.domain, f.row.estimate)
                         for of, f in zip(influences, pair, strict=True)
                     ]
+                    # A small-domain model gives no such parts, and its errors count as independent.
                     found = {
-                        s.role: s.correlation(list(filter(None, parts)), waves) for s in sources
+                        s.role: s.correlation(list(filter(None, parts)), waves)
+                        for s in sources
+                        if all(parts)
                     }
                 numbers = _change_statistics(pair, found, wanted.confidence, wanted.is_corrected)
             flags = [flag for flag in flags if flag != "high_cv"] + ["not_estimable"] * (
