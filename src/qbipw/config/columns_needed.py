@@ -8,14 +8,14 @@ from functools import cache
 from pydantic import Field
 
 from qbipw.config.expressions import parse
-from qbipw.config.formulas import formula_terms, formula_variables, regression_sides
+from qbipw.config.formulas import formula_terms, formula_variables, random_terms, regression_sides
 from qbipw.config.sections.estimation import LEVELLED
 from qbipw.config.sections.register import describe_register, frame_checks
 from qbipw.config.sections.run import Config
 from qbipw.config.sections.sources import MAIN, Design, Reference
 from qbipw.config.sections.variables import Gaps, Source, Variable
 from qbipw.errors import ConfigError
-from qbipw.figures import Published
+from qbipw.figures import REFERENCE, Published
 from qbipw.files.spelling import fold, foreign_words
 from qbipw.joint_names import split_levels, split_variables
 from qbipw.notes import Notes
@@ -83,7 +83,8 @@ class Harmonisation(Section):
     missing: Gaps
     is_linked: bool = False  # whether any estimator uses the overlap of the sources
     period: str | None = None
-    surveyed: list[str]  # the outcomes that are read from the reference too
+    surveyed: dict[str, str]  # as `Estimation.surveyed_outcomes` gives them
+    surveys_population: bool = False  # they give the survey's own figures for the whole population
     surveys_all: bool = False  # they stand for all units outside the sample, not just the uncovered
     held_out: list[str]  # used only by the balance checks, so their missing values drop no row
     if_there: list[str]  # like `held_out`, but a source may lack them
@@ -95,7 +96,7 @@ class Harmonisation(Section):
     answered_by: dict[str, str] = Field(default_factory=dict)  # benchmarks of further references
     # The models' terms, if it takes them to tell what a reference supplies or how a table is read.
     terms: list[list[str]] = Field(default_factory=list)
-    needed_domains: list[str] = Field(default_factory=list)  # in the main reference
+    needed_domains: list[str] = Field(default_factory=list)  # the main reference must have these
     name: str = MAIN  # of the reference that `reference` and `published` describe
 
     def seen_from(self, name: str) -> "Harmonisation":
@@ -110,7 +111,7 @@ class Harmonisation(Section):
             "table": own.table,
             "variables": {key: one.seen_from(name) for key, one in self.variables.items()},
             "benchmarks": {key: None for key, source in self.answered_by.items() if source == name},
-            "surveyed": [],
+            "surveyed": {},
         }
         return self.model_copy(update=changes)
 
@@ -312,7 +313,10 @@ def harmonisation(config: Config) -> Harmonisation:
         terms=[
             list(term) for model in models if needs_terms for term in formula_terms(model.formula)
         ],
-        needed_domains=needed_domains,
+        needed_domains=[
+            *needed_domains,
+            *(n for m in models for t in random_terms(m.formula) for n in t),
+        ],
         variables={
             name: unlabelled
             for name, variable in config.variables.items()
@@ -343,8 +347,9 @@ def harmonisation(config: Config) -> Harmonisation:
         missing=config.missing,
         period=config.period,
         is_linked=bool(config.linked_estimators),
-        surveys_all=any(method.needs_surveyed_outcomes for method in methods),
-        surveyed=list(config.outcomes) if config.needs_surveyed_outcomes else [],
+        surveys_all=any(method.needs_surveyed_outcomes and method.is_linked for method in methods),
+        surveyed=config.surveyed_outcomes,
+        surveys_population=any(m.is_direct or REFERENCE in m.anchors.values() for m in methods),
     )
 
 

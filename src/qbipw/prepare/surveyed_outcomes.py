@@ -1,4 +1,4 @@
-"""Reads the outcomes as the reference measured them, for `kim_tam` and `uncovered: reference`.
+"""Reads the outcomes as the reference measured them, for the estimators and anchors that use them.
 
 They are kept apart from the reference's variables, so that their missing values drop no row.
 """
@@ -21,15 +21,18 @@ def surveyed_outcomes(sample: RowsInUse, reference: RowsInUse, notes: Notes) -> 
     plan, found = sample.whole.plan, {}
     if not plan.surveyed:
         return None
+    absent: dict[str, NoColumnError] = {}
     lookups = {"sample": sample.current(), "reference": reference.current()}
     is_needed = np.ones(len(reference.kept), dtype=bool)
     if reference.covered is not None and not plan.surveys_all:
         is_needed = ~reference.covered[reference.kept]
-    for name in plan.surveyed:
+    for name, user in plan.surveyed.items():
         try:
             values = harmonised(name, lookups, plan, notes)["reference"]
         except NoColumnError as error:
-            user = "`method: kim_tam`" if plan.surveys_all else "`uncovered: reference`"
+            if not user:
+                absent[name] = error
+                continue
             raise NoColumnError(f"{user} needs the outcomes in the reference. {error}") from None
         if plan.surveys_all and pd.isna(sample.values[name]).any():
             raise DataError(
@@ -45,6 +48,16 @@ def surveyed_outcomes(sample: RowsInUse, reference: RowsInUse, notes: Notes) -> 
         if not plan.surveys_all:
             _review_gaps(name, values, is_needed, lookups["reference"], notes)
         found[name] = values
+    if absent and not found:
+        raise NoColumnError(
+            "The survey's own estimates need at least one of the outcomes in the reference. "
+            f"{next(iter(absent.values()))}"
+        )
+    if absent:
+        notes.remark(
+            f"The reference does not have {listing(map(repr, absent))}, so it gives no estimates "
+            "of its own for that."
+        )
     return pd.DataFrame(found)
 
 
@@ -81,8 +94,17 @@ def _with_samples_levels(
 def _review_gaps(
     name: str, values: Values, is_uncovered: Bools, reference: SourceColumns, notes: Notes
 ) -> None:
-    """Refuses gaps among the uncovered rows, or warns of them if the config allows gaps."""
+    """Refuses gaps among the rows that are needed, or warns of them if the config allows gaps."""
     if not (lacking := np.asarray(pd.isna(values)) & is_uncovered).any():
+        return
+    if reference.plan.surveys_population:
+        if reference.plan.gaps(name) == "error" or lacking.all():
+            advice = "With `missing: by_outcome`, the units that have it stand for the others."
+            raise reference(name).error("is missing", lacking, advice, quote=False)
+        notes.warn(
+            f"'{name}' is missing in {lacking.sum():,} of the reference's "
+            f"{counted(len(lacking), 'row')}. In its own estimates, the others stand for them."
+        )
         return
     if reference.plan.gaps(name) == "error" or np.array_equal(lacking, is_uncovered):
         advice = (

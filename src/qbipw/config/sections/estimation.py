@@ -10,9 +10,17 @@ from pydantic import (
 )
 
 from qbipw.config.expressions import parse
-from qbipw.config.formulas import formula_terms, formula_variables, regression_sides
+from qbipw.config.formulas import (
+    formula_terms,
+    formula_variables,
+    random_term_text,
+    random_terms,
+    regression_sides,
+)
 from qbipw.errors import suggestion
+from qbipw.figures import REFERENCE
 from qbipw.options import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
+from qbipw.stats.anchors import anchor_problems, by_outcome
 from qbipw.stats.estimators.base import Method
 from qbipw.stats.estimators.methods import AnyMethod
 from qbipw.stats.study import EstimatorSpec
@@ -33,7 +41,9 @@ def _formula(text: str) -> str:
 
 
 def _regression(text: str) -> str:
-    formula_terms(regression_sides(text)[1])
+    formula_terms(terms := regression_sides(text)[1])
+    if random_terms(terms):
+        raise ValueError("a regression takes no random intercepts; they are for `method: mrp`")
     return text
 
 
@@ -73,7 +83,8 @@ class Model(Section):
         terms = formula_terms(self.formula)
         kept = (t for t in terms if not any(n in variables for f in t for n in parse(f).names))
         quantiles = {name: own for name, own in self.quantiles.items() if name not in variables}
-        formula = " + ".join(map(":".join, kept)) or "1"
+        random = (t for t in random_terms(self.formula) if not any(n in variables for n in t))
+        formula = " + ".join([*map(":".join, kept), *map(random_term_text, random)]) or "1"
         return self.with_quantiles(quantiles, self.basis).with_formula(formula)
 
     @property
@@ -90,6 +101,8 @@ class Model(Section):
     def _keeps_own_terms(self) -> Self:
         if not self.select:
             self.refuse(("keep",), "without `select`")
+        elif random_terms(self.formula):
+            raise ValueError("`select` does not apply to a formula with random intercepts")
         elif not formula_terms(self.formula):
             raise ValueError("`select` needs a formula to select from")
         if stray := self.kept_terms - set(map(frozenset, formula_terms(self.formula))):
@@ -181,9 +194,23 @@ class Estimation(Section):
         return [name for name, estimator in self.estimators.items() if estimator.is_linked]
 
     @property
-    def needs_surveyed_outcomes(self) -> bool:
-        """Whether any estimator takes outcomes from the reference."""
-        return any(estimator.surveys_uncovered for estimator in self.estimators.values())
+    def surveyed_outcomes(self) -> dict[str, str]:
+        """The outcomes to read from the reference, each with the setting that requires it, if any.
+
+        The survey's own estimates are given for those that it has.
+        """
+        found: dict[str, str] = {}
+        for estimator in self.estimators.values():
+            if estimator.is_direct:
+                found = dict.fromkeys(self.outcomes, "") | found
+            elif estimator.surveys_uncovered:
+                user = "`uncovered: reference`" if estimator.has_model else "`method: kim_tam`"
+                found |= dict.fromkeys(self.outcomes, user)
+            anchors = by_outcome(estimator.anchors, self.outcomes)
+            found |= {
+                n: "`anchor: reference`" for n, known in anchors.items() if known == REFERENCE
+            }
+        return {name: found[name] for name in self.outcomes if name in found}
 
     def with_formulas(self, selected: Mapping[str, str]) -> Self:
         """These options with the formulas that selection has left, which are given by model."""
@@ -211,6 +238,8 @@ class Estimation(Section):
 
     def spec_of(self, estimator: Method) -> EstimatorSpec:
         """The estimator with its defaults filled in, as the statistical code takes it."""
+        if name := estimator.covariate_name:
+            return EstimatorSpec(estimator, covariate=self.spec_of(self.estimators[name]))
         if not (models := self.models_of(estimator)):
             return EstimatorSpec(estimator)
         families = {name: estimator.family_for(name, kind) for name, kind in self.outcomes.items()}
@@ -267,6 +296,8 @@ class Estimation(Section):
     def _estimator_problems(self, estimator: Method) -> list[str]:
         if None in estimator.named_models and len(self.models) != 1:
             return ["name one of `models` in `model`"]
+        if name := estimator.covariate_name:
+            return self._covariate_problems(name)
         if not (models := self.models_of(estimator)):
             return estimator.outcome_problems(self.outcomes)
         if unknown := [name for name in models if name not in self.models]:
@@ -287,4 +318,25 @@ class Estimation(Section):
                 f"quantile terms do not apply to `method: {estimator.method}`; give it a model "
                 "without them"
             )
+        found += [
+            f"the model '{name}' has random intercepts, which only `method: mrp` fits. Give this a "
+            "model without them"
+            for name in models
+            if random_terms(self.models[name].formula) and not estimator.takes_random_terms
+        ]
+        found += anchor_problems(estimator.anchors, self.outcomes)
         return found + estimator.outcome_problems(self.outcomes)
+
+    def _covariate_problems(self, name: str) -> list[str]:
+        if name not in self.estimators:
+            return [
+                f"the `covariate` '{name}' is no estimator. {suggestion(name, self.estimators)}"
+            ]
+        if self.estimators[name].needs_surveyed_outcomes:
+            return [
+                f"the `covariate` '{name}' uses the survey's outcomes itself. Name an estimator "
+                "that takes them from the sample, such as `ipw` or `mrp`"
+            ]
+        if not self.statistics.domains:
+            return ["it strengthens the estimates of domains, so needs `statistics.domains`"]
+        return []

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from qbipw.config.sections.sources import MAIN
 from qbipw.errors import suggestion
+from qbipw.stats.anchors import ANCHOR
 
 if TYPE_CHECKING:
     from qbipw.config.sections.run import Config
@@ -15,7 +16,7 @@ def further_problems(config: "Config") -> list[str]:
     found = [
         f"more_references: the name '{name}' is taken. Choose another"
         for name in further
-        if name.lower() in ("sample", MAIN)
+        if name.lower() in ("sample", MAIN, ANCHOR)
     ]
     found += [
         f"benchmarks.{name}: '{known}' is no reference. {suggestion(known, [MAIN, *further])}"

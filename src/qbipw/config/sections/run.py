@@ -347,6 +347,8 @@ class Config(Estimation):
 
     def _source_problems(self, estimator: Method) -> list[str]:
         """What keeps an estimator from working with these kinds of sample and reference."""
+        if found := self._small_domain_problems(estimator):
+            return found
         if self.sample.weight and not estimator.takes_probability_samples:
             return [
                 f"`method: {estimator.method}` is for non-probability samples, but "
@@ -366,6 +368,27 @@ class Config(Estimation):
         if not self.more_references:  # else a further survey may supply the quantiles
             needs += [what for model in models for what in self.models[model].needs_rows]
         return [f"{what} needs reference rows; published figures are not enough" for what in needs]
+
+    def _small_domain_problems(self, estimator: Method) -> list[str]:
+        what = "`anchor`" if estimator.anchors else f"`method: {estimator.method}`"
+        if self.sample.covers and (
+            estimator.anchors or estimator.is_direct or estimator.takes_random_terms
+        ):
+            return [
+                f"{what} is for the whole population, and does not allow for `sample.covers`. "
+                "Leave that out, or limit the population with `domain`"
+            ]
+        if self.reference.path is None and (
+            estimator.is_direct or REFERENCE in estimator.anchors.values()
+        ):
+            return [f"{what} takes the outcomes from the reference, so needs a survey's rows"]
+        if estimator.takes_random_terms and self.sample.cluster:
+            return [
+                "the errors of `method: mrp` take the sample's units as independent within its "
+                "random intercepts, so it does not allow for `sample.cluster`. If the reference "
+                "has those groups too, write them as a random intercept instead"
+            ]
+        return []
 
     def _link_problems(self) -> list[str]:
         if self.reference.path is None:
