@@ -1,5 +1,6 @@
 """Collects the warnings and remarks that a run reports beside its results."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 
@@ -16,6 +17,8 @@ class Notes:
     # "missing".
     readings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     choices: list[str] = field(default_factory=list)  # the remarks on data-driven model choices
+    # For each warning that bears on some estimators only, their names.
+    subjects: dict[str, list[str]] = field(default_factory=dict)
 
     def choose(self, text: str) -> None:
         """Records a data-driven model choice, both as a remark and in `choices`."""
@@ -29,9 +32,27 @@ class Notes:
         if text not in texts:
             texts.append(text)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, about: Iterable[str] = ()) -> None:
+        """Records a warning `about` some estimators or, without any, about the whole run."""
+        names = list(about)
         if text not in self.warnings:
             self.warnings.append(text)
+            if names:
+                self.subjects[text] = names
+        elif names and text in self.subjects:
+            self.subjects[text] = list(dict.fromkeys(self.subjects[text] + names))
+        else:
+            self.subjects.pop(text, None)
+
+    def warn_of(self, estimator: str, finding: str) -> None:
+        """Warns "A: finding". If the same is then found of B, that becomes "A, B: finding"."""
+        for text, names in self.subjects.items():
+            if text == f"{', '.join(names)}: {finding}":
+                names = list(dict.fromkeys([*self.subjects.pop(text), estimator]))
+                self.warnings[self.warnings.index(text)] = joint = f"{', '.join(names)}: {finding}"
+                self.subjects[joint] = names
+                return
+        self.warn(f"{estimator}: {finding}", [estimator])
 
     def remark(self, text: str) -> None:
         if text not in self.remarks:
@@ -39,7 +60,7 @@ class Notes:
 
     def extend(self, other: "Notes") -> None:
         for text in other.warnings:
-            self.warn(text)
+            self.warn(text, other.subjects.get(text, ()))
         for text in other.remarks:
             self.remark(text)
         for text in other.choices:

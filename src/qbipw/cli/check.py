@@ -15,6 +15,7 @@ from qbipw.prepare.study import build_study
 from qbipw.prepare.units import Harmonised
 from qbipw.results.estimates import naming
 from qbipw.results.undercoverage import review_coverage
+from qbipw.results.warnings.headline_first import SortedWarnings
 from qbipw.results.warnings.study import review_study
 from qbipw.results.warnings.weights import review_model_columns
 from qbipw.stages.task import AuditTrail
@@ -40,7 +41,9 @@ def check_config(path: Path) -> tuple[Notes, str]:
             summary = _check_models(own, run.of("harmonise", period)[0], trails[-1][1].notes)
             summaries.append(f"{period}: {summary}" if period else summary)
     problems.raise_any()
-    return AuditTrail.joined(trails).notes, " ".join(summaries)
+    notes = AuditTrail.joined(trails).notes
+    notes.warnings = SortedWarnings.of(notes, config.leading_estimator, config.estimators).in_order
+    return notes, " ".join(summaries)
 
 
 def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
@@ -61,7 +64,7 @@ def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
             if cause and not spec.weighting.penalty:
                 if spec.weighting.on_no_solution == "error":
                     raise NoSolutionError(f"The equations have no solution: {cause}.")
-                notes.warn(f"{name} has no exact solution and will be relaxed: {cause}.")
+                notes.warn(f"{name} has no exact solution and will be relaxed: {cause}.", [name])
     problems.raise_any()
     population = study.sources.whole_weights.sum()
     kind = "synthetic units" if config.is_synthetic else "units"

@@ -44,6 +44,15 @@ class _Tested:
     gap: Imbalance
 
 
+@dataclass(frozen=True)
+class _Failure:
+    """A set of weights that fails some checks."""
+
+    estimators: list[str]  # that share these weights
+    failed: list[_Tested]  # the worst first
+    tested: int
+
+
 def as_table(rows: list[tuple[object, ...]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
@@ -58,6 +67,8 @@ def run_checks(
     """Tests each set of weights on the terms that its model left out, and warns of failures."""
     sharing, rows = defaultdict(list), {}
     too_few: dict[str, None] = {}
+    # By the line that mends the model: weights that need the same repair share one warning.
+    failures: dict[str, list[_Failure]] = defaultdict(list)
     for name, spec in study.estimators.items():
         if spec.weighting:
             sharing[spec.weighting].append(name)
@@ -95,8 +106,12 @@ def run_checks(
         ]:
             is_published = check_terms.data.reference is None
             line = config_line(weighting.model_name, _repaired(chosen, failed, is_published))
-            found = _describe(failed, len(tested))
-            notes.warn(f"{listing(names)}: {found} To mend it, write under `models`: {line}")
+            failures[line].append(_Failure(names, failed, len(tested)))
+    for line, alike in failures.items():
+        names = [name for name in study.estimators if any(name in f.estimators for f in alike)]
+        notes.warn(
+            f"{listing(names)}: {_describe(alike)} To mend it, write under `models`: {line}", names
+        )
     untested = list(check_terms.untested)
     if too_few:
         untested.append(f"{listing(too_few, most=4)} (too few units)")
@@ -107,16 +122,25 @@ def run_checks(
     )
 
 
-def _describe(failed: list[_Tested], count: int) -> str:
-    worst, gap = failed[0].label, failed[0].gap
+def _describe(failures: list[_Failure]) -> str:
+    """Says what one or more sets of weights miss, with the figures of the worst term."""
+    most = max(failures, key=lambda one: len(one.failed))
+    worst, every = most.failed[0], [term for one in failures for term in one.failed]
+    gaps = [term.gap for term in every if term.label == worst.label]
+    means = _span([gap.target + gap.difference for gap in gaps])
+    up_to = "up to " * any(len(one.failed) < len(most.failed) for one in failures)
     text = (
-        f"the weights fail {len(failed):,} of {counted(count, 'check')}, so the model misses "
-        f"something, and the estimates may be off by more than their intervals. The mean of "
-        f"'{worst}' is {gap.target + gap.difference:.4g} in the weighted sample, and "
-        f"{gap.target:.4g} in the reference."
+        f"the weights fail {up_to}{len(most.failed):,} of {counted(most.tested, 'check')}, so the "
+        "model misses something, and the estimates may be off by more than their intervals. The "
+        f"mean of '{worst.label}' is {means} in the weighted sample, and "
+        f"{_span([gap.target for gap in gaps])} in the reference."
     )
-    others = listing((f"'{one.label}'" for one in failed[1:]), most=5)
-    return f"{text} Also off: {others}." if failed[1:] else text
+    others = dict.fromkeys(f"'{term.label}'" for term in every if term.label != worst.label)
+    return f"{text} Also off: {listing(others, most=5)}." if others else text
+
+
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
 
 
 def _repaired(model: Model, failed: list[_Tested], is_published: bool) -> Model:

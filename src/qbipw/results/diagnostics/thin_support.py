@@ -1,6 +1,6 @@
 """Flags the estimates that have thin support, and says why and what to do."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -62,7 +62,7 @@ class ThinSupport:
     _doubted: dict[Doubt, dict[str, dict[str, None]]] = field(
         default_factory=lambda: defaultdict(dict)
     )
-    _without_interval: int = 0
+    _without_interval: Counter[Doubt] = field(default_factory=Counter)
 
     def flags(self, analysis: Analysis, name: str, found: Estimates) -> Bools:
         """Whether each of the estimates in `found` has thin support."""
@@ -76,14 +76,15 @@ class ThinSupport:
         is_in_gap = np.concatenate([by_subset[target.subset] for target in study.targets])
         is_in_gap &= ~np.isnan(found.value)
         is_doubted = found.doubt != Doubt.NONE
-        if len(
-            untold := np.flatnonzero(is_doubted & ~(is_in_gap & (found.doubt == Doubt.HEAVY_UNITS)))
-        ):
+        lacks_error = np.isnan(found.sample)
+        # Heavy weights beside a gap follow from the gap, which has its own warning.
+        is_told = is_in_gap & (found.doubt == Doubt.HEAVY_UNITS) & ~lacks_error
+        if len(untold := np.flatnonzero(is_doubted & ~is_told)):
             places = study.places()
             for i in untold.tolist():
                 doubt = Doubt(int(found.doubt[i]))
                 self._doubted[doubt].setdefault(_label(*places[i], doubt), {})[name] = None
-        self._without_interval += int((is_doubted & np.isnan(found.sample)).sum())
+                self._without_interval[doubt] += int(lacks_error[i])
         return is_in_gap | is_doubted
 
     def _thin_domains(
@@ -151,17 +152,21 @@ class ThinSupport:
         """Warns of all that `flags` has met, the largest regions first."""
         gaps = sorted(self._met.items(), reverse=True)
         for (_, text), names in gaps[:_MOST_GAPS]:
-            notes.warn(f"Thin support for {listing(names)}: {text}")
-        if len(gaps) > _MOST_GAPS:
-            notes.warn(f"Support is thin in {len(gaps) - _MOST_GAPS:,} more, smaller places.")
+            notes.warn(f"Thin support for {listing(names)}: {text}", names)
+        if rest := gaps[_MOST_GAPS:]:
+            notes.warn(
+                f"Support is thin in {len(rest):,} more, smaller places.",
+                dict.fromkeys(name for _, own in rest for name in own),
+            )
         for doubt, estimates in self._doubted.items():
             names = dict.fromkeys(name for own in estimates.values() for name in own)
-            notes.warn(f"Thin support for {listing(names)}: {_each(estimates)} {_DOUBTS[doubt]}")
-        if self._without_interval:
-            notes.warn(
-                f"No error or interval is given for {counted(self._without_interval, 'estimate')} "
-                "with thin support, since the data cannot give an honest one."
-            )
+            text = f"Thin support for {listing(names)}: {_each(estimates)} {_DOUBTS[doubt]}"
+            if count := self._without_interval[doubt]:
+                text += (
+                    f" No error or interval is given for {counted(count, 'estimate')}, since the "
+                    "data cannot give an honest one."
+                )
+            notes.warn(text, names)
 
 
 def _label(target: Target, domain: Domain, doubt: Doubt) -> str:

@@ -41,16 +41,20 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
                 "a model predicts only means for the uncovered part. `covered_estimate` has the "
                 "covered part's, and `uncovered: reference` would give the whole population's"
             )
-        notes.warn(f"{name} gives no {statistic}: {reason}.")
+        notes.warn(f"{name} gives no {statistic}: {reason}.", [name])
     partial = absent[~absent.set_index(KEYS[:3]).index.isin(whole.set_index(KEYS[:3]).index)]
     if len(partial):
         notes.warn(
             "Some estimates are empty because a domain has no units, or a denominator is zero: "
-            f"{listing(partial['domain'].unique())}."
+            f"{listing(partial['domain'].unique())}.",
+            partial["estimator"].unique(),
         )
     for flag, text in (
         ("few_units", f"rest on fewer than {wanted.min_units} units"),
         ("high_cv", f"have a coefficient of variation above {wanted.max_cv:.0%}"),
     ):
-        if count := int(flags.str.contains(flag).sum()):
-            notes.warn(f"{count:,} of {counted(len(table), 'estimate')} {text}, and are flagged.")
+        if len(names := table["estimator"][flags.str.contains(flag)]):
+            notes.warn(
+                f"{len(names):,} of {counted(len(table), 'estimate')} {text}, and are flagged.",
+                names.unique(),
+            )

@@ -55,7 +55,8 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
                 notes.warn(
                     f"{name} imputes without '{breakdown.variable}' in its model, so its figures "
                     "by that variable miss whatever sets those domains apart, and their errors "
-                    "do too."
+                    "do too.",
+                    [name],
                 )
     for model in study.terms.values():
         for text in model.reconciled:

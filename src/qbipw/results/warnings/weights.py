@@ -45,36 +45,41 @@ def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], no
         kept += "shows the gaps that remain. The standard error allows for chance in the survey, "
         kept += "but not for the bias of a band in which the sample has no unit."
         shrunk = "They are shrunk as with `penalty: auto`."
-        notes.warn(
-            f"{name}: the equations have no solution, because {solution.cause}. The quantile terms "
+        notes.warn_of(
+            name,
+            f"the equations have no solution, because {solution.cause}. The quantile terms "
             f"were relaxed. {kept if problem.equations.calibrates else shrunk} Fewer quantiles may "
-            "give an exact fit."
+            "give an exact fit.",
         )
     elif solution.penalty:
         notes.remark(
             f"{name}: the quantile terms are shrunk with a penalty of {solution.penalty:.4g}."
         )
     if trimmed := fitted.trimmed:
-        notes.warn(
-            f"{name}: {counted(int(trimmed.capped.sum()), 'weight')} were trimmed to "
+        notes.warn_of(
+            name,
+            f"{counted(int(trimmed.capped.sum()), 'weight')} were trimmed to "
             f"{trimmed.cap:.4g}, and the others multiplied by {trimmed.factor:.4f} to keep their "
             "sum. Trimmed weights no longer reproduce the totals, and the standard error leaves "
-            "out the bias this brings."
+            "out the bias this brings.",
         )
     total, largest = summary["total"], summary["largest"][0]
     if is_unstable(summary):
-        notes.warn(
-            f"{name}: the weights are unstable. {summary['units']:,.0f} units count for as much as "
+        notes.warn_of(
+            name,
+            f"the weights are unstable. {summary['units']:,.0f} units count for as much as "
             f"{summary['effective_size']:,.0f} equal ones, and the largest carries "
-            f"{largest / total:.1%} of the weight. Consider fewer terms, `penalty: auto` or `trim`."
+            f"{largest / total:.1%} of the weight. Consider fewer terms, `penalty: auto` or "
+            "`trim`.",
         )
     if abs(total / summary["population"] - 1) > _SIZE_GAP:
-        notes.warn(
-            f"{name}: the weights add up to {total:,.0f} against a population of "
+        notes.warn_of(
+            name,
+            f"the weights add up to {total:,.0f} against a population of "
             f"{summary['population']:,.0f}, a sign that the model fits badly. The GEE meets it "
-            "exactly."
+            "exactly.",
         )
     if summary["negative"]:
-        notes.warn(
-            f"{name}: {counted(summary['negative'], 'weight')} are negative; raking avoids that."
+        notes.warn_of(
+            name, f"{counted(summary['negative'], 'weight')} are negative; raking avoids that."
         )
