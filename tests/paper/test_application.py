@@ -70,6 +70,13 @@ def test_every_estimator_of_table_6_2_is_near_the_truth(out):
     assert_allclose(shown[["point", "se"]], 100 * table[["estimate", "se_bootstrap"]])
 
 
+def test_the_headline_has_no_warning_and_the_others_one_for_each_cause(out):
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "There is no warning about QBIPW2B-GEE." in page
+    assert re.findall(r'class="mark (.*?)"', page) == ["passed", "passed"]
+    assert page.count("the weights fail") == 1
+
+
 def test_results_are_marked_synthetic(out):
     for file in (out / "report.html", out / "estimates.csv", *out.glob("tables/*")):
         assert "synthetic" in file.read_text(encoding="utf-8").lower()

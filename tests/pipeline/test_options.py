@@ -1,6 +1,7 @@
 """Each kind of source and option gives the same through the cache as from Python, and a report."""
 
 import html
+import re
 
 import cases
 import pandas as pd
@@ -100,5 +101,6 @@ def test_the_pipeline_equals_python(name, tmp_path, monkeypatch):
     stored = pd.read_parquet("out/estimates.parquet").drop(columns="synthetic")
     pd.testing.assert_frame_equal(stored, result.estimates, rtol=1e-9)
     pd.testing.assert_frame_equal(pd.read_parquet("out/weights.parquet"), result.weights, rtol=1e-9)
-    page = html.unescape((tmp_path / "out/report.html").read_text(encoding="utf-8"))
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    page = html.unescape(re.sub("</?code>", "`", re.sub('<code class="line">', "", page)))
     assert all(text in page for text in (shown, *result.warnings))

@@ -55,7 +55,8 @@ def interval_caveat(
 def _usual_misses(overall: pd.DataFrame, found: MainResults, labels: Labels) -> str:
     """The usual size of a miss, in the units of the first mean or share that varies."""
     size = f"{USUAL_MISS:g} standard deviations on average"
-    for row in overall[overall["statistic"].isin(["mean", "share"])].itertuples():
+    means = overall["statistic"].isin(["mean", "share"])
+    for row in overall.loc[means, ["outcome", "statistic", "level", "estimate"]].itertuples():
         spread = found.spreads.get(row.outcome, abs(row.estimate * (1 - row.estimate)) ** 0.5)
         if spread > 1e-9 * abs(row.estimate):
             factor, unit = (100, " points") if labels.is_percentage(row) else (1, "")

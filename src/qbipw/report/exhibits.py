@@ -11,6 +11,7 @@ import pandas as pd
 from qbipw import assets
 from qbipw.files.output.atomic import write_text
 from qbipw.files.output.csv import write_csv
+from qbipw.report.code_spans import with_code
 from qbipw.report.formatting import fixed, latex, significant, visible
 
 SYNTHETIC_NOTE = "Synthetic data: these figures describe no real population."
@@ -38,6 +39,12 @@ class Table:
 
     def heading(self, text: str) -> None:
         self.add(text, kind="heading")
+
+    @property
+    def width(self) -> int:
+        """The number of columns to show, which leaves out a last column of notes if it is empty."""
+        cells = (row.cells[-1] for row in self.rows if row.kind != "heading")
+        return len(self.header) - (self.header[-1:] == ["Note"] and not any(cells))
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,7 @@ def _templates(is_latex: bool) -> jinja2.Environment:
         keep_trailing_newline=True,
         **marks,
     )
-    environment.filters |= {"fixed": fixed, "significant": significant}
+    environment.filters |= {"fixed": fixed, "significant": significant, "with_code": with_code}
     return environment
 
 

@@ -3,7 +3,10 @@
 import math
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from statistics import median_high
 
 import pandas as pd
 
@@ -112,6 +115,22 @@ class Precision:
 
     def interval(self, low: float, high: float) -> str:
         return EMPTY if pd.isna(low) else f"{self(low)} to {self(high)}"
+
+
+def aligned_by(kinds: Sequence[Hashable], precisions: Sequence[Precision]) -> list[Precision]:
+    """Gives the figures of each kind one precision, so that they can be read side by side.
+
+    It is the finest of their own, but at most one digit finer than their median. A figure that
+    needs still more digits, such as a tiny domain's total, keeps them.
+    """
+    decimals = defaultdict(list)
+    for kind, one in zip(kinds, precisions, strict=True):
+        decimals[kind].append(one.decimals)
+    common = {kind: min(max(own), median_high(own) + 1) for kind, own in decimals.items()}
+    return [
+        Precision(max(one.decimals, common[kind]), one.is_percentage)
+        for kind, one in zip(kinds, precisions, strict=True)
+    ]
 
 
 def leading_columns(estimates: pd.DataFrame) -> pd.DataFrame:

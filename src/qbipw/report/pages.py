@@ -23,6 +23,7 @@ from qbipw.report.verdict import Verdict
 from qbipw.results.diagnostics.balance_checks import Checks
 from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
+from qbipw.results.warnings.headline_first import SortedWarnings
 
 # Keys for which false says something.
 _ON_BY_DEFAULT = ("combined", "day_first", "checks")
@@ -47,6 +48,11 @@ def _without_blanks(value: Any) -> Any:
         for k, v in shown.items()
         if v not in ({}, []) and (v is not False or k in _ON_BY_DEFAULT)
     }
+
+
+def _with_first(name: str, sections: dict[str, Any]) -> dict[str, Any]:
+    """Sections by estimator, with that of the named one moved to the front."""
+    return dict(sorted(sections.items(), key=lambda item: item[0] != name))
 
 
 @dataclass(frozen=True)
@@ -168,6 +174,18 @@ def run_report(
     is_generated = all(path.startswith(SYNTHETIC) for path in config.files.values())
     linked = found.populations.linked if found.populations else {}
     variables = [(labels.variable(v), v, text) for v, text in found.variables.items()]
+    checks = {
+        name: (int(rows["flagged"].sum()), estimate_tables.checks_table(rows, labels))
+        for name, rows in results.checks.table.groupby("estimator", sort=False)
+    }
+    balance = {
+        name: {
+            "worst": rows[["difference_before", "difference_after"]].abs().max().tolist(),
+            "totals": tables.totals_table(rows, labels),
+            "quantiles": tables.quantiles_table(quantiles[quantiles["estimator"] == name], labels),
+        }
+        for name, rows in found.balance.groupby("estimator", sort=False)
+    }
     return render(
         "report.html.j2",
         title=config.title,
@@ -178,28 +196,17 @@ def run_report(
         population=linked.get(name, found.population),
         verdict=verdict.sentences(),
         caveat=interval_caveat(config, found, results.estimates, results.benchmarks),
-        benchmarks=benchmark_sections(results.benchmarks, labels),
+        benchmarks=_with_first(name, benchmark_sections(results.benchmarks, labels)),
         notes=notes,
+        warnings=SortedWarnings.of(notes, name, config.estimators),
         figures=figures,
         application=application,
         **_estimates(config, results, labels),
         **_analyses(config, results, labels),
         estimators=tables.estimators_table(config, labels),
-        checks={
-            name: (int(rows["flagged"].sum()), estimate_tables.checks_table(rows, labels))
-            for name, rows in results.checks.table.groupby("estimator", sort=False)
-        },
+        checks=_with_first(name, checks),
         untested=results.checks.untested,
-        balance={
-            name: {
-                "worst": rows[["difference_before", "difference_after"]].abs().max().tolist(),
-                "totals": tables.totals_table(rows, labels),
-                "quantiles": tables.quantiles_table(
-                    quantiles[quantiles["estimator"] == name], labels
-                ),
-            }
-            for name, rows in found.balance.groupby("estimator", sort=False)
-        },
+        balance=_with_first(name, balance),
         weights=tables.weights_table(found.weights),
         linking=found.populations and tables.overlap_table(found.populations, labels),
         files=files,

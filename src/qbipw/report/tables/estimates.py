@@ -1,5 +1,6 @@
 """The tables of a run's report that hold estimates, checks and scenarios."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from qbipw.arrays import Ints
 from qbipw.report.exhibits import Table
-from qbipw.report.formatting import EMPTY, Precision, fixed, p_value
+from qbipw.report.formatting import EMPTY, Precision, aligned_by, fixed, p_value
 from qbipw.report.labels import Labels
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
@@ -32,6 +33,20 @@ def precision(row: Any, labels: Labels, error: float | None = None) -> Precision
     return Precision.of(
         row.estimate, own if own > 0 or error is None else error, labels.is_percentage(row)
     )
+
+
+def precisions(rows: list[Any], labels: Labels) -> list[Precision]:
+    """The digits of each of a table's estimates, which are the same for comparable ones.
+
+    All percentages are comparable, and so are an outcome's figures of one kind. An estimate without
+    an error follows those that have one.
+    """
+    kinds = [None if labels.is_percentage(row) else (row.outcome, row.statistic) for row in rows]
+    largest: dict[object, float] = {}
+    for kind, row in zip(kinds, rows, strict=True):
+        largest[kind] = np.fmax(largest.get(kind, np.nan), row.se)
+    own = [precision(row, labels, largest[kind]) for kind, row in zip(kinds, rows, strict=True)]
+    return aligned_by(kinds, own)
 
 
 def flag_words(row: Any) -> str:
@@ -67,8 +82,8 @@ def figures_table(estimates: pd.DataFrame, confidence: float, labels: Labels) ->
     intervals = Intervals(estimates, confidence)
     header = ["Estimate", *intervals.titles, "Unweighted", "Units", "Note"]
     table = Table("", ["" if pd.isna(by) else labels.partition(by), *header])
-    for row in estimates.head(MOST_ROWS).itertuples():
-        show = precision(row, labels)
+    rows = list(estimates.head(MOST_ROWS).itertuples())
+    for row, show in zip(rows, precisions(rows, labels), strict=True):
         table.add(
             labels.statistic(row) if pd.isna(by) else labels.domain(by, row.domain_level),
             show(row.estimate),
@@ -93,8 +108,7 @@ def _by_statistic(
         groups.setdefault(number, []).append(row)
     for rows in groups.values():
         table.heading(labels.statistic(rows[0]))
-        typical = np.fmax.reduce([row.se for row in rows])
-        yield from ((row, precision(row, labels, typical)) for row in rows)
+        yield from zip(rows, precisions(rows, labels), strict=True)
     table.note += _CUT_SHORT * (not is_shown.all())
 
 
@@ -166,9 +180,14 @@ def checks_table(checks: pd.DataFrame, labels: Labels) -> Table:
         "Result",
     ]
     table = Table("", header, text_columns=2)
-    for row in checks.sort_values(["p_adjusted", "p_value"], kind="stable").itertuples():
+    rows = list(checks.sort_values(["p_adjusted", "p_value"], kind="stable").itertuples())
+    own, kinds = [], []
+    for row in rows:
         is_share = ("=" in row.term or " ≤ " in row.term) and 0 <= row.reference_mean <= 1
-        show = Precision.of(row.reference_mean, row.se, is_share)
+        own.append(Precision.of(row.reference_mean, row.se, is_share))
+        # A variable's hinges differ only in their cut points.
+        kinds.append(None if is_share else re.sub(r" − \S+, 0\)$", "", row.term))
+    for row, show in zip(rows, aligned_by(kinds, own), strict=True):
         table.add(
             labels.term(row.term),
             row.kind,
