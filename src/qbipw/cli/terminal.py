@@ -3,24 +3,24 @@
 import re
 import shlex
 import sys
-import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from qbipw.errors import counted, listing
 from qbipw.pipeline.plan import Plan, stage_of
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from qbipw.pipeline.run_directory.directory import RunDirectory
+    from qbipw.pipeline.workflow.progress import Status
 
 UP_TO_DATE = "Nothing to be done: the results are up to date."
-_MOST_ROWS = 60
+_LONG_SECONDS = 20.0  # a run that takes longer says how much time is left
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -52,32 +52,63 @@ def show_notes(warnings: Sequence[str], remarks: Sequence[str] = ()) -> None:
             say(f"{label}: {text}")
 
 
+def duration(seconds: float) -> str:
+    """A length of time in words, no finer than an estimate of it can be."""
+    if seconds < 55:
+        return f"{max(10 * round(seconds / 10), 10)} seconds"
+    if seconds < 90 * 60:
+        return counted(round(seconds / 60), "minute")
+    return f"{seconds / 3600:.1f} hours"
+
+
+class ProgressLines:
+    """Numbers each job as it starts, and now and then says how long a long run has left."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._count, self._due = stream, 0, _LONG_SECONDS
+
+    def __call__(self, status: "Status") -> None:
+        for label in status.begun:
+            self._count += 1
+            say(f"[{self._count}/{status.total}] {label}", stream=self._stream)
+        if status.seconds >= self._due and status.done < status.total:
+            # The pauses grow with the run, so that a night's log stays short.
+            self._due = status.seconds + max(_LONG_SECONDS, status.seconds / 5)
+            left = _time_left(status) or "and still working"
+            say(f"{timedelta(seconds=round(status.seconds))} so far, {left}.", stream=self._stream)
+
+
+def _time_left(status: "Status") -> str:
+    left = status.seconds_left
+    if left is None or status.seconds + left < _LONG_SECONDS:
+        return ""
+    return f"about {duration(left)} left"
+
+
 @contextmanager
-def progress() -> Iterator[Callable[[int, int, list[str]], None]]:
-    """A bar on a terminal, and otherwise a line for each job as it starts."""
-    stream, seen = sys.stderr, set()  # Snakemake's own output is sent to its log meanwhile
-    console = Console(file=stream)
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    label = TextColumn("{task.description}", markup=False)
+def progress() -> Iterator[Callable[["Status"], None]]:
+    """A bar on a terminal, and otherwise plain lines."""
+    console = Console(file=sys.stderr)  # Snakemake's own output is sent to its log meanwhile
+    if not console.is_terminal or console.is_dumb_terminal:
+        yield ProgressLines(sys.stderr)
+        return
     with Progress(
-        *columns,
-        label,
+        BarColumn(bar_width=20),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
+        TextColumn("{task.description}", markup=False),
         console=console,
         transient=True,
         redirect_stdout=False,
         redirect_stderr=False,
-        disable=not console.is_terminal,
     ) as bar:
-        task = bar.add_task("Starting", total=None)
+        task = bar.add_task("Starting", total=None, left="")
 
-        def update(done: int, total: int, running: list[str]) -> None:
-            bar.update(
-                task, completed=done, total=total, description=_CONTROL.sub(" ", "; ".join(running))
-            )
-            for text in running:
-                if text not in seen and not console.is_terminal:
-                    seen.add(text)
-                    say(f"[{done}/{total}] {text}", stream=stream)
+        def update(status: "Status") -> None:
+            bar.update(task, completed=status.done, total=status.total, left=_time_left(status))
+            if jobs := status.running or status.begun:
+                bar.update(task, description=_CONTROL.sub(" ", listing(jobs, most=1)))
 
         yield update
 
@@ -95,48 +126,14 @@ def show_pending(plan: Plan, directory: "RunDirectory") -> None:
     say(f"  {'publish':<15}Publishing")
 
 
-def _show_table(table: "pd.DataFrame", number: Callable[[float], str]) -> None:
-    shown = table.head(_MOST_ROWS).dropna(axis=1, how="all")
-    say(shown.to_string(index=False, na_rep="", float_format=number))
-    if len(table) > _MOST_ROWS:
-        say(f"… and {len(table) - _MOST_ROWS:,} more rows.")
-
-
 def show_estimates(plan: Plan, out: Path) -> None:
-    """Prints a finished run's warnings and estimates."""
-    from qbipw.files.output.parquet import read_frame
-    from qbipw.pipeline.run_directory.cache import Cache
-    from qbipw.report.formatting import leading_columns
+    """Prints a finished run's estimates and warnings."""
+    from qbipw.cli.run_summary import estimates_summary
 
-    cache, caveat = Cache(out, plan), ""
-    for key in plan.jobs:
-        if stage_of(key) == "report" and cache.is_sound(key):
-            show_notes(cache.trail(key).notes.warnings)
-            caveat = cache.result(key, None)
-    estimates = read_frame(out / "estimates.parquet")
-    say("\nEstimates from SYNTHETIC data" if plan.synthetic else "\nEstimates")
-    if plan.edition:
-        estimates = estimates[estimates["period"] == estimates["period"].iloc[-1]]
-    _show_table(
-        leading_columns(estimates.sort_values("domain", key=lambda d: d.notna(), kind="stable")),
-        "{:.6g}".format,
-    )
-    say(f"\n{textwrap.fill(caveat, 100)}")
-    if plan.edition and len(changes := read_frame(out / "changes.parquet")):
-        changes = changes[
-            changes["domain"].isna() & (changes["to"] == estimates["period"].iloc[-1])
-        ]
-        say("\nChanges")
-        _show_table(changes.loc[:, :"ci_high"].join(changes["flag"]), "{:.6g}".format)
-    say(f"\nReport: {out / 'report.html'}")
+    say("\n".join(estimates_summary(plan, out)))
 
 
 def show_simulation(plan: Plan, out: Path) -> None:
-    from qbipw.files.output.parquet import read_frame
+    from qbipw.cli.run_summary import simulation_summary
 
-    details = read_frame(out / "simulation" / "details.parquet")
-    details["column"] = details["scenario"] + ":" + details["outcome"]
-    table = details.pivot_table("rmse", "estimator", "column", sort=False).rename_axis(columns=None)
-    say(f"\nRMSE × 100 on SYNTHETIC data, {plan.config['replicates']} replicates")
-    _show_table(table.reset_index(), "{:.2f}".format)
-    say(f"\nReport: {out / 'report.html'}")
+    say("\n".join(simulation_summary(plan, out)))

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
@@ -18,9 +19,9 @@ from qbipw.pipeline.plan import CACHE, LOGS, PLAN, Plan
 from qbipw.pipeline.run_directory.cache import Cache
 from qbipw.pipeline.run_directory.directory import RunDirectory
 from qbipw.pipeline.workflow.profiles import find_profile, goes_to_cluster
+from qbipw.pipeline.workflow.progress import Status, Tracker
 
-# Called with the numbers of jobs done and in all, and the labels of those that have been running.
-Progress = Callable[[int, int, list[str]], None]
+Progress = Callable[[Status], None]
 # Waits a moment, and says whether Snakemake is still at work.
 Watch = Callable[[], bool]
 _LOG_LINES, _MOMENT = 12, 0.1
@@ -131,12 +132,13 @@ def _in_a_process(arguments: list[str], out: Path) -> Iterator[Watch]:
 
 
 def _follow(is_working: Watch, cache: Cache, pending: list[str], progress: Progress) -> None:
-    left, goes_on = pending, True
+    tracker, start = Tracker({key: cache.plan.jobs[key] for key in pending}), time.monotonic()
+    goes_on = True
     while goes_on:
         goes_on = is_working()
-        started = [cache.plan.jobs[key].label for key in left if cache.log(key).exists()]
-        left = [key for key in left if not cache.is_done(key)]
-        progress(len(pending) - len(left), len(pending), started)
+        started = {key for key in tracker.left if cache.log(key).exists()}
+        done = set(filter(cache.is_done, tracker.left))
+        progress(tracker.status(time.monotonic() - start, started, done))
 
 
 def _tail(log: Path) -> str:
