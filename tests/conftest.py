@@ -1,9 +1,11 @@
 import os
+import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
-from support import edit
+from support import edit, estimate_up_to
 from threadpoolctl import threadpool_limits
 
 from qbipw import assets
@@ -35,8 +37,11 @@ def tool():
 
 @pytest.fixture
 def starter(tmp_path):
-    """The config that `qbipw init` writes, with its data."""
-    return shutil.copytree(assets.CONFIGS / "examples/starter", tmp_path / "in") / "config.yaml"
+    """The config that `qbipw init` writes, with its data, and with its plain IPW switched on."""
+    config = shutil.copytree(assets.CONFIGS / "examples/starter", tmp_path / "in") / "config.yaml"
+    text = re.sub(r"# (?=totals: \{|IPW: )", "", config.read_text(encoding="utf-8"))
+    config.write_text(text, encoding="utf-8")
+    return config
 
 
 @pytest.fixture
@@ -47,3 +52,15 @@ def small(starter):
         bootstrap={"replicates": 0},
         benchmarks={},
     )
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For tests that look at no figure: each is built but not laid out, which takes most time."""
+    monkeypatch.setattr("qbipw.report.figures.style.embed", lambda *_, **__: "data:,")
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """For simulations: makes `qbipw.estimate` run only up to the stage `estimate` or `checks`."""
+    return lambda stage: monkeypatch.setattr("qbipw.estimate", partial(estimate_up_to, stage))

@@ -4,18 +4,21 @@ import subprocess
 import sys
 from functools import partial
 from textwrap import dedent
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import yaml
 from intervals import draw, make_population
 from preparing import prepare
+from processes import run_python
 
 import qbipw
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import Config
 from qbipw.files.inputs import read_input
 from qbipw.files.options import Reading
+from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.job import run_job
 from qbipw.pipeline.planning import locate, plan_paper, plan_run
 from qbipw.pipeline.run_directory.cache import Cache
@@ -49,6 +52,22 @@ def figures(result, *columns):
     return result.estimates[list(columns or ("estimate", "se"))].to_numpy(dtype=float)
 
 
+def estimate_up_to(stage, sample, reference, **options):
+    """The `estimates` or the `checks` of two data frames, and the `remarks`, without the rest."""
+    sections = {}
+    for role, source in (("sample", sample), ("reference", reference)):
+        sections[role] = dict(source) if isinstance(source, dict) else {"data": source}
+    sections["reference"] |= {
+        k: options.pop(k) for k in ("weight", "strata", "fpc") if k in options
+    }
+    frames = {role: section.pop("data") for role, section in sections.items()}
+    paths = {role: {"path": role, **section} for role, section in sections.items()}
+    done = InMemory(validate(Config, options | paths), frames, stage)
+    (found,) = done.of(stage)
+    table = {"checks": found.table} if stage == "checks" else {"estimates": found.estimates}
+    return SimpleNamespace(**table, remarks=done.whole_trail.notes.remarks)
+
+
 def prepared(config_path):
     """The harmonised units of a config file, with the ledger and notes."""
     config = validate(Config, read_yaml(config_path))
@@ -60,20 +79,28 @@ def prepared(config_path):
 def edit(path, to=None, **changes):
     """Replaces top-level keys of a config."""
     to = to or path
-    text = yaml.safe_dump({**read_yaml(path), **changes}, sort_keys=False, allow_unicode=True)
+    values = {**read_yaml(path), **changes}
+    if "headline" not in changes and values.get("headline") not in values.get("estimators", ()):
+        values.pop("headline", None)  # it went with the estimators that were replaced
+    text = yaml.safe_dump(values, sort_keys=False, allow_unicode=True)
     to.write_text(text, encoding="utf-8")
     return to
 
 
-def command(*arguments, status=0, after=None, **options):
-    """`after` is code to run first, in the same process."""
-    start = QBIPW
-    if after:
-        code = f"import os, sys\n{dedent(after)}\nfrom qbipw.cli import main\nmain()"
-        start = [sys.executable, "-c", code]
-    done = subprocess.run(
-        [*start, *map(str, arguments)], capture_output=True, text=True, check=False, **options
-    )
+def command(*arguments, status=0, after=None, is_fresh=False, **options):
+    """`after` is code to run first, in the same process.
+
+    That process has the libraries loaded already, unless it `is_fresh` or has `options` for
+    `subprocess.run`.
+    """
+    code = f"import os, sys\n{dedent(after or '')}\nfrom qbipw.cli import main\nmain()"
+    if is_fresh or options:
+        start = [sys.executable, "-c", code] if after else QBIPW
+        done = subprocess.run(
+            [*start, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+        )
+    else:
+        done = run_python(code, arguments)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stdout + done.stderr
     return done

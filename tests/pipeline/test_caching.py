@@ -17,6 +17,7 @@ from qbipw.pipeline.run_directory.cache import Cache
 from qbipw.pipeline.run_directory.publishing import verify
 from qbipw.stages.estimation import bootstrap
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 AFTER_FITS = {
     "estimate",
     "benchmarks",

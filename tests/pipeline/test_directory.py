@@ -12,6 +12,8 @@ from support import command, edit, run_jobs, snapshot
 from qbipw.errors import RunError
 from qbipw.pipeline.run_directory.publishing import verify
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 @pytest.mark.parametrize(
     "name", ["report.html", "sample.parquet", "manifest.json", "logs/mine.txt", "cache/a/b"]

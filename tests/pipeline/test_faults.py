@@ -1,7 +1,6 @@
 """Runs that are killed, interrupted, short of disk, or started twice."""
 
 import os
-import resource
 import signal
 import subprocess
 import time
@@ -9,6 +8,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
+from processes import Forked
 from support import QBIPW, command, edit, run_jobs
 
 from qbipw.pipeline.run_directory.publishing import verify
@@ -25,16 +25,12 @@ def config(starter):
 def start(config, out, stage):
     """A run, once a job of the given rule has begun."""
     began = time.time()
-    process = subprocess.Popen(
-        [*QBIPW, "run", config, "--out", out, "--cores", "2"],
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    )
+    code = "import os\nos.setsid()\nfrom qbipw.cli import main\nmain()"
+    run = Forked(code, ["run", config, "--out", out, "--cores", 2])
     while not any(log.stat().st_mtime >= began for log in out.glob(f"logs/{stage}/*.log")):
-        assert process.poll() is None, process.stderr.read()
+        assert run.process.is_alive(), run.wait().stderr
         time.sleep(0.02)
-    return process
+    return run
 
 
 def wait_for_session(leader):
@@ -68,12 +64,12 @@ def test_a_run_resumes_after_being_stopped_at_each_stage(config, tmp_path):
         ("bootstrap", os.kill, signal.SIGKILL),
         ("figures", os.kill, signal.SIGTERM),
     ):
-        process = start(config, out, stage)
-        kill(process.pid, number)
-        errors = process.communicate()[1]
-        assert process.returncode != 0
+        run = start(config, out, stage)
+        kill(run.process.pid, number)
+        errors = run.wait().stderr
+        assert run.process.exitcode != 0
         assert number == signal.SIGKILL or ("resumes" in errors and "Traceback" not in errors)
-        wait_for_session(process.pid)
+        wait_for_session(run.process.pid)
         assert not any((out / name).exists() for name in PUBLIC)
     assert_undisturbed(config, out)
 
@@ -82,9 +78,13 @@ def test_a_run_resumes_after_being_stopped_at_each_stage(config, tmp_path):
 def test_no_job_outlives_its_run(config, tmp_path, number):
     """D11. One chunk runs in the command's process, and the other in a worker."""
     endless = {"replicates": 1_000_000, "chunk_size": 500_000}
-    process = start(edit(config, bootstrap=endless), tmp_path / "out", "bootstrap")
+    edit(config, bootstrap=endless, benchmarks={}, diagnostics={"checks": False})
+    # Not a fork, which would share its helper processes with the tests.
+    words = [*QBIPW, "run", config, "--out", tmp_path / "out", "--cores", "2"]
+    process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True)
     deadline = time.monotonic() + 120  # it only keeps a fault from hanging
     while len(list(tmp_path.glob("out/logs/bootstrap/*"))) < 2 and time.monotonic() < deadline:
+        assert process.poll() is None, process.stderr.read()
         time.sleep(0.02)
     children = [str(child.cmdline()) for child in psutil.Process(process.pid).children()]
     os.kill(process.pid, number)
@@ -95,20 +95,18 @@ def test_no_job_outlives_its_run(config, tmp_path, number):
 
 
 def test_a_second_run_is_refused_while_the_first_lives(config, tmp_path):
-    process = start(config, tmp_path / "out", "read")
-    os.killpg(process.pid, signal.SIGSTOP)
+    run = start(config, tmp_path / "out", "read")
+    os.killpg(run.process.pid, signal.SIGSTOP)
     try:
         assert "Another run" in command("run", config, "--out", tmp_path / "out", status=1).stderr
     finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
+        os.killpg(run.process.pid, signal.SIGKILL)
+        run.wait()
 
 
 def test_a_run_resumes_after_the_disk_was_full(config, tmp_path):
-    def no_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
-
-    errors = command("run", config, "--out", tmp_path / "out", status=1, preexec_fn=no_room).stderr
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))"
+    errors = command("run", config, "--out", tmp_path / "out", status=1, after=no_room).stderr
     assert "disk is full" in errors
     assert not any((tmp_path / "out" / name).exists() for name in PUBLIC)
     assert_undisturbed(config, tmp_path / "out")

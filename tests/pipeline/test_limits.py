@@ -1,8 +1,6 @@
 """Input beyond the stated limits is refused, in a process that could not hold it."""
 
 import gzip
-import os
-import resource
 import zipfile
 
 import numpy as np
@@ -15,12 +13,8 @@ MEGABYTE = 2**20
 
 
 def refusal(config):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
-
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    environment = {**os.environ, **threads, "ARROW_DEFAULT_MEMORY_POOL": "system"}
-    return command("check", config, status=1, preexec_fn=cap, env=environment).stderr
+    cap = f"import resource; resource.setrlimit(resource.RLIMIT_DATA, ({MEMORY}, {MEMORY}))"
+    return command("check", config, status=1, after=cap).stderr
 
 
 def as_register(config, name):

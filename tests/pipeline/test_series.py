@@ -52,6 +52,7 @@ def test_a_bad_period_is_named_and_the_others_stay_cached(config, tmp_path, monk
     assert list(latest[["period", "from"]]) == ["2025Q4", "2025Q3"]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_new_period_computes_only_itself_and_a_changed_one_is_a_listed_revision(config, tmp_path):
     run_jobs(first_three(config), out := tmp_path / "out")
     before = pd.read_parquet(out / "estimates.parquet")
@@ -77,6 +78,7 @@ def test_a_new_period_computes_only_itself_and_a_changed_one_is_a_listed_revisio
     assert verify(out, with_inputs=True)[1] == []
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_raw_register_exports_by_period(tmp_path):
     config = (
         shutil.copytree(assets.CONFIGS / "examples/training-register", tmp_path / "in")

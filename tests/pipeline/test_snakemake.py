@@ -8,6 +8,7 @@ from inspect import signature
 
 import pandas as pd
 import pytest
+from processes import run_python
 from support import command, edit, run_jobs, snapshot
 
 from qbipw import assets
@@ -22,8 +23,8 @@ RUN = "--cores", 1, "--force-use-threads"
 @pytest.fixture
 def snakemake(tmp_path):
     def call(*flags, file=assets.SNAKEFILE, status=0):
-        words = [sys.executable, "-m", "snakemake", "-s", file, *map(str, flags)]
-        done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=False)
+        code = "from snakemake.cli import main\nmain()"
+        done = run_python(code, ["-s", file, *flags], cwd=tmp_path)
         assert done.returncode == status, done.stdout + done.stderr
         return done.stdout + done.stderr
 
@@ -90,21 +91,16 @@ def test_snakemake_and_the_command_continue_each_others_runs(snakemake, small, t
     assert "Nothing to be done" in snakemake("--configfile", small, *RUN)
 
     fits = snapshot(out / "cache/fit")
-    snakemake("--cores", 2, "--configfile", small, "--config", "title=Amended")
+    # Now each job has a process of its own, from a Python whose path has a space.
+    (environment := tmp_path / "mój env").symlink_to(sys.prefix)
+    words = [environment / "bin/python", "-m", "snakemake", "-s", assets.SNAKEFILE, "--cores", "2"]
+    words += ["--configfile", small, "--config", "title=Amended"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
     assert "Amended" in (out / "report.html").read_text(encoding="utf-8")
     assert snapshot(out / "cache/fit") == fits
     assert verify(out, with_inputs=True)[1] == []
     assert (out / "previous/report.html").exists()
-
-
-def test_jobs_start_from_a_python_whose_path_has_a_space(small, tmp_path):
-    (environment := tmp_path / "mój env").symlink_to(sys.prefix)
-    words = [environment / "bin/python", "-m", "snakemake", "-s", assets.SNAKEFILE, "--cores", "1"]
-    done = subprocess.run(
-        [*words, "--configfile", small, "--until", "set_aside"], cwd=tmp_path, capture_output=True
-    )
-    assert done.returncode == 0, done.stderr.decode()
-    assert (tmp_path / "results/qbipw.json").exists()
 
 
 def test_as_a_module_it_takes_the_config_that_it_is_given(snakemake, small, tmp_path):

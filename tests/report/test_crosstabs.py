@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from support import edit, run_jobs
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def test_questions_run_down_and_groups_across_with_bases_and_marks(small, tmp_path):
     panel = pd.read_csv(path := small.with_name("panel.csv"))

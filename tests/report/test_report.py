@@ -175,6 +175,7 @@ def test_python_writes_the_report_of_a_run(starter, tmp_path, monkeypatch):
     assert "those of <strong>QBIPW</strong>." in page
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_levels_that_are_kept_apart_have_their_own_labels(tmp_path):
     sample, survey = (f.assign(g=f["g"].replace({"b": "A"})) for f in small_sources())
     variables = {"g": {"exact": True, "labels": {"a": "Small", "A": "Capital"}}}
@@ -183,6 +184,7 @@ def test_levels_that_are_kept_apart_have_their_own_labels(tmp_path):
     assert page.count(">Small<") == page.count(">Capital<") > 0
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_labels_come_from_the_file_or_the_config(tmp_path):
     sample, survey = small_sources()
     titles = {"y": "Hours <online>", "x": "From the file", "g": "Group"}

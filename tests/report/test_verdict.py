@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from support import run, small_sources
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def verdict(result, folder):
     page = result.report(folder).read_text(encoding="utf-8")

@@ -92,6 +92,7 @@ def test_a_period_equals_the_plain_run_and_does_not_differ_from_itself(drawn):
     )
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_pipeline_equals_the_python_call(drawn, tmp_path):
     case, result = drawn
     case.sample.to_csv(tmp_path / "sample.csv", index=False)

@@ -14,6 +14,7 @@ from support import figures, said
 
 import qbipw
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 KNOWN = {"a": 0.1, "b": 0.5, "c": 0.0}
 
 

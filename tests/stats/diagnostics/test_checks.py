@@ -87,7 +87,8 @@ def test_a_wrong_model_fails_and_the_line_in_the_warning_mends_it(score, kind, t
 
 
 @pytest.mark.parametrize("estimator", [None, {"method": "ipw", "fit": "mle", "linked": True}])
-def test_a_right_model_seldom_fails(estimator):
+def test_a_right_model_seldom_fails(estimator, stop_after):
+    stop_after("checks")
     options = {"statistics": {"domains": "area"}, "diagnostics": {"held_out": "v"}}
     tables = [
         run(*sources(seed=seed, size=6000), estimator, **options).checks for seed in range(60)

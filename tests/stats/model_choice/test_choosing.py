@@ -56,7 +56,8 @@ def test_no_outcome_enters_the_choice():
     pd.testing.assert_frame_equal(one.weights, other.weights)
 
 
-def test_intervals_cover_a_curve_that_the_test_finds_half_the_time():
+def test_intervals_cover_a_curve_that_the_test_finds_half_the_time(stop_after):
+    stop_after("estimate")
     found = covered = naive = 0
     for seed in range(100):
         sample, survey, truth = curved(0.11, seed)

@@ -10,7 +10,8 @@ from qbipw.stats.sampling.resamplers import resampler_for
 REPLICATES = 150
 
 
-def test_every_estimators_variance_and_coverage():
+def test_every_estimators_variance_and_coverage(stop_after):
+    stop_after("estimate")
     cells = intervals.study(REPLICATES)
     assert set(cells["estimator"]) == set(intervals.ESTIMATORS)
     # A standard deviation from n draws has a relative error of 1/√(2n); allow four of them.
