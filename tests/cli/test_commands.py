@@ -1,6 +1,7 @@
 """The commands, as a user runs them."""
 
 import json
+import re
 import shutil
 
 import pandas as pd
@@ -19,7 +20,7 @@ def finished(tmp_path_factory):
     assert "qbipw run" in command("init", folder).stdout
     config, out = folder / "config.yaml", folder / "wyniki {x} 'ż'"
     inputs = snapshot(folder)
-    done = command("run", config, "--out", out, "--cores", 2)
+    done = command("run", config, "--out", out, "--cores", 2, is_fresh=True)
     assert inputs.items() <= snapshot(folder).items()
     return config, out, done
 
@@ -29,11 +30,18 @@ def test_a_run_ends_with_its_estimates_and_the_reports_path(finished):
     assert "SYNTHETIC" in done.stdout
     assert "QBIPW" in done.stdout
     assert done.stdout.rstrip().endswith(str(out / "report.html"))
+    assert "There is no warning about QBIPW." in done.stdout
+    assert "Warning" not in done.stdout
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'class="mark (.*?)"', page) == ["passed", "passed"]
+    assert "The run raised no warnings." in page
     assert "Bootstrap replicates 1 to" in done.stderr
+    counts = re.findall(r"^\[(\d+)/(\d+)]", done.stderr, re.MULTILINE)
+    assert counts == [(str(i + 1), str(len(counts))) for i in range(len(counts))]
     table = pd.read_csv(out / "estimates.csv").query("estimator == 'QBIPW'")
-    assert (table["ci_low"] < [15.053, 0.526]).all()
-    assert (table["ci_high"] > [15.053, 0.526]).all()
-    assert list(pd.read_parquet(out / "weights.parquet")) == ["id", "IPW", "QBIPW"]
+    assert (table["ci_low"] < [13.742, 0.521]).all()
+    assert (table["ci_high"] > [13.742, 0.521]).all()
+    assert list(pd.read_parquet(out / "weights.parquet")) == ["id", "QBIPW"]
 
 
 def test_python_gives_the_pipelines_results(finished, monkeypatch):
@@ -76,7 +84,7 @@ def test_verify(finished):
     out = shutil.copytree(original, original.with_name("checked"))
     manifest = json.loads((out / "manifest.json").read_text(encoding="utf-8"))
     assert manifest["format_version"] == 1
-    assert manifest["config"]["estimators"]["IPW"]["link"] == "logit"
+    assert manifest["config"]["estimators"]["QBIPW"]["link"] == "logit"
     assert "match the manifest" in command("verify", out).stdout
     (out / "estimates.csv").write_text("edited")
     (out / "weights.parquet").unlink()
@@ -111,6 +119,7 @@ def test_check_lists_every_problem(starter):
     )
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_failed_run_gives_its_cause_and_sets_old_results_aside(starter, tmp_path):
     out = tmp_path / "out"
     run_jobs(edit(starter, bootstrap={"replicates": 0}), out)

@@ -1,5 +1,6 @@
 # A volunteer web panel, weighted to a small probability survey. Both files are SYNTHETIC.
-# In their invented population of 20,000, the true means are 15.05 hours and 0.526.
+# Their invented population has 20,000 people aged 18 to 74. In truth they spend 13.74 hours a week
+# online, and 52.1% of them shop online.
 title: Internet use, from a volunteer panel
 synthetic: true            # remove this line when you put in your own data
 seed: 1
@@ -7,7 +8,7 @@ seed: 1
 sample:                    # the source that has the outcomes; paths are relative to this file
   path: panel.csv
   id: id
-  # covers: age < 79       # if the panel cannot reach a part of the population
+  # covers: age < 70       # if the panel cannot reach a part of the population
 reference:                 # the survey that says what the population looks like
   path: survey.csv
   weight: weight
@@ -15,6 +16,8 @@ reference:                 # the survey that says what the population looks like
 
 variables:                 # optional: types, other column names, recodes, derived variables
   region: categorical
+  hours_online: {label: hours online a week}
+  shops_online: {label: Shops online}
   # age_group: {column: age, bands: {18-34: 18, 35-54: 35, 55+: 55}}
 
 outcomes:                  # continuous, binary, share, count or categorical
@@ -22,28 +25,28 @@ outcomes:                  # continuous, binary, share, count or categorical
   shops_online: binary
 
 benchmarks:                # questions of the panel whose true answers are known; they give the total interval
-  has_degree: 0.30         # a published share (here an invented one)
+  has_degree: 0.29         # a published share (here an invented one)
   smokes: {value: 0.21, se: 0.01}
-  volunteers: 0.26
+  volunteers: 0.25
   household: 2.3           # a published mean
   owns_home: reference     # the survey asked this too
 
 models:                    # what the weighted sample must reproduce
-  totals:
-    formula: region + age + log(income)
   quartiles:
     formula: region + age + log(income)
     quantiles: {age: quartiles, income: [0.5]}
+    basis: hinge           # the chance of joining may bend at each quantile; `step` lets it jump
+  # totals: {formula: region + age + log(income)}
   # chosen:                # takes curves only where the data show a need
   #   formula: region + age + log(income)
   #   quantiles: {age: deciles, income: deciles}
   #   basis: auto
 
 estimators:                # method: naive, ipw, calibration, glm, nn, pmm, dr and others
-  Naive: {method: naive}
-  IPW: {method: ipw, fit: gee, model: totals}
+  Naive: {method: naive}   # for comparison: the panel as it is
+  # IPW: {method: ipw, fit: gee, model: totals}
   QBIPW: {method: ipw, fit: gee, model: quartiles}
-# headline: QBIPW          # the report leads with this one; else with the first that is not naive
+headline: QBIPW            # the report leads with this one; else with the first that is not naive
 
 # statistics:              # beside the means
 #   totals: [shops_online]
