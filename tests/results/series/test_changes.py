@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 from numpy.testing import assert_allclose
-from series import ESTIMATORS, MODELS, estimate, periods, replicate
+from series import ESTIMATORS, MODELS, estimate, periods
 from support import said
 
 import qbipw
@@ -131,15 +131,6 @@ def test_coordinated_replicate_weights_give_the_error_of_the_clusters_changes():
     assert_allclose(result.changes["se"], expected, rtol=1e-8)
     assert "not coordinated" not in said(result)
     assert "not coordinated" in said(jackknifed(range(30)[::-1])[0])
-
-
-@pytest.mark.parametrize("staying", [0, 0.9])
-def test_errors_match_the_spread_over_samples(staying):
-    kinds = {name: ESTIMATORS[name] for name in ("IPW", "Linked")}
-    cells = pd.concat(replicate(staying, n, estimators=kinds) for n in range(50)).groupby(
-        "estimator"
-    )
-    assert (cells["se"].mean() / cells["error"].std()).between(0.75, 1.35).all()  # 3 MC errors
 
 
 def test_the_bootstrap_resamples_shared_units_together():

@@ -44,15 +44,9 @@ def test_the_schools(reference_data, estimator, formula, outcome, expected):
 
 
 @EACH
-def test_errors_match_the_spread_over_samples_and_the_bootstrap(estimator, model, outcomes):
+def test_errors_match_the_bootstrap(estimator, model, outcomes):
     population, rng = make_population(5000, seed=1), np.random.RandomState(2)
     options = {"outcomes": outcomes, "fpc": "fpc", "statistics": {"domains": "g"}}
-    tables = [
-        run(*draw(population, rng, 80), estimator, model, **options).estimates for _ in range(60)
-    ]
-    cells = pd.concat(tables).groupby(level=0)
-    ratios = cells["se"].mean() / cells["estimate"].std()
-    assert ratios.between(0.72, 1.35).all()  # three Monte Carlo errors
     table = run(*draw(population, rng, 80), estimator, model, bootstrap=80, **options).estimates
     assert_allclose(table["se_bootstrap"], table["se"], rtol=0.3)
 

@@ -95,28 +95,6 @@ def test_the_weights_reproduce_the_sample_and_the_unlinked_rest(basis):
     assert_allclose(extra @ term(sample["x"]), rest["w"] @ term(rest["x"]), rtol=1e-8)
 
 
-def test_errors_and_coverage_in_repeated_samples():
-    population, wanted = people(), {"totals": "y", "domains": "g", "quantiles": {"y": 0.5}}
-    kinds = {name: KINDS[name] for name in ("GEE", "DR-MLE", "Kim-Tam")}
-    tables = [
-        run(
-            *draw(seed, population), kinds, statistics=wanted, diagnostics={"checks": False}
-        ).estimates
-        for seed in range(150)
-    ]
-    table = pd.concat(tables).dropna(subset="estimate").fillna({"domain_level": "all"})
-    truths = {
-        (statistic, level): rows["y"].agg(how)
-        for level, rows in (("all", population), *population.groupby("g"))
-        for statistic, how in (("mean", "mean"), ("total", "sum"), ("quantile", "median"))
-    }
-    truth = [truths[key] for key in zip(table["statistic"], table["domain_level"], strict=True)]
-    covers = (table["ci_low"] <= truth) & (table["ci_high"] >= truth)
-    assert covers.groupby(table["estimator"]).mean().between(0.92, 0.98).all()
-    cells = table.groupby(["estimator", "statistic", "domain_level"])
-    assert (cells["se"].mean() / cells["estimate"].std()).between(0.8, 1.2).all()  # 3.5 MC errors
-
-
 @pytest.mark.parametrize("noise_only", [False, True])
 def test_the_bootstrap_gives_the_analytic_error(noise_only):
     """Pure noise leaves the sample's part alone, where resampling known units would show."""

@@ -82,17 +82,6 @@ def test_the_bootstrap_agrees_with_the_analytic_error(form):
     assert_allclose(*figures(result, "se_bootstrap", "se").T, rtol=0.15)
 
 
-def test_coverage_in_repeated_samples():
-    """benchmarks/undercoverage.py has the long run."""
-    estimators = {name: study.ESTIMATORS[name] for name in ("IPW, model", "IPW, reference")}
-    found = study.simulate(60, estimators=estimators)
-    is_wrong = found["outcome"].str.endswith("off") & (found["estimator"] == "IPW, model")
-    right = found[~is_wrong]
-    assert 0.85 < ((right["estimate"] - right["truth"]) / right["se"]).std() < 1.15
-    assert study.covers(found[is_wrong]).mean() < 50
-    assert study.covers(found[is_wrong], "bound_ci_low", "bound_ci_high").mean() > 95
-
-
 def test_linked_estimators_take_the_rest_from_the_reference():
     sample, survey = (rows.reset_index(names="id") for rows in drawn())
     options = {
