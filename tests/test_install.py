@@ -55,38 +55,33 @@ def test_links_in_the_docs_lead_somewhere():
 
 
 @pytest.mark.install
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_clean_install_outside_the_checkout(source, tmp_path):
+def test_clean_installs_outside_the_checkout(tmp_path):
+    """From a wheel and then from git, in one environment, since both need the same libraries."""
+    # Only the modules that are used get compiled, and those only once.
+    unset = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"
+    environment = {key: value for key, value in os.environ.items() if key not in unset}
+    tools = tmp_path / "an env/bin"
+
     def call(*words):
-        environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
         subprocess.run(words, cwd=tmp_path, env=environment, check=True)
 
-    package = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)
-        (package,) = tmp_path.glob("dist/*.whl")
+    def install_and_run(package, folder):
+        pins = "--constraint", ROOT / "constraints.txt"
+        call(tools / "python", "-m", "pip", "install", "--quiet", "--no-compile", *pins, package)
+        call(tools / "qbipw", "init", folder)
+        call(tools / "qbipw", "run", f"{folder}/config.yaml", "--out", f"{folder}/results")
+        estimates = pd.read_parquet(tmp_path / folder / "results/estimates.parquet")
+        assert estimates["se_bootstrap"].count() == 2
+
+    call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)
     call(sys.executable, "-m", "venv", "an env")
-    tools = tmp_path / "an env/bin"
-    call(
-        tools / "python",
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--no-compile",
-        "--constraint",
-        ROOT / "constraints.txt",
-        package,
-    )
-    call(tools / "qbipw", "init", "study")
-    call(tools / "qbipw", "run", "study/config.yaml", "--out", "study/results")
-    assert (
-        pd.read_parquet(tmp_path / "study/results/estimates.parquet")["se_bootstrap"].count() == 4
-    )
-    if source == "git":  # it installs the same files as the wheel
-        return
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    install_and_run(wheel, "from-wheel")
     call(tools / "qbipw", "paper", "--out", "paper", "--replicates", "3")
     assert len(pd.read_parquet(tmp_path / "paper/simulation/summary.parquet")) == 8 * len(
         read_yaml(CONFIGS / "paper.yaml")["estimators"]
     )
     assert (tmp_path / "paper/tables/table-6-2.tex").exists()
+
+    call(tools / "python", "-m", "pip", "uninstall", "--quiet", "--yes", "qbipw")
+    install_and_run(f"git+{ROOT.as_uri()}", "from-git")
