@@ -28,15 +28,15 @@ def test_the_files_and_the_stated_truths_are_the_generators(population):
             assert round(truth[name], 2) == float(value)
 
 
-def test_without_its_quantiles_it_fails_and_the_warning_mends_it(population, monkeypatch):
+def test_without_the_quartiles_of_age_it_fails_and_is_told_to_add_them(population, monkeypatch):
     monkeypatch.chdir(generator.FOLDER)
     config, truth = read_yaml(generator.FOLDER / "config.yaml"), population["hours_online"].mean()
     config["bootstrap"] = 0
-    del config["models"]["quartiles"]["quantiles"], config["models"]["quartiles"]["basis"]
+    del config["models"]["quartiles"]["quantiles"]["age"]
     broken = qbipw.estimate(**config)
     (warning,) = broken.warnings
-    assert warning.startswith("QBIPW: the weights fail 3 of 6 checks")
-    assert warning.endswith("quantiles: {age: quartiles}, basis: hinge}")
+    assert warning.startswith("QBIPW: the weights fail 3 of 5 checks")
+    assert warning.endswith("age: quartiles}, basis: hinge}")
     assert broken.estimates.query("estimator == 'QBIPW'")["ci_high"].iloc[0] < truth
 
 
