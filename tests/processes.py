@@ -75,4 +75,9 @@ def _as_main(code, words, cwd, environment, files):
     os.environ.update(environment)
     os.chdir(cwd)
     sys.argv = words
-    exec(code, {"__name__": "__main__"})
+    try:
+        exec(code, {"__name__": "__main__"})
+    finally:
+        # A fork would wait for its idle workers, which an interpreter that exits dismisses first.
+        for worker in multiprocessing.active_children():
+            worker.terminate()
