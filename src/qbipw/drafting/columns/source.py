@@ -1,0 +1,89 @@
+"""Reads every column of the sample or the reference, and tracks which are still free for use."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qbipw.arrays import Bools, Floats
+from qbipw.config.sections.variables import Source as Role
+from qbipw.drafting.columns.profile import Profile, profile_of
+from qbipw.errors import DataError
+from qbipw.files.formats.detection import detect_format
+from qbipw.files.inputs import read_input
+from qbipw.files.options import Reading, ReadOptions
+from qbipw.files.spelling import fold
+
+ROLES: tuple[Role, Role] = ("sample", "reference")
+
+
+@dataclass(eq=False)
+class Source:
+    """One file's columns, with the rows in use and the weight of each."""
+
+    role: Role
+    path: Path
+    profiles: dict[str, Profile]
+    read_options: dict[str, Any]
+    weights: Floats
+    in_use: Bools
+    is_cell_table: bool = False
+    # The columns that are no variables: what each is instead, or "" if the config names it.
+    set_aside: dict[str, str] = field(default_factory=dict)
+    # The conditions of its domain, each with a comment.
+    conditions: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def free(self) -> list[Profile]:
+        """The columns that have not been set aside, in the file's order."""
+        return [p for name, p in self.profiles.items() if name not in self.set_aside]
+
+    def share(self, rows: Bools) -> float:
+        """The weighted share of the rows in use that are in the mask."""
+        return float(self.weights[rows & self.in_use].sum() / self.weights[self.in_use].sum())
+
+
+def _header(role: Role, path: Path, options: dict[str, Any]) -> list[str]:
+    """The file's column names.
+
+    With no name to look for, the reader takes the first full row as the header. But R and pandas
+    leave the name of their row numbers empty, so the first row serves if it lacks only that one.
+    """
+
+    def names(**more: int) -> list[str]:
+        how = Reading(options=ReadOptions(**options, **more), fields={})
+        return list(filter(None, read_input(path, role, how).origin.columns))
+
+    found = names()
+    if detect_format(path) in ("text", "zip", "workbook"):
+        with suppress(DataError):
+            if len(first := names(header_row=1)) >= max(len(found) - 1, 2):
+                return first
+    return found
+
+
+def read_source(role: Role, path: Path, table: str | None = None) -> Source:
+    """Reads a file in any format. `table` is the sheet, R object or member of a ZIP to take."""
+    options: dict[str, Any] = {"table": table} if table else {}
+    try:
+        header = _header(role, path, options)
+    except DataError as error:
+        hint = f" For a draft, give `table` as --{role}-table." * ("`table" in str(error))
+        raise DataError(f"{error}{hint}") from None
+    times = Counter(header)
+    names = [name for name, count in times.items() if count == 1]
+    if not names:
+        raise DataError(f"{path} has no column with a name of its own.")
+    if len(set(map(fold, times))) < len(times):
+        options["exact_names"] = True
+    how = Reading(options=ReadOptions(**options), fields={name: name for name in names})
+    data = read_input(path, role, how)
+    profiles = {name: profile_of(data[name]) for name in names if name in data}
+    repeated = {name: "a name that several columns have" for name in times if times[name] > 1}
+    rows = len(data)
+    return Source(
+        role, path, profiles, options, np.ones(rows), np.ones(rows, bool), False, repeated
+    )
