@@ -1,0 +1,1 @@
+"""Guesses the reference's weight and sampling design."""
