@@ -1,0 +1,1 @@
+"""Finds the variables that both files have, and brings them to one coding."""
