@@ -2,7 +2,6 @@
 
 import gc
 import os
-import shutil
 import signal
 import sys
 from pathlib import Path
@@ -12,7 +11,8 @@ import typer
 
 from qbipw import __version__, assets
 from qbipw.cli import terminal
-from qbipw.errors import QbipwError, RunError, counted, listing
+from qbipw.cli.init import write_draft, write_starter
+from qbipw.errors import ConfigError, QbipwError, RunError, counted
 from qbipw.pipeline.processes import one_thread
 
 if TYPE_CHECKING:
@@ -30,6 +30,10 @@ Out = Annotated[Path, typer.Option(help="The directory for results, cache and lo
 Cores = Annotated[int | None, typer.Option(min=1, help="Jobs at a time. All cores unless said.")]
 Profile = Annotated[str, typer.Option(help="local, slurm, or a folder with a Snakemake profile.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="List what would be done, and stop.")]
+Table = Annotated[
+    str | None,
+    typer.Option(help="The sheet, R object or member of a ZIP, if the file has several."),
+]
 
 
 def _show_version(is_wanted: bool) -> None:
@@ -110,16 +114,26 @@ def paper(
 
 
 @app.command()
-def init(directory: Annotated[Path, typer.Argument(help="Where to write them.")]) -> None:
-    """Write a commented config with small synthetic data, ready to run."""
-    files = sorted((assets.CONFIGS / "examples" / "starter").iterdir())
-    if taken := [file.name for file in files if (directory / file.name).exists()]:
-        raise RunError(f"{directory} already has {listing(taken)}. Choose another directory.")
-    directory.mkdir(parents=True, exist_ok=True)
-    for file in files:
-        shutil.copyfile(file, directory / file.name)
-    terminal.say(f"Wrote {listing(file.name for file in files)} to {directory}. Next:")
-    terminal.say_command("qbipw", "run", directory / "config.yaml", "--out", directory / "results")
+def init(
+    directory: Annotated[Path, typer.Argument(help="Where to write the config.")],
+    sample: Annotated[Path | None, typer.Option(help="Your file with the outcomes.")] = None,
+    reference: Annotated[
+        Path | None, typer.Option(help="Your survey or population file, to weight the sample to.")
+    ] = None,
+    weight: Annotated[
+        str | None, typer.Option(help="The reference's weight column, in place of a guess.")
+    ] = None,
+    sample_table: Table = None,
+    reference_table: Table = None,
+) -> None:
+    """Write a commented config: drafted from your two files, or else with small synthetic data."""
+    choices = {"weight": weight, "sample_table": sample_table, "reference_table": reference_table}
+    if sample and reference:
+        write_draft(directory, sample, reference, **choices)
+    elif sample or reference or any(choices.values()):
+        raise ConfigError("To draft a config, give both --sample and --reference.")
+    else:
+        write_starter(directory)
 
 
 @app.command()
