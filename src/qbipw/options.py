@@ -51,13 +51,19 @@ def _no_repeats(values: list[Any]) -> list[Any]:
     return values
 
 
+def _level_text(value: Any) -> Any:
+    """Spells True and False as TRUE and FALSE, and a whole number without its decimal point."""
+    if isinstance(value, bool):
+        return str(value).upper()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 OneOrMore = BeforeValidator(_as_list)  # lets a single value stand for a list of one
 NoRepeats = AfterValidator(_no_repeats)
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], OneOrMore, NoRepeats]
-# A level of a categorical variable. Python's True and False become TRUE and FALSE.
-Level = Annotated[str, BeforeValidator(lambda v: str(v).upper() if isinstance(v, bool) else v)]
+Level = Annotated[str, BeforeValidator(_level_text)]  # of a categorical variable
 Levels = Annotated[list[Level], OneOrMore]
 Order = Annotated[float, Field(gt=0, lt=1)]  # the order of a quantile, such as 0.25
 
