@@ -7,7 +7,7 @@ import pandas as pd
 
 from qbipw.errors import DataError
 from qbipw.files.compression import reading
-from qbipw.files.formats.data_frames import read_frame
+from qbipw.files.formats.data_frames import RFrame, read_frame
 from qbipw.files.formats.detection import read_table
 from qbipw.files.formats.json_records import read_records
 from qbipw.files.layout.flags_and_fill_down import filled_down, without_flags
@@ -35,7 +35,7 @@ def wanted_columns(how: Reading) -> WantedColumns:
     )
 
 
-def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
+def read_input(source: Path | pd.DataFrame | RFrame, role: str, how: Reading) -> Table:
     """Reads the wanted columns of an input, without the rows that are not data.
 
     `role` is the input's part in the run, such as "sample", "reference" or "published".
@@ -46,6 +46,11 @@ def read_input(source: Path | pd.DataFrame, role: str, how: Reading) -> Table:
     else:
         if isinstance(source, Path):
             table, grid = read_table(source, wanted, options)
+        elif isinstance(source, RFrame):
+            from qbipw.files.formats.r_data import read_serialised  # rdata is slow to import
+
+            with reading(role):
+                table, grid = read_serialised(bytes(source.content), role, role, wanted, options)
         else:
             with reading(role):
                 table, grid = read_frame(source, wanted, Origin(role, "data frame"))

@@ -13,6 +13,7 @@ import pyarrow as pa
 from qbipw.arrays import Ints
 from qbipw.errors import DataError
 from qbipw.files.column import Column
+from qbipw.files.formats.data_frames import RFrame
 from qbipw.files.formats.detection import detect_format, read_table
 from qbipw.files.formats.typed_columns import parsing
 from qbipw.files.inputs import wanted_columns, with_options
@@ -61,6 +62,8 @@ def read_whole(source: Any, how: Reading, data_rows: Ints, target: str = "") -> 
 
 
 def _as_pandas(table: Any) -> pd.DataFrame:
+    if isinstance(table, RFrame):  # R has the columns, and adds the new ones to them
+        return pd.DataFrame(index=pd.RangeIndex(table.rows))
     return table.to_frame() if isinstance(table, pd.Series) else pa.table(table).to_pandas()
 
 

@@ -1,7 +1,7 @@
 """Reads data frames, as pandas, polars, pyarrow and R hand them over."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,17 @@ from qbipw.files.origin import Origin
 from qbipw.files.table import Table
 
 
+@dataclass(frozen=True)
+class RFrame:
+    """A data frame of a running R, as `serialize` wrote it. It is read like an .rds file."""
+
+    content: bytes | bytearray = field(repr=False)
+    rows: int
+
+
 def as_frame(value: Any) -> Any:
-    """The value as a pandas or Arrow-compatible table, or None if it is not a table."""
-    if isinstance(value, pd.DataFrame | pd.Series) or hasattr(value, "__arrow_c_stream__"):
+    """The value as a table of pandas, Arrow or R, or None if it is not a table."""
+    if isinstance(value, pd.DataFrame | pd.Series | RFrame) or hasattr(value, "__arrow_c_stream__"):
         return value
     if isinstance(value, Mapping | np.ndarray):  # columns by their names, or records
         try:

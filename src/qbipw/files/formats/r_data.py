@@ -208,14 +208,20 @@ def read_r(
     `options.table` picks among several.
     """
     with open_file(path, limits.UNPACKED_IN_MEMORY_BYTES) as stream:
-        content = stream.read()
+        return read_serialised(stream.read(), name, path.stem, wanted, options)
+
+
+def read_serialised(
+    content: bytes, name: str, frame_name: str, wanted: WantedColumns, options: ReadOptions
+) -> tuple[Table, Grid]:
+    """The same for what R has serialised. A data frame that has no name takes `frame_name`."""
     with parsing("R file"):
         parsed = r_serialisation.parse(content)
         converter = _Converter(options, parsed.extra.encoding, wanted.hints)
         objects = [(k.decode(errors="replace"), v) for k, v in _pairs(parsed.object)]
         frames = {
             k: v
-            for key, item in objects or [(path.stem, parsed.object)]
+            for key, item in objects or [(frame_name, parsed.object)]
             for k, v in converter.frames(key, item).items()
         }
         # Data frames inside a list or a fitted model count only if no saved object is itself one.
