@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qbipw.config.option_shapes import RNamedVector
 from qbipw.errors import ConfigError
+from qbipw.files.formats.data_frames import RFrame
 
 
 def plain_options(value: Any) -> Any:
@@ -15,6 +17,13 @@ def plain_options(value: Any) -> Any:
     NumPy's scalars become Python's, a Series becomes a mapping or a list of names, and an array,
     tuple or the like becomes a list.
     """
+    if isinstance(value, RNamedVector):  # whose values are plain already
+        return value
+    if isinstance(value, RFrame):
+        raise ConfigError(
+            "A data frame stands among the options, where only a source can be one. Give a list "
+            "or a named vector; a table of published figures goes in the reference's `published`."
+        )
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
     if isinstance(value, pd.Series):
