@@ -1,36 +1,81 @@
-"""`qbipw.estimate`, for notebooks."""
+"""What `qbipw.estimate` returns."""
 
 import os
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from qbipw.config.python_values import plain_options
 from qbipw.config.sections.run import Config
 from qbipw.errors import ConfigError
-from qbipw.files.formats.data_frames import as_frame
 from qbipw.pipeline.in_memory import InMemory
 from qbipw.pipeline.kept_sample import sample_builder
-from qbipw.prepare.outcome_patterns import run_config
 from qbipw.report.caveat import interval_caveat
 from qbipw.report.formatting import leading_columns
 from qbipw.report.pages import notebook_view
 from qbipw.results.replicate_weights import ExportedWeights
 from qbipw.results.series.all_periods import stacked, with_period
 
-Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
+# The stages that must have run, with all that they need, before `result_of` is called.
+STAGES_OF_A_RESULT = ("tables", "weights", "checks", "sensitivity", "contrasts", "series")
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The frames have the columns of the files of the same names in a run's directory."""
+    """The estimates, weights and checks that `qbipw.estimate` returns.
+
+    Each data frame has the columns of the file of the same name in a run's directory. In a series
+    it holds all periods, and its first column is `period`. Printing the result shows the estimates
+    and the warnings.
+
+    Attributes
+    ----------
+    estimates
+        One row for each estimator, outcome, statistic and domain. `se`, `ci_low` and `ci_high`
+        allow for chance alone. `total_low` and `total_high` allow for selection too, and need three
+        benchmarks. `flag` marks a figure that rests on too little.
+    weights
+        One row for each unit in use: its id, or else its `row` counted from 1, and a column for
+        each estimator that has weights.
+    balance
+        For each estimator and model term, the totals, means and standardised differences of the
+        sample and the reference, before and after weighting.
+    quantiles
+        For each quantile term, the quantile in the reference, the sample and the weighted sample.
+    attrition
+        How many rows of each source entered, passed and were dropped at each step.
+    dropped
+        Each dropped row, with its step and the reason.
+    replicates
+        Every bootstrap replicate's estimates and status. None without a bootstrap.
+    replicate_weights
+        With `export_weights`: for each estimator, a table of the id, `weight`, `rep_1`, `rep_2` and
+        so on. In a series its keys are like "2025Q1: IPW".
+    replicate_scales
+        Under the same keys, the factor that turns the replicates' sum of squared deviations from
+        their mean into a variance. It is the `scale` of R's `svrepdesign`.
+    warnings
+        What may make the estimates wrong or their intervals too short. Read these first.
+    remarks
+        What was done that needs no action, such as how the survey's design was understood.
+    checks
+        Tests of the weights on terms that their model left out. `flagged` marks one that failed.
+    sensitivity
+        How the estimates move under other assumptions. None unless `diagnostics` asks for it.
+    changes
+        The changes between periods, with their errors. None outside a series.
+    benchmarks
+        How far each estimator misses each known answer. None without benchmarks.
+    contrasts
+        The differences between the levels of a breakdown. None unless `statistics` asks for them.
+    coefficients
+        The coefficients of the weights' models and of any regressions, with their errors.
+    """
 
     estimates: pd.DataFrame
     weights: pd.DataFrame
@@ -55,7 +100,18 @@ class Result:
     _samples: Mapping[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
-        """Writes the report that `qbipw run` would, as one HTML file."""
+        """Writes the report that `qbipw run` would, as one HTML file that opens offline.
+
+        Parameters
+        ----------
+        path
+            The file to write or replace. If it is a folder, the report is its `report.html`.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+        """
         if self._run is None:
             raise ConfigError("Only a result of `qbipw.estimate` has a report.")
         if (file := Path(path).expanduser()).is_dir():
@@ -69,6 +125,13 @@ class Result:
 
         It is empty for a row that was not used. A given data frame keeps its index and its types. A
         series has its periods' samples one below the other, under a column `period`.
+
+        Raises
+        ------
+        ConfigError
+            If no estimator has weights, or the sample is a register, whose rows are not its units.
+        DataError
+            If the sample's file has changed since, or has a column of such a name already.
         """
         if not self._samples:
             raise ConfigError("Only a result of `qbipw.estimate` has a sample.")
@@ -90,110 +153,6 @@ class Result:
         return "\n".join(lines)
 
 
-def estimate(
-    sample: Source | None = None,
-    reference: Source | None = None,
-    *,
-    outcomes: Mapping[str, str],
-    estimators: Mapping[str, Mapping[str, Any]],
-    models: Mapping[str, Mapping[str, Any]] | None = None,
-    id: str | None = None,
-    weight: str | None = None,
-    strata: str | Sequence[str] | None = None,
-    cluster: str | Sequence[str] | None = None,
-    fpc: str | Sequence[str] | None = None,
-    domain: str | None = None,
-    frame: Source | None = None,
-    bootstrap: int | Mapping[str, Any] | None = None,
-    **options: Any,
-) -> Result:
-    """Estimates from a non-probability `sample`, weighted or imputed to a `reference`.
-
-    A source is a data frame, a path, or a mapping with the keys of its config section, in
-    which `data` may stand for `path`. `id` is short for the sample's key of that name, and
-    `weight`, `strata`, `cluster`, `fpc` and `domain` for the reference's. `bootstrap` is a
-    number of replicates, or that section. Every other keyword is a top-level config key,
-    such as `variables`, `statistics`, `missing` or `seed`. In `periods`, too, a
-    source may be a data frame or a path.
-
-    Raises ConfigError, DataError or NoSolutionError, all of them a QbipwError.
-    """
-    if "application" in options:
-        raise ConfigError("`application` makes files of its own, so applies to `qbipw run` only.")
-    if options.get("export"):
-        raise ConfigError(
-            "`export` applies to `qbipw run` only; use the result's `weighted_sample()`."
-        )
-    frames: dict[str, pd.DataFrame] = {}
-    design = {"weight": weight, "strata": strata, "cluster": cluster, "fpc": fpc, "domain": domain}
-    values = {
-        "sample": _section("sample", sample, {"id": id}, frames),
-        "reference": _section("reference", reference, design, frames),
-        "frame": None if frame is None else _section("frame", frame, {}, frames),
-        "bootstrap": {"replicates": bootstrap}
-        if isinstance(bootstrap, int | np.integer)
-        else bootstrap,
-    }
-    if isinstance(periods := options.get("periods"), Mapping):
-        values["periods"] = {
-            name: {
-                role: _further(source, frames, f"{name}/")
-                if role == "more_references"
-                else _section(role, source, {}, frames, f"{name}/")
-                for role, source in own.items()
-            }
-            if isinstance(own, Mapping)
-            else own
-            for name, own in periods.items()
-        }
-    values["more_references"] = _further(options.get("more_references"), frames)
-    values |= {"outcomes": outcomes, "models": models, "estimators": estimators}
-
-    def locate(path: str) -> Path | pd.DataFrame:
-        return frames.get(path, Path(path).expanduser())
-
-    config = run_config(plain_options({**options, **values}), locate)
-    inputs = {role: locate(path) for role, path in config.files.items()}
-    # The products are too small to gain from threads, and one thread gives the pipeline's digits.
-    with threadpool_limits(1):
-        return _result(
-            config,
-            InMemory(
-                config, inputs, "tables", "weights", "checks", "sensitivity", "contrasts", "series"
-            ),
-        )
-
-
-def _section(
-    role: str,
-    source: Source | None,
-    shorthand: dict[str, Any],
-    frames: dict[str, pd.DataFrame],
-    under: str = "",
-) -> dict[str, Any]:
-    section = (
-        dict(source) if isinstance(source, Mapping) else {} if source is None else {"data": source}
-    )
-    for key, value in shorthand.items():
-        if value is not None and section.setdefault(key, value) is not value:
-            raise ConfigError(f"{role}: `{key}` is given twice.")
-    if "data" in section and section.setdefault("path", section["data"]) is not section.pop("data"):
-        raise ConfigError(f"{role}: give `data` or `path`, not both.")
-    for key, name in (("path", role), ("published", "published")):
-        if (table := as_frame(section.get(key))) is not None:
-            frames[under + name], section[key] = table, under + name
-    return section
-
-
-def _further(sources: Any, frames: dict[str, pd.DataFrame], under: str = "") -> Any:
-    if not isinstance(sources, Mapping):
-        return sources
-    return {
-        name: _section("reference", source, {}, frames, f"{under}{name}/")
-        for name, source in sources.items()
-    }
-
-
 def _exported(
     config: Config, run: InMemory, period: str
 ) -> Iterator[tuple[str, pd.DataFrame, float]]:
@@ -211,7 +170,8 @@ def _exported(
         )
 
 
-def _result(config: Config, run: InMemory) -> Result:
+def result_of(config: Config, run: InMemory) -> Result:
+    """Gathers the tables of a finished run, and frees what the report will not need."""
     periods, series = list(config.by_period()), next(iter(run.of("series")), None)
 
     def table(rule: str, field: str | None = None) -> Any:
