@@ -1,8 +1,10 @@
 """Quantile balancing inverse probability weighting for non-probability samples.
 
+`estimate` weights a sample to a reference, and returns a `Result`; see `help(qbipw.estimate)`.
 The names in `__all__` are the public interface. Every other module is private.
 """
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 from qbipw.errors import ConfigError, DataError, NoSolutionError, QbipwError
@@ -27,7 +29,8 @@ def __getattr__(name: str) -> Any:
     if name in ("Result", "estimate"):
         from qbipw import api
 
-        return getattr(api, name)
+        is_under_r = "rpycall" in sys.modules  # a module that reticulate adds to its Python
+        return api.bridge() if name == "estimate" and is_under_r else getattr(api, name)
     raise AttributeError(f"module 'qbipw' has no attribute '{name}'")
 
 
