@@ -68,6 +68,8 @@ def nested(path, value):
         ("reference.weight", RFormula("`final w`"), "final w"),
         ("reference.domain", RFormula("`in scope`"), "`in scope`"),
         ("statistics.domains", RFormula("a + b:c"), [["a"], ["b", "c"]]),
+        ("statistics.domains", [RFormula("a"), RFormula("b:c")], [["a"], ["b", "c"]]),
+        ("reference.strata", RFormula("a * b"), ["a", "b"]),
         ("statistics.regressions.r", RFormula("y ~ a"), "y ~ a"),
     ],
 )

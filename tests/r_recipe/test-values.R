@@ -115,6 +115,15 @@ test_that("every table is an ordinary data frame", {
   expect_null(result$changes)
 })
 
+test_that("with `convert = FALSE`, NA stays missing or the call warns that it may not", {
+  unconverted <- reticulate::import("qbipw", convert = FALSE)
+  said <- reticulate::py_capture_output(result <- unconverted$estimate(
+    few_units(y = c(TRUE, NA, FALSE, FALSE)), list(population_size = 90), missing = "drop",
+    outcomes = list(y = "binary"), estimators = list(E = list(method = "naive"))
+  ))
+  if (is.list(result)) expect_equal(result$estimates$estimate, 1 / 3) else expect_match(said, "may turn NA")
+})
+
 test_that("files and Python's own objects still serve, and Python can still call", {
   file <- withr::local_tempfile(fileext = ".csv")
   write.csv(few_units(), file, row.names = FALSE)

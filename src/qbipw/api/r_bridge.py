@@ -6,7 +6,6 @@ reticulate, `qbipw.estimate` reaches R as a function from the folder `r`, which 
 frame over as R serialises it. What crosses in either direction is lists, scalars and bytes only.
 """
 
-import json
 import sys
 import warnings
 from dataclasses import fields
@@ -24,6 +23,7 @@ from qbipw.errors import ConfigError, QbipwError
 from qbipw.files.formats.data_frames import RFrame
 
 _R_CODE = Path(__file__).with_name("r")
+_R_FILES = ("arguments.R", "designs.R", "results.R", "estimate.R", "methods.R")
 _LARGEST_R_INTEGER = 2**31 - 1
 _LOSSY = (
     "qbipw: reticulate converts this call's data frames itself, and may turn NA into TRUE, FALSE "
@@ -78,8 +78,9 @@ def bridge() -> Bridge:
     """Tells R how to convert a `Bridge`, and returns one."""
     r: Any = getattr(sys.modules["__main__"], "r", None)  # evaluates R code, as in r["1 + 1"]
     if type(r).__name__ == "R":
-        folder = json.dumps(_R_CODE.as_posix(), ensure_ascii=False)
-        r[f"local({{ folder <- {folder}; source(file.path(folder, 'load.R'), TRUE); NULL }})"]
+        code = "".join((_R_CODE / name).read_text(encoding="ascii") for name in _R_FILES)
+        # It sees base R alone, so nothing in the user's workspace can mask what it calls.
+        r[f"base::local({{\n{code}\nNULL\n}}, base::new.env(parent = base::baseenv()))"]
     else:
         warnings.warn(_LOSSY + "Leave Python's variable `r` to reticulate.", stacklevel=1)
     return Bridge()

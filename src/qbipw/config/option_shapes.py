@@ -16,6 +16,8 @@ from qbipw.errors import ConfigError
 
 # The keys that take one column's name, where other keys of one text take an expression.
 _COLUMN_KEYS = {"id", "weight", "case_weight", "column", "numerator", "denominator"}
+# The keys under which the columns of one list are crossed.
+_CROSSED_KEYS = {"strata", "domains", "contrasts"}
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,11 @@ def _from_formula(text: str, place: _Place) -> Any:
         if place.path[-1] == "keep":  # which lists a model's terms
             return list(map(":".join, terms))
         columns = [list(map(_unquoted, term)) for term in terms]
-        return columns if place.item.takes_list else list(map(":".join, columns))
+        if place.item.takes_list:
+            return columns
+        if place.path[-1] in _CROSSED_KEYS:
+            return list(dict.fromkeys(name for term in columns for name in term))
+        return list(map(":".join, columns))
     if any("formula" in section.model_fields for section in place.sections):
         return {"formula": text}
     is_column = place.path[-1] in _COLUMN_KEYS or place.path[-2:-1] == ("column",)

@@ -68,7 +68,9 @@ as_formula <- function(x, bridge, where) {
 serialised <- function(table) {
   columns <- lapply(unname(as.list(table)), plain_column)
   rows <- .set_row_names(nrow(table))
-  serialize(structure(columns, names = names(table), row.names = rows, class = "data.frame"), NULL)
+  plain <- structure(columns, names = names(table), row.names = rows, class = "data.frame")
+  # Version 2 spells compact vectors out, which is far quicker to read, but names no encoding.
+  serialize(plain, NULL, version = if (l10n_info()[["UTF-8"]]) 2 else 3)
 }
 
 plain_column <- function(x) {

@@ -20,6 +20,7 @@ as_r_function <- function(x) {
 # Calls a method of the bridge, and raises its error as R's own.
 in_python <- function(bridge, action, ...) {
   answer <- bridge$attempt(action, list(...))
+  if (inherits(answer, "python.builtin.object")) answer <- reticulate::py_to_r(answer) # convert = FALSE
   if (!is.null(answer[["error"]])) refuse(answer[["error"]], kind = answer[["kind"]])
   answer[["value"]]
 }
