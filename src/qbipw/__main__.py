@@ -1,4 +1,4 @@
-from qbipw.cli.commands import main
+from qbipw.cli import main
 
 if __name__ == "__main__":
     main()

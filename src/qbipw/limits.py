@@ -20,3 +20,4 @@ EXPRESSION_CHARACTERS = 20_000  # of one expression or formula
 # The most levels that a message lists as needing a recode: more than anyone would type.
 LISTED_LEVELS = 1_000
 OUTCOME_LEVELS = 200  # of a categorical outcome or benchmark
+WINDOWS_PATH = 259  # characters, unless Windows has been set to take long paths

@@ -2,12 +2,29 @@
 
 import json
 import os
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 PARTIAL = ".qbipw-partial"  # ends the name of a file that is still being written
+# Seconds to wait before each further attempt to move a file on Windows.
+_PAUSES = (0.02, 0.1, 0.4, 1.0)
+
+
+def move(source: Path, target: Path) -> Path:
+    """Renames a file, replacing `target`.
+
+    Windows refuses while either file is open, and virus scanners open each new one for a moment.
+    """
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        try:
+            return source.replace(target)
+        except PermissionError:
+            time.sleep(pause)
+    return source.replace(target)
 
 
 @contextmanager
@@ -19,7 +36,11 @@ def replacing(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            move(partial, path)
+        except PermissionError as error:  # which would name the temporary file
+            reason = "The file is protected, or open in another program"
+            raise PermissionError(error.errno, reason, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -72,7 +73,8 @@ class Cache:
 
     def discard(self, key: str) -> None:
         shutil.rmtree(self.folder(key), ignore_errors=True)
-        self.log(key).unlink(missing_ok=True)
+        with suppress(PermissionError):  # on Windows, somebody is reading it
+            self.log(key).unlink(missing_ok=True)
 
     def prune(self, used: Collection[str], spare_bytes: int = SPARE_BYTES) -> int:
         """Deletes the other jobs' results, beyond so many bytes. Returns the bytes freed."""

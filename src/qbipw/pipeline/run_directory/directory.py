@@ -13,9 +13,10 @@ from typing import Any
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from qbipw.errors import RunError, listing
-from qbipw.files.output.atomic import PARTIAL, read_json, write_json
+from qbipw.files.output.atomic import PARTIAL, move, read_json, write_json
 from qbipw.fingerprints import file_hash
 from qbipw.pipeline.plan import CACHE, LOGS, Plan
+from qbipw.pipeline.run_directory.windows import refuse_long_paths, refuse_open_files
 
 FORMAT_VERSION = 1
 MARKER, MANIFEST, PREVIOUS = "qbipw.json", "manifest.json", "previous"
@@ -42,6 +43,15 @@ def new_record(**values: Any) -> dict[str, Any]:
     return {"made_by": "qbipw", "format_version": FORMAT_VERSION, **values}
 
 
+def _hash(file: Path) -> str:
+    """A result's hash. On Windows another program may hold it so that it cannot even be read."""
+    try:
+        return file_hash(file)
+    except PermissionError:
+        refuse_open_files([file])
+        raise
+
+
 class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -64,13 +74,16 @@ class RunDirectory:
         """Refuses a run that would overwrite a user's file, or move one of its own inputs."""
         if self.path.exists() and not self.path.is_dir():
             raise RunError(f"{self.path} is a file; --out needs a directory.")
+        refuse_long_paths(self.path, plan)
         self._check_inputs(plan)
         owned = self.owned
         wanted = [*plan.outputs, MANIFEST, *(() if owned is not None else (MARKER, *_FOLDERS))]
         taken = [n for n in wanted if os.path.lexists(self.path / n) and n not in (owned or ())]
         folders = {folder for name in wanted for folder in (self.path / name).parents}
         taken += [f.name for f in folders if f.exists() and not f.is_dir()]
-        if taken:
+        if taken and owned is None and self.owned is not None:  # another run has just claimed it
+            self.check(plan)
+        elif taken:
             raise RunError(
                 f"{self.path} holds files that qbipw did not make, and that a run would overwrite: "
                 f"{listing(taken)}. Move them, or choose another directory."
@@ -87,7 +100,12 @@ class RunDirectory:
 
     def claim(self) -> None:
         if self.owned is None:
-            self.record_files([])
+            # The run that takes the lock meanwhile deletes all temporary files, and has claimed it.
+            try:
+                self.record_files([])
+            except OSError:
+                if self.owned is None:
+                    raise
 
     def lock(self) -> None:
         """The system frees the lock when its process ends, however it ends."""
@@ -114,7 +132,8 @@ class RunDirectory:
             *self.path.glob(f".*{PARTIAL}"),
             *self.path.glob(f"{CACHE}/**/.*{PARTIAL}"),
         ):
-            partial.unlink(missing_ok=True)
+            with suppress(PermissionError):  # on Windows, a run that came too late has it open
+                partial.unlink(missing_ok=True)
 
     def unlock(self) -> None:
         if self._lock is not None:
@@ -132,7 +151,7 @@ class RunDirectory:
         return [
             f"{name} {'has changed' if (self.path / name).is_file() else 'is missing'}"
             for name, digest in manifest["outputs"].items()
-            if not (self.path / name).is_file() or file_hash(self.path / name) != digest
+            if not (self.path / name).is_file() or _hash(self.path / name) != digest
         ]
 
     def withdraw(self) -> list[Path]:
@@ -141,9 +160,11 @@ class RunDirectory:
         Returns where those that somebody has edited went instead.
         """
         self.claim()
-        owned, kept = self.owned or [], self._keep_edits(self.path)
+        owned, previous = self.owned or [], self.path / PREVIOUS
+        if owned:
+            refuse_open_files([*(self.path / name for name in owned), *previous.rglob("*")])
+        kept = self._keep_edits(self.path)
         present = [name for name in owned if (self.path / name).exists()]
-        previous = self.path / PREVIOUS
         if MANIFEST in present and ("report.html" in present or kept):
             kept += self._keep_edits(previous)
             shutil.rmtree(previous, ignore_errors=True)
@@ -152,7 +173,7 @@ class RunDirectory:
         ):
             try:
                 (previous / name).parent.mkdir(parents=True, exist_ok=True)
-                (self.path / name).replace(previous / name)
+                move(self.path / name, previous / name)
             except OSError:  # no room even for a folder; the cache still holds the results
                 (self.path / name).unlink()
             for folder in list(Path(name).parents)[:-1]:
@@ -172,5 +193,5 @@ class RunDirectory:
             if is_inside and file.is_file() and (now := file_hash(file)) != digest:
                 place = self.path / EDITED / now[:8] / name
                 place.parent.mkdir(parents=True, exist_ok=True)
-                kept.append(file.replace(place))
+                kept.append(move(file, place))
         return kept
