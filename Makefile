@@ -4,7 +4,7 @@ PINS ?= constraints.txt
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(PINS) --editable
 
-.PHONY: run paper test lint test-slurm test-install test-lowest
+.PHONY: run paper test lint test-slurm test-install test-lowest test-r test-windows
 
 run: $(VENV)/.base
 	$(BIN)/qbipw run config/config.yaml --out results
@@ -27,6 +27,14 @@ test-slurm: $(VENV)/.slurm
 
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install tests/test_install.py
+
+# Needs R with reticulate, survey, haven and testthat: see docs/guides/from-r.md.
+test-r: $(VENV)/.base
+	RETICULATE_PYTHON="$(abspath $(BIN))/python" Rscript -e 'testthat::test_dir("tests/r_recipe")'
+
+# Needs Wine and micromamba: see docs/guides/windows.md.
+test-windows:
+	tests/windows/with-wine -m pytest tests/windows
 
 # The tests, with every dependency at the lower bound that pyproject.toml gives it.
 test-lowest:
