@@ -21,7 +21,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Needs root and Debian's SLURM packages: see docs/cluster.md.
+# Needs root and Debian's SLURM packages: see docs/guides/cluster.md.
 test-slurm: $(VENV)/.slurm
 	tests/slurm/with-slurm $(BIN)/pytest -m slurm tests/slurm
 

@@ -1,6 +1,6 @@
 # The paper's application (its Section 6): the share of vacancies aimed at Ukrainian workers.
 # Its microdata are confidential, so the four paths below name synthetic files that the run makes.
-# If you hold the real files, put their paths here; docs/registers.md lists their columns.
+# If you hold the real files, put their paths here; docs/guides/registers.md lists their columns.
 title: Vacancies translated into Ukrainian, end of 2022 Q2
 seed: 1
 

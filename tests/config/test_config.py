@@ -121,5 +121,5 @@ def test_the_reference_page_names_every_key():
         for section in (schema, *schema["$defs"].values())
         for key in section.get("properties", ())
     }
-    page = (assets.ROOT / "docs/config.md").read_text(encoding="utf-8")
+    page = (assets.ROOT / "docs/reference/config.md").read_text(encoding="utf-8")
     assert {key for key in keys if f"`{key}`" not in page and f"{key}:" not in page} == set()

@@ -7,7 +7,7 @@ whose units vary with standard deviation s is taken to be off by about s m. The 
 
 with Student's t on K − 1 degrees of freedom. The misses already include the whole sample's chance
 error, but not a domain's. It all assumes that the outcome is no more tied to joining the sample
-than the benchmarks are. See docs/total-error.md.
+than the benchmarks are. See docs/guides/total-error.md.
 """
 
 from dataclasses import dataclass

@@ -6,7 +6,7 @@ gives. An estimator is fitted to C alone, and then in each domain
     mean = (1 − u) mean_C + u mean_U.
 
 Here mean_U is the mean of the reference's own outcomes in U, or of an outcome model's predictions
-for those rows. See "Under-coverage" in docs/total-error.md, and Chen, Li and Wu (2023).
+for those rows. See "Under-coverage" in docs/guides/total-error.md, and Chen, Li and Wu (2023).
 """
 
 from collections.abc import Callable

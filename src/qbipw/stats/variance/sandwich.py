@@ -8,7 +8,7 @@ ridge, and b = −J⁻¹ Σ_A c w′ r z,
     V = Σ_A c (1 − π) (w r + s − α z′b)²  +  V_B(Σ_B d (t + β z′b)),
 
 where π = 1/w and V_B is the reference's design variance. See "Analytic variance" in
-docs/methods.md, which also lists the changes for clusters and probability samples.
+docs/reference/methods.md, which also lists the changes for clusters and probability samples.
 """
 
 from collections.abc import Callable, Sequence
@@ -331,7 +331,7 @@ class Sandwich:
         """The correction for a domain whose residuals are R ε, for noise ε of equal variance.
 
         R = (I − diag(α/w) Z J⁻¹ Z′ diag(−w′)) (I − P), where each row of P is w / Σ w if the
-        statistic is centred, and zero if not. See "Corrected variance" in docs/methods.md.
+        statistic is centred, and zero if not. See "Corrected variance" in docs/reference/methods.md.
         """
         weights, rows, matrix = self.weights, context.domain.rows, self._domain_matrix(context)
         sources, scale = weights.sources, weights.per_unit[rows]
