@@ -57,7 +57,7 @@ def _check_models(config: Config, data: Harmonised, notes: Notes) -> str:
         if spec.weighting is None or config.models[spec.weighting.model_name].select:
             continue
         with problems.collect(), naming(name):
-            sources = analysis.linked() if spec.weighting.is_linked else study.sources
+            sources = analysis.sources_for(spec.weighting)
             problem = analysis.problem(spec.weighting, sources)
             active, cause = screen(problem)
             review_model_columns(spec.weighting.model_name, problem.matrices, active, notes)

@@ -1,7 +1,7 @@
 """Everything that the original data give: estimates, balance and the weights' summaries."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -96,11 +96,7 @@ def main_results(
     review_coverage(options, study, data, notes)
     review_references(options, references := References.of(data), notes)
     estimates, balance, quantiles, summaries = [], [], [], {}
-    own_weights, overlaps, support = (
-        {},
-        {},
-        ThinSupport(options, replace(data, reference=None) if data.further else data),
-    )
+    own_weights, overlaps, support = {}, {}, ThinSupport(options, data)
     coefficients = [no_coefficients()]
     distributions = _distributions(options, study, data)
     curves = [one.curve(source) for one in distributions.values() for source in one.sources]

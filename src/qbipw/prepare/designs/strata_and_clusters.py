@@ -70,8 +70,8 @@ def stratified_design(
         units, unit = np.unique(stratum * span + within, return_inverse=True)
         if cluster and not number and len(units) > span:
             notes.warn(
-                f"Some values of '{cluster[0]}' occur in several strata. They are taken as "
-                "different clusters, numbered within each stratum."
+                f"In the {lookup.label}, some values of '{cluster[0]}' occur in several strata. "
+                "They are taken as different clusters, numbered within each stratum."
             )
         sizes = np.bincount(units // span)
         share = sizes * 0.0

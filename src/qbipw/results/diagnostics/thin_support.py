@@ -8,8 +8,10 @@ import numpy as np
 
 from qbipw.arrays import Bools
 from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.sources import MAIN
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
+from qbipw.prepare.references.references import References
 from qbipw.prepare.units import Harmonised
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.diagnostics.thin_support import (
@@ -95,7 +97,9 @@ class ThinSupport:
         units = sample_sums(breakdown, unit_counts(sources))
         thin = np.zeros(len(units), dtype=bool)
         for model in self.options.models_of(self.options.estimators[name]):
-            for gap, level in self._candidates(analysis, model, subset, breakdown):
+            # A multilevel model is meant to fill in domains from the others, whatever they lack.
+            within = None if spec.method.is_model_based else breakdown
+            for gap, level in self._candidates(analysis, model, subset, within):
                 sizes = analysis.estimator(spec, subset).sizes(breakdown)
                 here = gap.weighs_in(breakdown, sources, sizes, units)
                 if level is not None:
@@ -113,15 +117,19 @@ class ThinSupport:
         breakdown: Breakdown | None,
     ) -> Iterator[tuple[ThinRegion, int | None]]:
         """The model's thin regions, each with the one domain that it was found in, if any."""
-        sample, reference, sources = self.data.sample, self.data.reference, analysis.rows(subset)
+        sample, sources = self.data.sample, analysis.rows(subset)
         declared = self.options.models[model]
+        references = self._gaps.once(References, lambda: References.of(self.data))
 
         def ranges(name: str, domain: Domain) -> list[ThinRegion]:
             def find() -> list[ThinRegion]:
-                values = sample.values(name)
-                if reference is None or not isinstance(values, np.ndarray):
+                supply = references.supply
+                supplier = (supply.of_quantiles if name in declared.quantiles else supply.of_variable)(name)
+                file = references.files.get(supplier)
+                if file is None or name not in file.frame or (supplier != MAIN and domain.breakdown):
                     return []
-                return list(range_gaps(name, values, reference.values(name), sources, domain))
+                values, weights = sample.values(name), None if supplier == MAIN else file.weights
+                return list(range_gaps(name, values, file.values(name), sources, domain, weights))
 
             return self._gaps.once((name, subset, domain), find)
 
@@ -185,10 +193,10 @@ def _each(labels: dict[str, dict[str, None]]) -> str:
 
 def _describe(gap: ThinRegion) -> str:
     found = f"{gap.share:.1%} of the population {gap.where}"
-    if gap.source == "reference":
+    if gap.source != "sample":
         return (
-            f"{found}, as told by only {counted(round(gap.units), 'unit')} of the reference. Merge "
-            "levels with `pool`, or use fewer quantiles."
+            f"{found}, as told by only {counted(round(gap.units), 'unit')} of the {gap.source}. "
+            "Merge levels with `pool`, or use fewer quantiles."
         )
     advice = (
         "Say in `sample.covers` what the sample can reach, limit the population with "

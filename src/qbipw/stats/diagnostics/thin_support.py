@@ -7,7 +7,9 @@ import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints, add_up, divide
 from qbipw.stats.models.model_matrix import ModelMatrix
+from qbipw.stats.models.supplied_terms import FileMeans
 from qbipw.stats.models.terms import Matrices
+from qbipw.stats.sampling.further_references import FurtherFile
 from qbipw.stats.sampling.sources import Domain, Sources
 from qbipw.stats.targets import Breakdown
 
@@ -57,7 +59,7 @@ def unit_counts(sources: Sources) -> Floats:
 
 
 def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[ThinRegion]:
-    """The levels and bands that rest on a few units of either source."""
+    """The levels and bands that rest on a few units of the sample, or of the survey behind them."""
     combinations, weights = matrices.cells.combinations, sources.design_weights
 
     def sums(matrix: ModelMatrix, values: Floats) -> Floats:
@@ -67,11 +69,21 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[ThinRegion]:
         return np.flatnonzero(matrix.by_row(matrix.patterns @ combinations[cell]) > 0.5)
 
     shares = sums(matrices.reference, weights) / weights.sum()
-    is_published = matrices.reference.rows == 1
+    # A share that is published, or comes from elsewhere, is a constant in the main reference's rows.
+    indicators = matrices.reference.patterns @ combinations.T
+    has_rows = (np.abs(indicators - indicators.round()) < 1e-9).all(axis=0)
+    has_rows &= matrices.reference.rows > 1
     counts = {"sample": sums(matrices.sample, unit_counts(sources))}
     if (is_drawn := (weights > 0) & (sources.reference_design.square_coefficients > 0)).any():
         drawn, every = (sums(matrices.reference, 1.0 * mask) for mask in (is_drawn, weights > 0))
-        counts["reference"] = np.where(drawn > 0.5, every, np.inf)
+        counts["reference"] = np.where(has_rows & (drawn > 0.5), every, np.inf)
+    for place, supplied in matrices.further.items():
+        file = sources.further[place]
+        if isinstance(supplied, FileMeans) and isinstance(file, FurtherFile):
+            taken = combinations @ supplied.to_model[: combinations.shape[1]]
+            is_own = (np.abs(taken) > 1e-9).any(axis=1) & np.isfinite(file.effective_size)
+            every = sums(supplied.matrix, 1.0 * (file.weights > 0))
+            counts[f"reference '{file.name}'"] = np.where(is_own & (every > 0.5), every, np.inf)
     for source, units in counts.items():
         thin = np.flatnonzero((units < FEW_UNITS + 0.5) & (shares > 1e-9))
         for cell in thin[np.argsort(-shares[thin], kind="stable")][:_MOST_CELLS]:
@@ -82,27 +94,36 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[ThinRegion]:
                 source,
                 False,
                 rows(matrices.sample, cell),
-                None if is_published else rows(matrices.reference, cell),
+                rows(matrices.reference, cell) if has_rows[cell] else None,
             )
 
 
 def range_gaps(
-    name: str, sample: Floats, reference: Floats, sources: Sources, domain: Domain
+    name: str,
+    sample: Floats,
+    reference: Floats,
+    sources: Sources,
+    domain: Domain,
+    further_weights: Floats | None = None,
 ) -> Iterator[ThinRegion]:
-    """The ranges of a variable with much of a domain's population but almost no sample units."""
+    """The ranges of a variable with much of a domain's population but almost no sample units.
+
+    If the `reference` values are those of a further file, `further_weights` are its weights.
+    """
+    weights = sources.design_weights if further_weights is None else further_weights
     counts, values = unit_counts(sources)[domain.rows], sample[domain.rows]
     is_usable = (counts > 0) & ~np.isnan(values)
     if not is_usable.all():
         counts, values = counts[is_usable], values[is_usable]
     rows = np.arange(len(reference))[domain.reference_rows]
-    population = sources.design_weights[rows].sum()
-    rows = rows[(sources.design_weights[rows] > 0) & ~np.isnan(reference[rows])]
+    population = weights[rows].sum()
+    rows = rows[(weights[rows] > 0) & ~np.isnan(reference[rows])]
     if not len(values) or len(rows) < _FEWEST_REFERENCE_ROWS:
         return
     rows = rows[np.argsort(reference[rows], kind="stable")]
     points, total = reference[rows], counts.sum()
     ordered, below, up_to = _ranks(values, counts, points)
-    shares = np.append(0, np.cumsum(sources.design_weights[rows])) / population
+    shares = np.append(0, np.cumsum(weights[rows])) / population
     is_free = np.ones(len(points), dtype=bool)
     for most, expected in _SHORTAGES:
         if not most and domain.breakdown is None:  # a small sample can still miss a fifth
@@ -128,11 +149,10 @@ def range_gaps(
             where = f"has '{name}' from {low:.6g} to {high:.6g}"
             if domain.breakdown is not None:
                 where += f" and {domain.breakdown.variable}={domain.breakdown.levels[domain.level]}"
-            share = held[start] * population / sources.design_weights.sum()
+            share = held[start] * population / weights.sum()
             units = up_to[stop - 1] - below[start]
-            yield ThinRegion(
-                where, float(share), float(units), "sample", True, near, rows[start:stop]
-            )
+            inside = rows[start:stop] if further_weights is None else None
+            yield ThinRegion(where, float(share), float(units), "sample", True, near, inside)
 
 
 def _ranks(values: Floats, counts: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
