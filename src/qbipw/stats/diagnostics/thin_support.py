@@ -69,9 +69,9 @@ def cell_gaps(matrices: Matrices, sources: Sources) -> Iterator[ThinRegion]:
         return np.flatnonzero(matrix.by_row(matrix.patterns @ combinations[cell]) > 0.5)
 
     shares = sums(matrices.reference, weights) / weights.sum()
-    # A share that is published, or comes from elsewhere, is a constant in the main reference's rows.
+    # A share that is published, or supplied by another file, is a constant in these rows.
     indicators = matrices.reference.patterns @ combinations.T
-    has_rows = (np.abs(indicators - indicators.round()) < 1e-9).all(axis=0)
+    has_rows = np.abs(indicators - indicators.round()).max(axis=0) < 1e-9
     has_rows &= matrices.reference.rows > 1
     counts = {"sample": sums(matrices.sample, unit_counts(sources))}
     if (is_drawn := (weights > 0) & (sources.reference_design.square_coefficients > 0)).any():

@@ -1,7 +1,7 @@
 """A statistic's first-order (Taylor) expansion, and the variance that follows from it.
 
-Notation, as in docs/reference/methods.md: c are the sample's case weights, w its fitted weights, and d the
-reference's design weights.
+Notation, as in docs/reference/methods.md: c are the sample's case weights, w its fitted weights,
+and d the reference's design weights.
 """
 
 from collections.abc import Iterable

@@ -331,7 +331,8 @@ class Sandwich:
         """The correction for a domain whose residuals are R ε, for noise ε of equal variance.
 
         R = (I − diag(α/w) Z J⁻¹ Z′ diag(−w′)) (I − P), where each row of P is w / Σ w if the
-        statistic is centred, and zero if not. See "Corrected variance" in docs/reference/methods.md.
+        statistic is centred, and zero if not. See "Corrected variance" in
+        docs/reference/methods.md.
         """
         weights, rows, matrix = self.weights, context.domain.rows, self._domain_matrix(context)
         sources, scale = weights.sources, weights.per_unit[rows]
