@@ -66,7 +66,8 @@ def estimate(
     estimators
         A name of your choice for each estimator, with its `method` and that method's options, as
         in ``{"QBIPW": {"method": "ipw", "model": "main"}}``. The methods include "naive", "ipw",
-        "calibration", "glm", "nn", "pmm" and "dr". `model` may be left out if there is only one.
+        "calibration", "glm", "nn", "pmm", "dr", and for small domains "mrp", "direct" and
+        "fay_herriot". `model` may be left out if there is only one.
     models
         A name for each model, with the terms to adjust for: a `formula`, and the `quantiles` of
         continuous variables. Quantile terms are what makes "ipw" a quantile balancing IPW.

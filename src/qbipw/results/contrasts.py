@@ -70,7 +70,7 @@ class Contrasts:
         )
         marks = {
             flag: self.table["flag"].str.contains(flag).to_numpy(dtype=bool, na_value=False)
-            for flag in ("few_units", "thin_support")
+            for flag in ("few_units", "thin_support", "no_units")
         }
         flags = {flag: own[ours] | own[theirs] for flag, own in marks.items()}
         resampled = np.full(len(ours), np.nan)

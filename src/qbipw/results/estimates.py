@@ -62,6 +62,7 @@ def estimate_rows(
     is_modelled = spec.method.is_model_based
     if is_modelled:
         flags["no_units"] = (found.units == 0) & ~np.isnan(found.value)
+        flags["few_units"] &= ~flags["no_units"]
     statuses = {subset: analysis.status(spec, subset) for subset in study.subsets}
     columns = {
         "estimator": texts([name] * len(se)),

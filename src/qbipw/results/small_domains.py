@@ -12,6 +12,7 @@ from qbipw.errors import NoSolutionError, counted, listing
 from qbipw.frames import from_rows
 from qbipw.notes import Notes
 from qbipw.stats.analysis import Analysis
+from qbipw.stats.anchors import by_outcome
 from qbipw.stats.estimators.base import Estimator
 from qbipw.stats.estimators.small_domains.fay_herriot import Strengthened
 from qbipw.stats.estimators.small_domains.mrp import Multilevel
@@ -55,7 +56,7 @@ def review_small_domains(analysis: Analysis, name: str, notes: Notes) -> None:
         if len(few) == len(study.breakdowns):
             raise NoSolutionError(f"{text} Use finer domains, or `method: direct`.")
         if few:
-            notes.warn(f"{name} gives the survey's own figures for some domains. {text}")
+            notes.warn(f"{name} gives the survey's own figures for some domains. {text}", [name])
     is_census = np.isinf(study.sources.reference_freedom(Domain()))
     for term in estimator.random if isinstance(estimator, Multilevel) and is_census else ():
         assert term.reference is not None
@@ -64,7 +65,8 @@ def review_small_domains(analysis: Analysis, name: str, notes: Notes) -> None:
                 f"The sample has {counted(len(stray), 'level')} of '{term.variable}' that the "
                 f"population lacks: {listing(repr(term.levels[i]) for i in stray)}. If the "
                 "population has other names for them, `recode` them, or those domains miss their "
-                "own units."
+                "own units.",
+                [name],
             )
 
 
@@ -84,7 +86,8 @@ def variance_components(analysis: Analysis, name: str, notes: Notes) -> list[pd.
             notes.warn(
                 f"{name}: for '{outcome}', the variance of {listing(huge)} is so large that the "
                 "outcome must be nearly the same throughout many of its levels. The model is then "
-                "unsteady; merge levels, or leave the term out."
+                "unsteady; merge levels, or leave the term out.",
+                [name],
             )
         rows += [
             {
@@ -117,7 +120,12 @@ def gaps_to_direct(estimates: pd.DataFrame, options: Estimation) -> pd.DataFrame
         on=_KEYS,
         suffixes=("", "_direct"),
     )
-    table = table.dropna(subset="estimate")
+    # An anchored overall figure is no finding of the sample's.
+    anchored = [
+        (n, y) for n, one in methods.items() for y in by_outcome(one.anchors, options.outcomes)
+    ]
+    is_anchor = table.set_index(["estimator", "outcome"]).index.isin(anchored)
+    table = table[~(is_anchor & table["domain"].isna())].dropna(subset="estimate")
     tests = table.groupby(["estimator", table["domain"].isna()])["estimate"].transform("size")
     level, gap = 1 - options.statistics.confidence, table["estimate"] - table["estimate_direct"]
     # The intervals' widths serve as errors, since a share of 0 or 1 has an interval but no error.
@@ -136,11 +144,13 @@ def review_gaps_to_direct(estimates: pd.DataFrame, options: Estimation, notes: N
     table = gaps_to_direct(estimates[estimates["domain"].isna()], options)
     for name, rows in table[table["is_beyond"]].groupby("estimator", sort=False):
         row = rows.iloc[0]
+        level = "" if pd.isna(row.level) else f" at {row.level}"
         others = f" So do {counted(len(rows) - 1, 'more figure')}." * (len(rows) > 1)
         notes.warn(
             f"{name} differs from the survey's own estimate by more than chance: the "
-            f"{row.statistic} of '{row.outcome}' is {row.estimate:.4g}, against "
+            f"{row.statistic} of '{row.outcome}'{level} is {row.estimate:.4g}, against "
             f"{row.estimate_direct:.4g}.{others} If both asked the same question, selection bias "
             "remains. Publish the survey's overall figure, and for domains use `anchor: reference` "
-            "or `fay_herriot`."
+            "or `fay_herriot`.",
+            [str(name)],
         )

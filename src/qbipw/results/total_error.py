@@ -10,6 +10,7 @@ from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.results.diagnostics.benchmarks import COLUMNS, Misses, squared_misses
 from qbipw.stats.analysis import Analysis
+from qbipw.stats.anchors import by_outcome
 from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.study import Study
 from qbipw.stats.total_error import FEWEST_BENCHMARKS, TotalError
@@ -17,6 +18,8 @@ from qbipw.stats.weighting.options import Weighting
 from qbipw.stats.weighting.solving import Solution
 
 TOTAL = ["total_low", "total_high"]
+# An anchor fixes these overall statistics of its outcome, so selection cannot move them.
+_ANCHORED = ("mean", "share", "total")
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,7 @@ def _total_intervals(
     }
     in_model = {v for m in options.models_of(spec.method)[:1] for v in options.models[m].variables}
     is_balanced = {":".join(names): {*names} <= in_model for names in options.statistics.domains}
+    anchored = by_outcome(spec.method.anchors, options.outcomes)
     value, se, low, high = rows[["estimate", "se", "ci_low", "ci_high"]].to_numpy().T
     ends, start, typical = np.empty((len(rows), 2)), 0, squares.mean()
     for target, breakdown in study.cases():
@@ -99,6 +103,8 @@ def _total_intervals(
         is_count = target.outcomes[0].is_proportion and target.statistic != "ratio"
         limits = (0.0 if is_count else -np.inf), (1.0 if target.is_proportion else np.inf)
         ends[own] = np.clip([value[own] - below, value[own] + above], *limits).T
+        if not breakdown and target.name in anchored and target.statistic in _ANCHORED:
+            ends[own] = np.column_stack([low[own], high[own]])
     ends = np.column_stack([np.fmin(ends[:, 0], low), np.fmax(ends[:, 1], high)])
     # Where the data give no honest interval for chance, they give no total one either.
     ends[np.isnan(se if study.has_errors(spec) else value)] = np.nan

@@ -18,6 +18,7 @@ STATISTIC = ["outcome", "statistic", "level"]
 _FLAGS = {
     "few_units": "few units",
     "high_cv": "imprecise",
+    "no_units": "no units: from the model alone",
     "not_estimable": "not estimable",
     "thin_support": "thin support",
 }

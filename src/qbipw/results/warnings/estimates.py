@@ -29,13 +29,20 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
     flags = table["flag"].fillna("")
     absent = table[flags.str.contains("not_estimable")]
     whole = absent[absent["domain"].isna()]
-    for (name, statistic), rows in whole.groupby(["estimator", "statistic"], sort=False):
+    direct = [name for name, method in options.estimators.items() if method.is_direct]
+    # The remark that the survey lacks an outcome has explained these.
+    unsurveyed = whole["estimator"].isin(direct) & (whole["units"] == 0)
+    for (name, statistic), rows in whole[~unsurveyed].groupby(
+        ["estimator", "statistic"], sort=False
+    ):
         reason = {
             "quantile": "it imputes means, not values"
             if options.estimators[name].imputes
             else "it adds up totals only",
             "total": "it does not gross up to the population",
         }.get(str(statistic), "the denominator is zero")
+        if statistic == "ratio" and options.estimators[name].takes_random_terms:
+            reason = "it models each outcome apart, and so has no error for a ratio of two"
         if "covered_estimate" in rows and rows["covered_estimate"].notna().any():
             reason = (
                 "a model predicts only means for the uncovered part. `covered_estimate` has the "
@@ -43,12 +50,27 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
             )
         notes.warn(f"{name} gives no {statistic}: {reason}.", [name])
     partial = absent[~absent.set_index(KEYS[:3]).index.isin(whole.set_index(KEYS[:3]).index)]
+    for name, method in options.estimators.items():
+        is_modelled = partial["statistic"].isin(["mean", "share"])
+        is_beyond = (partial["estimator"] == name) & ~is_modelled
+        if method.covariate_name and is_beyond.any():
+            notes.warn(
+                f"{name} gives no {listing(partial['statistic'][is_beyond].unique())} by domain: "
+                "Fay and Herriot's model is for means and shares.",
+                [name],
+            )
+            partial = partial[~is_beyond]
     if len(partial):
         notes.warn(
             "Some estimates are empty because a domain has no units, or a denominator is zero: "
             f"{listing(partial['domain'].unique())}.",
             partial["estimator"].unique(),
         )
+    modelled = [name for name, method in options.estimators.items() if method.is_model_based]
+    for name in modelled:
+        _review_modelled(table[table["estimator"] == name], wanted.min_units, notes)
+    is_told = table["estimator"].isin(modelled)
+    flags = flags.mask(is_told, flags.str.replace("few_units", ""))
     for flag, text in (
         ("few_units", f"rest on fewer than {wanted.min_units} units"),
         ("high_cv", f"have a coefficient of variation above {wanted.max_cv:.0%}"),
@@ -58,3 +80,19 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
                 f"{len(names):,} of {counted(len(table), 'estimate')} {text}, and are flagged.",
                 names.unique(),
             )
+
+
+def _review_modelled(rows: pd.DataFrame, min_units: int, notes: Notes) -> None:
+    """Names the domains whose figures come from the model alone, and counts the small ones."""
+    name, rows = rows["estimator"].iloc[0], rows.dropna(subset=["estimate", "domain"])
+    if len(without := rows["domain"][rows["units"] == 0].unique()):
+        notes.warn_of(
+            name,
+            f"the figures for {listing(without)} come from the model alone, since no unit there "
+            "has the outcome. They are flagged.",
+        )
+    if few := rows["domain"][rows["units"].between(0, min_units, "neither")].nunique():
+        notes.remark(
+            f"{name}: the figures for {counted(few, 'domain')} with fewer than {min_units} units "
+            "lean on the model, and are flagged."
+        )

@@ -48,10 +48,11 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
     for name, spec in study.estimators.items():
         if spec.weighting or spec.outcome_model is None or spec.method.is_doubly_robust:
             continue
-        columns = study.terms[spec.outcome_model].names
+        own = study.terms[spec.outcome_model]
+        columns = [*own.names, *(term.variable for term in own.random)]
+        terms = {frozenset(part.split("=")[0] for part in c.split(":")) for c in columns}
         for breakdown in study.breakdowns:
-            terms = {":".join(part.split("=")[0] for part in c.split(":")) for c in columns}
-            if breakdown.variable not in terms:
+            if frozenset(breakdown.variable.split(":")) not in terms:
                 notes.warn(
                     f"{name} imputes without '{breakdown.variable}' in its model, so its figures "
                     "by that variable miss whatever sets those domains apart, and their errors "

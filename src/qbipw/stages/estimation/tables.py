@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qbipw.config.sections.run import Config
+from qbipw.errors import listing
 from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.options import Section
@@ -22,6 +23,7 @@ class Settings(Section):
     confidence: float
     bounded: list[str]
     synthetic: bool
+    not_resampled: list[str]  # the estimators that a bootstrap, if one is asked for, leaves out
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ def tasks(config: Config) -> Iterator[Task]:
         confidence=config.statistics.confidence,
         bounded=config.bounded_outcomes,
         synthetic=config.is_synthetic,
+        not_resampled=[
+            name
+            for name, method in config.estimators.items()
+            if method.is_model_based and config.bootstrap.replicates
+        ],
     )
     names = [
         "estimates",
@@ -69,6 +76,11 @@ def run(
     if drawn is not None and draws is not None:
         review_replicates(drawn, table, notes)
         draws = draws.reset_index(drop=True)
+    if settings.not_resampled:
+        notes.remark(
+            f"There is no bootstrap for {listing(settings.not_resampled)}. Resampling misses the "
+            "error of pulling domains towards each other, which the analytic errors include."
+        )
     ledger = preparation.ledger
     table = table.assign(period=texts([None] * len(table)), synthetic=settings.synthetic)
     table[TOTAL] = float("nan") if total is None else total
