@@ -8,6 +8,7 @@ from qbipw.report.formatting import significant
 from qbipw.report.labels import Labelling, Labels
 from qbipw.results.diagnostics.benchmarks import squared_misses
 from qbipw.results.main_results import MainResults
+from qbipw.stats.anchors import by_outcome
 from qbipw.stats.total_error import FEWEST_BENCHMARKS, RARE_MISS, USUAL_MISS
 
 
@@ -15,8 +16,26 @@ def interval_caveat(
     config: Config, found: MainResults, estimates: pd.DataFrame, benchmarks: pd.DataFrame | None
 ) -> str:
     """A few sentences on the leading estimator's intervals, with or without benchmarks."""
+    method = config.estimators[config.leading_estimator]
+    text = _on_selection(config, found, estimates, benchmarks)
+    if method.is_model_based:
+        text += " A domain's interval holds on average over the domains, not for each one."
+    return text
+
+
+def _on_selection(
+    config: Config, found: MainResults, estimates: pd.DataFrame, benchmarks: pd.DataFrame | None
+) -> str:
+    """Whether the intervals allow for who is in the sample, and how much that may matter."""
     name = config.leading_estimator
-    if config.estimators[name].needs_surveyed_outcomes:
+    method = config.estimators[name]
+    if method.is_direct:
+        model = " and the model's" * method.is_model_based
+        return (
+            f"The intervals cover the survey's sampling error{model}, but not bias from "
+            "non-response to the survey. This estimator assumes nothing about who is in the sample."
+        )
+    if method.needs_surveyed_outcomes:
         return (
             "The intervals cover chance. This estimator assumes nothing about who is in the "
             "sample, but needs the links to be right."
@@ -42,9 +61,15 @@ def interval_caveat(
             f"With {counted(len(squares), 'benchmark')}, there are too few to measure your own; "
             f"list at least {FEWEST_BENCHMARKS} under `benchmarks`."
         )
-    if config.sample.weight:
+    if config.is_probability_sample:
         return f"The intervals cover sampling error alone, not bias from non-response. {remedy}"
     overall = estimates[(estimates["estimator"] == name) & estimates["domain"].isna()]
+    anchored = by_outcome(method.anchors, config.outcomes)
+    if (overall := overall[~overall["outcome"].isin(anchored)]).empty:
+        return (
+            "The overall figures are the anchors. The domains' intervals cover chance, and assume "
+            "that selection into the sample biases every domain alike."
+        )
     return (
         "The intervals cover chance alone, and on real data they have held the truth only half "
         "to two thirds of the time. There, weighted figures were off by "

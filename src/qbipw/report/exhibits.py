@@ -62,6 +62,7 @@ class RunFigures:
     checks: str | None
     scenarios: str | None
     series: str | None
+    modelled: list[str]  # one for each comparison of modelled and direct domains
 
 
 # Tables, and figures as data URLs, by their names.

@@ -16,13 +16,16 @@ from qbipw.report.exhibits import Exhibits, RunFigures, Table, render
 from qbipw.report.labels import Labelling, Labels
 from qbipw.report.tables import data as tables
 from qbipw.report.tables import estimates as estimate_tables
+from qbipw.report.tables import small_domains as domain_tables
 from qbipw.report.tables.analysis import coefficients_table, contrasts_table
+from qbipw.report.tables.references import reference_tables
 from qbipw.report.tables.series import SeriesTables
 from qbipw.report.tables.total_error import benchmark_sections, coverage_table
 from qbipw.report.verdict import Verdict
 from qbipw.results.diagnostics.balance_checks import Checks
 from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
+from qbipw.results.small_domains import VARIANCES, gaps_to_direct
 from qbipw.results.warnings.headline_first import SortedWarnings
 
 # Keys for which false says something.
@@ -79,6 +82,9 @@ def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str,
     own = own.reset_index(drop=True)
     series = SeriesTables(results.series, config, labels) if results.series else None
     overall, leading = every[every["domain"].isna()], own[own["domain"].isna()]
+    # The units of a direct estimator are the survey's, and those of the others the sample's.
+    is_direct = config.estimators[config.leading_estimator].is_direct
+    alike = [name for name, one in config.estimators.items() if one.is_direct == is_direct]
     scenarios = results.sensitivity
     if scenarios is not None:
         scenarios = scenarios[scenarios["estimator"] == config.leading_estimator]
@@ -118,7 +124,10 @@ def _estimates(config: Config, results: RunResults, labels: Labels) -> dict[str,
         "has_total": leading["total_low"].notna().any(),
         "coverage": coverage_table(leading, confidence, labels),
         "statistics": len(leading),
-        "units": overall["units"].max(),
+        "units": overall["units"][overall["estimator"].isin(alike)].max(),
+        "references": reference_tables(results.found.references, leading, labels)
+        if config.more_references
+        else None,
         "estimates": estimate_tables.estimates_table(overall, confidence, labels),
         "domains": domains,
         "uncertainty": estimate_tables.uncertainty_table(overall, labels),
@@ -138,6 +147,7 @@ def _analyses(config: Config, results: RunResults, labels: Labels) -> dict[str, 
     tables = {
         key: coefficients_table(rows, confidence, labels)
         for key, rows in results.coefficients.groupby(["estimator", "regression"], sort=False)
+        if key[0] in results.found.weights
     }
     shown = name if name in results.found.weights else next(iter(results.found.weights), None)
     return {
@@ -147,6 +157,28 @@ def _analyses(config: Config, results: RunResults, labels: Labels) -> dict[str, 
         "regressed_with": shown,
         "regressions": {key: tables[shown, key] for key in config.statistics.regressions},
         "propensities": {own: tables[own, PROPENSITY] for own in results.found.weights},
+    }
+
+
+def _small_domains(config: Config, results: RunResults, labels: Labels) -> dict[str, Any]:
+    """The tables of modelled domains and of the survey's own estimates, for the template."""
+    confidence, counterparts = (
+        config.statistics.confidence,
+        domain_tables.direct_counterparts(config),
+    )
+    compared = domain_tables.comparisons(results.estimates, counterparts, results.found.unweighted)
+    coefficients, gaps = results.coefficients, gaps_to_direct(results.estimates, config)
+    variances = coefficients[
+        coefficients["estimator"].isin(counterparts) & (coefficients["regression"] == VARIANCES)
+    ]
+    return {
+        "modelled": [
+            (one.title(labels), domain_tables.comparison_table(one, confidence, labels))
+            for one in compared
+        ],
+        "most_modelled": domain_tables.MOST_COMPARISONS,
+        "variances": domain_tables.variances_table(variances, labels) if len(variances) else None,
+        "survey": domain_tables.survey_table(gaps, confidence, labels) if len(gaps) else None,
     }
 
 
@@ -203,6 +235,7 @@ def run_report(
         application=application,
         **_estimates(config, results, labels),
         **_analyses(config, results, labels),
+        **_small_domains(config, results, labels),
         estimators=tables.estimators_table(config, labels),
         checks=_with_first(name, checks),
         untested=results.checks.untested,

@@ -14,6 +14,7 @@ from qbipw.report.tables.estimates import STATISTIC, precision, with_scenarios
 from qbipw.results.diagnostics.balance_checks import Checks
 from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
+from qbipw.results.small_domains import gaps_to_direct
 from qbipw.results.warnings.weights import is_unstable
 from qbipw.stats.diagnostics.sensitivity import WEAK_PROXY
 
@@ -51,12 +52,16 @@ class Verdict:
                 return [Sentence("Note", "The figures use the sample's design weights alone.")]
             text = "The figures are not adjusted, so they describe the sample, not the population."
             return [Sentence("Caution", text)]
+        if self.config.estimators[self._name].is_direct:
+            return [*self._small_domains(), *self._series()]
         parts = (
             self._coverage,
+            self._survey,
             self._checks,
             self._support,
             self._weights,
             self._links,
+            self._small_domains,
             self._others,
             self._scenarios,
             self._series,
@@ -78,6 +83,28 @@ class Verdict:
             yield Sentence(
                 "Caution", f"{text} A model predicts that part, and nothing tests it.", "coverage"
             )
+
+    def _survey(self) -> Iterator[Sentence]:
+        overall = self.estimates[self.estimates["domain"].isna()]
+        if (own := self._own(gaps_to_direct(overall, self.config))).empty:
+            return
+        if count := int(own["is_beyond"].sum()):
+            text = (
+                f"In {count:,} of {counted(len(own), 'figure')}, the survey's own estimate differs "
+                "by more than chance."
+            )
+            yield Sentence("Failed", text, "survey")
+        else:
+            text = "The overall figures agree with the survey's own estimates, within chance."
+            yield Sentence("Passed", text, "survey")
+
+    def _small_domains(self) -> Iterator[Sentence]:
+        method = self.config.estimators[self._name]
+        if method.is_direct:
+            yield Sentence("Note", "The overall figures are the survey's own.")
+        if method.is_model_based and self.config.statistics.domains:
+            text = "The domains' figures are pulled towards each other, so understate the extremes."
+            yield Sentence("Note", text, "modelled")
 
     def _checks(self) -> Iterator[Sentence]:
         own = self._own(self.checks.table).sort_values("p_value")
@@ -115,7 +142,7 @@ class Verdict:
         elif is_thin.any():
             text = f"{is_thin.sum():,} of the figures by domain rest on too few units."
             yield Sentence("Caution", text, "domains")
-        else:
+        elif not own["flag"].fillna("").str.contains("no_units").any():
             yield Sentence(
                 "Passed", "No part of the population was found to lack units in the sample."
             )
@@ -149,7 +176,8 @@ class Verdict:
 
     def _others(self) -> Iterator[Sentence]:
         overall = self.estimates[self.estimates["domain"].isna()]
-        adjusted = [name for name, e in self.config.estimators.items() if e.uses_reference]
+        methods = self.config.estimators.items()
+        adjusted = [name for name, e in methods if e.uses_reference and not e.is_direct]
         both = overall[overall["estimator"].isin(adjusted)].merge(
             self._own(overall), on=STATISTIC, suffixes=("", "_own")
         )

@@ -45,6 +45,12 @@ def supplied_targets(options: Estimation, references: References) -> pd.DataFram
         for supplier, model, target in found
         if supplier == name
     ]
+    # A reference may serve only the benchmarks or the checks.
+    rows += [
+        {"reference": name, "kind": _kind(one), "model": None, "target": None}
+        for name, one in references.by_name.items()
+        if name not in {supplier for supplier, *_ in found}
+    ]
     return from_rows(rows, _COLUMNS)
 
 

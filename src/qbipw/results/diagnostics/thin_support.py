@@ -124,9 +124,15 @@ class ThinSupport:
         def ranges(name: str, domain: Domain) -> list[ThinRegion]:
             def find() -> list[ThinRegion]:
                 supply = references.supply
-                supplier = (supply.of_quantiles if name in declared.quantiles else supply.of_variable)(name)
+                supplier = (
+                    supply.of_quantiles if name in declared.quantiles else supply.of_variable
+                )(name)
                 file = references.files.get(supplier)
-                if file is None or name not in file.frame or (supplier != MAIN and domain.breakdown):
+                if (
+                    file is None
+                    or name not in file.frame
+                    or (supplier != MAIN and domain.breakdown)
+                ):
                     return []
                 values, weights = sample.values(name), None if supplier == MAIN else file.weights
                 return list(range_gaps(name, values, file.values(name), sources, domain, weights))

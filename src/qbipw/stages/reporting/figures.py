@@ -10,6 +10,7 @@ from qbipw.options import Section
 from qbipw.report.exhibits import RunFigures
 from qbipw.report.labels import Labelling, Labels
 from qbipw.report.tables.estimates import with_scenarios
+from qbipw.report.tables.small_domains import comparisons, direct_counterparts
 from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
 from qbipw.stages.task import Task
@@ -19,6 +20,7 @@ class Settings(Section):
     synthetic: bool
     leading: str
     labelling: Labelling
+    counterparts: dict[str, str | None]
 
 
 def tasks(config: Config) -> Iterator[Task]:
@@ -26,6 +28,7 @@ def tasks(config: Config) -> Iterator[Task]:
         synthetic=config.is_synthetic,
         leading=config.leading_estimator,
         labelling=Labelling.of(config),
+        counterparts=direct_counterparts(config),
     )
     yield Task("Drawing figures", settings, draws=True)
 
@@ -42,6 +45,7 @@ def run(
 ) -> RunFigures:
     from qbipw.report.figures import diagnostics as trust_figures
     from qbipw.report.figures import estimates as draw  # matplotlib is slow to import
+    from qbipw.report.figures.small_domains import comparison_plot
     from qbipw.report.figures.style import embed
 
     drawn, leading = partial(embed, synthetic=settings.synthetic), settings.leading
@@ -79,4 +83,8 @@ def run(
         drawn(draw.series_plot(of(leading, series.estimates), series.breaks, labels))
         if series
         else None,
+        [
+            drawn(comparison_plot(one, labels))
+            for one in comparisons(estimates, settings.counterparts, main.unweighted)
+        ],
     )
