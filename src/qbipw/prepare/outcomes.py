@@ -91,9 +91,12 @@ class Outcomes:
         exclusive = tuple(parts.values()) if is_exclusive else ()
         for level, outcome in parts.items():
             label = name if level is None else f"{name}={level}"
+            weights = has_value * self.data.sample.weights
+            scale = float(np.cov(outcome.values, aweights=weights, ddof=0)) ** 0.5
+            scale = scale if scale > 1e-9 * np.abs(outcome.values).max() else 1.0
             if isinstance(known, str):
                 value, deviations = self._of_survey(outcome)
-                yield Anchor(outcome, label, value, has_value, deviations, None, exclusive)
+                yield Anchor(outcome, label, value, scale, has_value, deviations, None, exclusive)
                 continue
             try:
                 own = self._of_figures(name, level, known)
@@ -103,7 +106,9 @@ class Outcomes:
                 ) from None
             effects = np.zeros(len(keys))
             effects[np.searchsorted(keys, error_keys(Published(means={name: known})))] = own.effects
-            yield Anchor(outcome, label, float(own.values), has_value, 0.0, effects, exclusive)
+            yield Anchor(
+                outcome, label, float(own.values), scale, has_value, 0.0, effects, exclusive
+            )
 
     def _of_survey(self, outcome: Outcome) -> tuple[float, Floats]:
         """The survey's mean of an outcome, and each row's linearised deviation from it."""

@@ -56,6 +56,7 @@ class Anchor:
     outcome: Outcome
     label: str
     value: float
+    scale: float  # the sample's standard deviation, which is the unit of its term in the weights
     has_value: Floats | float  # 1 for the sample's rows that have the outcome
     # If it is the survey's own figure: for each row, the linearised deviation from it.
     deviations: Floats | float = 0.0
@@ -79,10 +80,9 @@ def with_anchor_terms(matrices: Matrices, anchors: Sequence[Anchor], sources: So
     that. The first of exclusive levels follows from the others.
     """
     anchors = [a for a in anchors if a.exclusive_with[:1] != (a.outcome,)]
-    scales = [anchor.outcome.spread or 1.0 for anchor in anchors]
-    pairs, count = list(zip(anchors, scales, strict=True)), len(anchors)
-    ours = [a.has_value * (a.outcome.values - a.value) / scale for a, scale in pairs]
-    theirs = [a.deviations / scale + np.zeros(matrices.reference.rows) for a, scale in pairs]
+    count = len(anchors)
+    ours = [a.has_value * (a.outcome.values - a.value) / a.scale for a in anchors]
+    theirs = [a.deviations / a.scale + np.zeros(matrices.reference.rows) for a in anchors]
     further = {
         place: FigureMeans(np.pad(own.effects, ((0, 0), (0, count))))
         if isinstance(own, FigureMeans)
@@ -92,8 +92,8 @@ def with_anchor_terms(matrices: Matrices, anchors: Sequence[Anchor], sources: So
     for place, errors in enumerate(sources.further):
         if errors.name == ANCHOR:
             effects = np.zeros((len(errors), len(matrices.names) + count))
-            for i, (anchor, scale) in enumerate(pairs, len(matrices.names)):
-                effects[:, i] = 0.0 if anchor.effects is None else anchor.effects / scale
+            for i, anchor in enumerate(anchors, len(matrices.names)):
+                effects[:, i] = 0.0 if anchor.effects is None else anchor.effects / anchor.scale
             further[place] = FigureMeans(effects)
             drawn = further[place].added(errors)[len(matrices.names) :]
             theirs = [column + shift for column, shift in zip(theirs, drawn, strict=True)]

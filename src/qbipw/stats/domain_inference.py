@@ -3,7 +3,7 @@
 The interval is Student's, Korn and Graubard's for a proportion, or Woodruff's for a quantile.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
@@ -16,7 +16,7 @@ from qbipw.stats.estimators.naive import Naive
 from qbipw.stats.estimators.weighting import Weighted
 from qbipw.stats.point_estimates import PointEstimates
 from qbipw.stats.sampling.sources import Domain, Sources
-from qbipw.stats.targets import Target
+from qbipw.stats.targets import Outcome, Target
 from qbipw.stats.variance.intervals import critical_value, korn_graubard
 from qbipw.stats.variance.linearisation import DomainContext, Linearised, Variance
 
@@ -100,6 +100,7 @@ class DomainInference:
     context: DomainContext
     confidence: float
     targets: Sequence[Target]
+    anchored: Collection[Outcome] = ()  # the outcomes whose overall means are given
 
     def estimates(self, values: Floats) -> Estimates:
         """Adds variances, intervals and doubts to the targets' point estimates."""
@@ -194,7 +195,9 @@ class DomainInference:
         estimator, domain = self.points.estimator, self.context.domain
         if estimator.survey_units(self.targets[0].outcomes[0], domain) is None:
             return np.full(len(self.targets), self._units)
-        return np.array([estimator.survey_units(t.outcomes[0], domain) for t in self.targets])
+        return np.array(
+            [min(estimator.survey_units(y, domain) or 0 for y in t.outcomes) for t in self.targets]
+        )
 
     @cached_property
     def _reference_freedom(self) -> float:
@@ -261,6 +264,9 @@ class DomainInference:
         if not (self.context.is_corrected and self._are_of_proportions.any()):
             return low, high
         own = np.array([target.is_proportion for target in self.targets])
+        if self.anchored and self.context.domain.breakdown is None:  # an exact anchor is no count
+            is_anchored = np.array([target.outcomes[0] in self.anchored for target in self.targets])
+            own &= ~(is_anchored & (variances <= 1e-18) & (values * (1 - values) > 1e-9))
         low[own], high[own] = self._proportion(
             values[own], variances[own], freedom[own], effective[own]
         )

@@ -35,7 +35,8 @@ def estimates(
     width = sum(len(Domain.all_of(breakdown)) for breakdown in breakdowns)
     found = Estimates.empty(len(study.targets) * width, len(study.sources.further))
     for subset in study.subsets:
-        (numbers, targets), sources = study.targets_on(subset), analysis.fit(spec, subset).sources
+        (numbers, targets), fit = study.targets_on(subset), analysis.fit(spec, subset)
+        anchored = {anchor.outcome for anchor in fit.anchors}
         estimators = [*_with_all_hinges(analysis, spec, subset), analysis.estimator(spec, subset)]
         for is_chosen, estimator in enumerate(estimators):
             points, places = PointEstimates(study, estimator), numbers * width
@@ -43,7 +44,9 @@ def estimates(
                 values = points.of_all(targets, breakdown)
                 for domain in Domain.all_of(breakdown):
                     context = DomainContext(domain, is_corrected)
-                    inference = DomainInference(points, sources, context, confidence, targets)
+                    inference = DomainInference(
+                        points, fit.sources, context, confidence, targets, anchored
+                    )
                     own = inference.estimates(values[:, domain.level])
                     found[places] = (
                         inference.after_choosing(own, found[places]) if is_chosen else own
