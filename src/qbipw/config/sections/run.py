@@ -382,6 +382,11 @@ class Config(Estimation):
             estimator.is_direct or REFERENCE in estimator.anchors.values()
         ):
             return [f"{what} takes the outcomes from the reference, so needs a survey's rows"]
+        if estimator.covariate_name and self.reference.population:
+            return [
+                f"{what} reduces a survey's sampling error, but a population file has none. Use "
+                "`method: direct` for its own figures"
+            ]
         if estimator.takes_random_terms and self.sample.cluster:
             return [
                 "the errors of `method: mrp` take the sample's units as independent within its "
