@@ -36,6 +36,42 @@ def test_means_totals_and_ratios_by_domain():
     assert_allclose(table[["estimate", "se"]], ANSWERS.loc["design"], rtol=1e-9)
 
 
+def test_direct_estimates_are_the_surveys_own():
+    statistics = {"totals": "y", "ratios": {"r": {"numerator": "y", "denominator": "z"}}}
+    table = plain(
+        ROWS[:50].assign(y=lambda rows: rows["y"] + 5),
+        DESIGN,
+        {"method": "direct"},
+        MODELS["totals"],
+        {"y": "continuous", "z": "count"},
+        statistics={**statistics, "domains": "g"},
+    ).estimates.query("outcome != 'z'")
+    assert_allclose(table[["estimate", "se"]], ANSWERS.loc["design"], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "design"), [("stratified", {"strata": "stype"}), ("clustered", {"cluster": "dnum"})]
+)
+def test_direct_estimates_for_the_schools(reference_data, name, design):
+    folder, variables = reference_data / "data/schools", ["meals", "enroll", "ell"]
+    table = plain(
+        folder / "volunteers.csv",
+        {"path": folder / f"{name}.csv", "weight": "pw", "fpc": "fpc", **design},
+        {"method": "direct"},
+        {"formula": "stype"},
+        dict.fromkeys(variables, "continuous"),
+        statistics={"totals": variables, "quantiles": dict.fromkeys(variables, (0.1, 0.5))},
+    ).estimates
+    known = pd.read_csv(folder / "expected-design.csv", index_col=[0, 1, 2])["value"].loc[name]
+    assert len(table) == 12
+    for row in table.itertuples():
+        if row.statistic == "quantile":
+            assert row.estimate == known[row.outcome, f"q{row.level}"]
+        else:
+            wanted = [known[row.outcome, row.statistic + end] for end in ("", "_se")]
+            assert_allclose([row.estimate, row.se], wanted, rtol=1e-8)
+
+
 @pytest.mark.parametrize("distance", ["linear", "raking", "logit"])
 @pytest.mark.parametrize("target", MODELS)
 def test_calibration(target, distance):
