@@ -146,4 +146,31 @@ def draw_case(seed):
         config["benchmarks"] = known | {"d": {"north": 0.45}}
     config["statistics"] |= maybe(contrasts=config["statistics"]["domains"])
     config["statistics"] |= maybe(regressions={"line": "y ~ x + d"})
+    _add_references_and_small_domains(seed, sample, survey := survey.copy(), config)
     return Case(sample, survey, config)
+
+
+def _add_references_and_small_domains(seed, sample, survey, config):
+    rng, estimators = np.random.default_rng([24, seed]), config["estimators"]
+    if "covers" in config["sample"]:
+        return
+    calibrating = {"method": "calibration", "distance": "raking", "model": "wide"}
+    if rng.random() < 0.6:
+        sample["rooms"] = 1 + rng.poisson(2, len(sample))
+        config["more_references"] = {"census": {"means": {"rooms": {"value": 3.1, "se": 0.05}}}}
+        config["models"]["wide"] = {"formula": "g + x + rooms"}
+        estimators["Wide"] = calibrating | {"anchor": {"y": {"value": 20.5, "se": 0.1}}}
+    if rng.random() < 0.6:
+        for rows in (sample, survey):
+            rows["area"] = rng.choice(list("ABCDEFG"), len(rows))
+        answers = sample[list(config["outcomes"])].dropna()
+        survey[list(answers)] = answers.sample(len(survey), random_state=seed).reset_index(
+            drop=True
+        )
+        config["statistics"]["domains"] = [*config["statistics"]["domains"], "area"]
+        estimators["Survey"] = {"method": "direct"}
+        if "population" not in config["reference"]:
+            estimators["Combined"] = {"method": "fay_herriot", "covariate": "E0"}
+        if "cluster" not in config["sample"]:
+            config["models"]["areas"] = {"formula": "g + x + (1 | area)"}
+            estimators["MRP"] = {"method": "mrp", "model": "areas", "anchor": {"y": "reference"}}

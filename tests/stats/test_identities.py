@@ -59,17 +59,18 @@ def test_case_weights_equal_repeated_rows(drawn):
 def test_the_domains_totals_add_up(drawn):
     case, result = drawn
     totals = result.estimates.query("statistic == 'total'").fillna({"level": ""})
-    sums = totals.groupby(["estimator", "outcome", "level", totals["domain"].isna()])[
-        "estimate"
-    ].sum()
+    by = totals["domain_variable"].fillna("")
+    sums = totals.groupby(["estimator", "outcome", "level", by])["estimate"].sum()
     for name, estimator in case.config["estimators"].items():
-        parts, whole = sums[name].unstack().to_numpy().T
+        whole, *parts = sums[name].unstack().to_numpy().T
+        if estimator["method"] == "fay_herriot":  # which gives no totals for the areas
+            parts = [part for part in parts if part.any()]
         if "covers" in case.config["sample"]:
             assert "the domains' totals need not add up exactly" in said(result)
         elif estimator == {"model": "main", "method": "dr"}:
             assert f"{name}: the domains' totals need not add up exactly" in said(result)
         else:
-            assert_allclose(parts, whole, rtol=1e-9)
+            assert_allclose(parts, [whole] * len(parts), rtol=1e-9)
 
 
 def test_a_period_equals_the_plain_run_and_does_not_differ_from_itself(drawn):
@@ -85,7 +86,8 @@ def test_a_period_equals_the_plain_run_and_does_not_differ_from_itself(drawn):
 
     # A series draws its replicates in another way.
     assert_same(last_period, result, without=("bootstrap", "percentile", "replicates"))
-    changes = series.changes.dropna(subset="se")
+    # The errors of modelled domains count as independent between periods.
+    changes = series.changes.dropna(subset="se").query("estimator not in ['MRP', 'Combined']")
     assert len(changes)
     assert np.all(
         changes[["change", "se"]].abs().max(axis=1) <= 1e-6 * changes["se_independent"] + 1e-12

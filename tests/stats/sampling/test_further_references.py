@@ -299,3 +299,24 @@ def test_a_total_needs_a_size_to_go_with(sources):
     labour = {"data": sources["labour"], "weight": "w"}
     with pytest.raises(ConfigError, match=r"more_references\.tax: give `population_size`"):
         estimate(sources, reference=labour, **changes)
+
+
+def test_thin_support_is_judged_by_the_survey_that_supplies_the_variable(sources):
+    assert "Thin support" not in said(estimate(sources))
+    lean = sources["panel"].query("bmi < 30")
+    models = {"m": {"formula": "sex * age + bmi"}}
+    assert "has 'bmi' from 30" in said(estimate(sources | {"panel": lean}, models=models))
+
+    def with_rare(rows, count):
+        return rows.assign(kind=np.where(rows.index < count, "rare", "usual"))
+
+    def warnings(count):
+        health = with_rare(sources["health"], count)
+        health["w"] *= np.where(health["kind"] == "rare", 6, 1)
+        rare = {"panel": with_rare(sources["panel"], 40), "health": health}
+        own = arguments(sources | rare) | {"models": {"m": {"formula": "sex * age + kind"}}}
+        own["more_references"]["health"]["supplies"] = ["kind"]
+        return " ".join(qbipw.estimate(**own).warnings)
+
+    assert "only 2 units of the reference 'health'" in warnings(2)
+    assert "Thin support" not in warnings(3)
