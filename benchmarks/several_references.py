@@ -1,6 +1,7 @@
 """Coverage and speed with two surveys, a census table and a figure with an error. Synthetic data.
 
 python benchmarks/several_references.py coverage [SAMPLES]
+python benchmarks/several_references.py respondents [SAMPLES]
 python benchmarks/several_references.py speed [ROWS]
 """
 
@@ -102,14 +103,42 @@ def coverage(samples):
         own |= {"models": {"m": MODEL, "crossed": crossed}, "estimators": estimators}
         found = qbipw.estimate(**own, bootstrap=100, seed=number, diagnostics={"checks": False})
         rows.append(found.estimates.assign(disagree="disagree" in " ".join(found.warnings)))
-    table = pd.concat(rows)
+    print_coverage(pd.concat(rows), people, "disagree")
+
+
+def print_coverage(table, people, *also):
     truth = table["outcome"].map(people[["income", "smokes"]].mean())
     table["error"] = table["estimate"] - truth
     for name, end in (("analytic", ""), ("bootstrap", "_bootstrap"), ("percentile", "_percentile")):
         table[name] = 100 * truth.between(table[f"ci_low{end}"], table[f"ci_high{end}"])
     groups = table.groupby(["estimator", "outcome"], sort=False)
-    shown = ["analytic", "bootstrap", "percentile", "error", "se", "se_bootstrap", "disagree"]
+    shown = ["analytic", "bootstrap", "percentile", "error", "se", "se_bootstrap", *also]
     print(groups[shown].mean().assign(sd=groups["error"].std()).round(4).to_string())
+
+
+def respondents(samples):
+    """`ipw` from design weights: a stratified survey in which response falls with `bmi`."""
+    people, rows = make_people(200_000), []
+    known = {"population_size": len(people), "means": {"bmi": people["bmi"].mean()}}
+    for number in range(samples):
+        rng = np.random.default_rng([23, number])
+        drawn = pd.concat(
+            own.sample(count, random_state=rng).assign(d=len(own) / count)
+            for (_, own), count in zip(people.groupby("education"), (300, 500, 1200), strict=True)
+        )
+        responds = rng.random(len(drawn)) < 1 / (1 + np.exp(0.15 * (drawn["bmi"] - 26)))
+        found = qbipw.estimate(
+            {"data": drawn[responds], "weight": "d", "strata": "education"},
+            known,
+            outcomes={"income": "continuous", "smokes": "binary"},
+            models={"m": {"formula": "bmi"}},
+            estimators={"IPW": {"method": "ipw"}},
+            bootstrap=100,
+            seed=number,
+            diagnostics={"checks": False},
+        )
+        rows.append(found.estimates)
+    print_coverage(pd.concat(rows), people)
 
 
 def speed(rows):
@@ -166,5 +195,10 @@ def speed(rows):
 
 
 if __name__ == "__main__":
-    job, default = {"coverage": (coverage, 1000), "speed": (speed, 60_000)}[sys.argv[1]]
+    jobs = {
+        "coverage": (coverage, 1000),
+        "respondents": (respondents, 1000),
+        "speed": (speed, 60_000),
+    }
+    job, default = jobs[sys.argv[1]]
     job(int(sys.argv[2]) if sys.argv[2:] else default)

@@ -107,10 +107,14 @@ def mrp(samples):
         print(f"Joining {way}\n{summary(trials).round(1).to_string()}\n")
 
 
-def fay_herriot_trial(schools, rng, is_useless=False):
-    """A survey of 600, and a sample of about 2,000 that is chosen on the outcome itself."""
-    sample = self_selected(schools, standardised(schools["api00"]), 2000, rng)
-    if is_useless:
+def fay_herriot_trial(schools, strength, rng):
+    """A survey of 600, and a sample of about 2,000 that is chosen on the outcome itself.
+
+    The log odds of joining rise by `strength` for each standard deviation of the outcome. With a
+    strength of zero, the sample's outcomes are shuffled as well, which makes it useless.
+    """
+    sample = self_selected(schools, strength * standardised(schools["api00"]), 2000, rng)
+    if not strength:
         sample = sample.assign(api00=rng.permutation(sample["api00"]))
     survey = schools.sample(600, random_state=rng).assign(w=len(schools) / 600, N=len(schools))
     result = qbipw.estimate(
@@ -130,9 +134,13 @@ def fay_herriot_trial(schools, rng, is_useless=False):
 
 def fay_herriot(samples):
     schools = read_schools()
-    for title, is_useless in (("A biased covariate", False), ("A useless covariate", True)):
+    for title, strength in (
+        ("Selection of 1", 1),
+        ("Selection of 2", 2),
+        ("A useless covariate", 0),
+    ):
         trials = [
-            fay_herriot_trial(schools, np.random.default_rng([24, i]), is_useless)
+            fay_herriot_trial(schools, strength, np.random.default_rng([24, i]))
             for i in range(samples)
         ]
         print(f"{title}\n{summary(trials).round(1).to_string()}\n")
