@@ -89,6 +89,25 @@ def test_every_kind_of_outcome_adds_up(reference):
     assert (rows["se_reference"] > 0).all() == (reference is SURVEYED)
 
 
+@pytest.mark.parametrize("term", ["(1 | code)", "(1 | region/district)"])
+def test_domains_made_of_a_random_terms_levels_need_no_warning(term):
+    def coded(rows):
+        return rows.assign(
+            region="R" + rows["district"].str[1], code=rows["district"].str[1:].map(int)
+        )
+
+    result = estimate(
+        MRP,
+        CENSUS | {"data": coded(DRAWN["census"])},
+        sample=coded(PANEL),
+        models={"areas": {"formula": f"age + {term}"}},
+        statistics={"domains": ["district", "region", "education"]},
+    )
+    text = said(result)
+    assert (text.count("imputes without"), text.count("imputes without 'education'")) == (1, 1)
+    assert "Thin support" not in text
+
+
 def test_cells_equal_the_people_in_them():
     cells = DRAWN["census"].assign(people=lambda rows: rows["people"] // 20 + 1)
     people = cells.loc[cells.index.repeat(cells["people"])].drop(columns="people")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qbipw.arrays import Bools
+from qbipw.config.formulas import random_terms
 from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.sources import MAIN
 from qbipw.errors import counted, listing
@@ -139,7 +140,9 @@ class ThinSupport:
 
             return self._gaps.once((name, subset, domain), find)
 
-        names = declared.variables
+        # A random intercept's variable may hold numbers, but they are only the codes of its levels.
+        codes = {name for term in random_terms(declared.formula) for name in term}
+        names = [name for name in declared.variables if name not in codes]
         gaps = [
             gap for name in names if self._is_continuous(name) for gap in ranges(name, Domain())
         ]

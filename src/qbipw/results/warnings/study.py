@@ -7,6 +7,7 @@ from qbipw.errors import counted
 from qbipw.notes import Notes
 from qbipw.stats.sampling.sources import Domain
 from qbipw.stats.study import Study
+from qbipw.stats.targets import Breakdown
 
 _FEW_DEGREES = 30
 
@@ -49,10 +50,10 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
         if spec.weighting or spec.outcome_model is None or spec.method.is_doubly_robust:
             continue
         own = study.terms[spec.outcome_model]
-        columns = [*own.names, *(term.variable for term in own.random)]
-        terms = {frozenset(part.split("=")[0] for part in c.split(":")) for c in columns}
+        terms = {frozenset(part.split("=")[0] for part in c.split(":")) for c in own.names}
         for breakdown in study.breakdowns:
-            if frozenset(breakdown.variable.split(":")) not in terms:
+            is_fixed = frozenset(breakdown.variable.split(":")) in terms
+            if not (is_fixed or any(_lies_within(term, breakdown) for term in own.random)):
                 notes.warn(
                     f"{name} imputes without '{breakdown.variable}' in its model, so its figures "
                     "by that variable miss whatever sets those domains apart, and their errors "
@@ -70,3 +71,10 @@ def review_study(study: Study, wanted: Statistics, notes: Notes) -> None:
                         f"quantile {point:g}. The population's share up to it may then exceed the "
                         "quantile's order, which the weights reproduce; publish that share instead."
                     )
+
+
+def _lies_within(finer: Breakdown, coarser: Breakdown) -> bool:
+    """Whether, in the sample, each level of the first is part of a single level of the second."""
+    owners = np.zeros(len(finer.levels), np.intp)
+    owners[finer.sample] = coarser.sample
+    return np.array_equal(owners[finer.sample], coarser.sample)
