@@ -167,6 +167,14 @@ def _models(roles: Roles) -> Entry:
     comments = [guess(f"{text}.", advice)] * bool(roles.terms) + list(
         map(guess, roles.model_changes)
     )
+    if roles.takes_hinges:
+        keys["basis"] = "hinge"
+        comments.append(
+            guess(
+                "The quantile terms are hinges, since with steps the weights fail more checks.",
+                "Without `basis`, the weights reproduce the quantiles themselves.",
+            )
+        )
     model = Entry(MODEL, entries=[Entry(key, value) for key, value in keys.items()])
     return Entry("models", None, comments, [model])
 

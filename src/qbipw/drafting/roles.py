@@ -45,9 +45,8 @@ class Roles:
     benchmarks: list[Shared] = field(default_factory=list)
     spare_benchmarks: list[Shared] = field(default_factory=list)  # they would count, with others
     unmatched: list[str] = field(default_factory=list)  # advice on columns that could not be used
-    model_changes: list[str] = field(
-        default_factory=list
-    )  # why the model is simpler than it could be
+    model_changes: list[str] = field(default_factory=list)  # why it is not the usual model
+    takes_hinges: bool = False  # in place of steps at the quantiles
 
     @property
     def shared(self) -> list[Shared]:

@@ -1,5 +1,6 @@
 """Tries a draft as a run would, and takes out whatever keeps it from running."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,10 +31,29 @@ def try_draft(roles: Roles, folder: Path) -> list[str]:
             config, run = _prepare(roles, folder)
             if not BackOff(roles, config, run.of("harmonise")[0]).simplify():
                 run.run("tables", "weights", "checks")
-                return run.whole_trail.notes.warnings
+                return _with_better_basis(roles, folder, run).whole_trail.notes.warnings
         except QbipwError as error:
             if not _drop_blamed(roles, str(error)):
                 raise
+
+
+def _with_better_basis(roles: Roles, folder: Path, with_steps: InMemory) -> InMemory:
+    """If steps miss a variable's curve, takes hinges instead, provided that they do better."""
+
+    def failed(run: InMemory) -> list[str]:
+        return list(run.of("checks")[0].table.query("flagged")["kind"])
+
+    if "curve" not in failed(with_steps) or not any(term.quantiles for term in roles.terms):
+        return with_steps
+    roles.takes_hinges = True
+    with suppress(QbipwError):
+        run = _prepare(roles, folder)[1]
+        run.run("tables", "weights", "checks")
+        warned = [len(one.whole_trail.notes.warnings) for one in (run, with_steps)]
+        if len(failed(run)) < len(failed(with_steps)) and warned[0] <= warned[1]:
+            return run
+    roles.takes_hinges = False
+    return with_steps
 
 
 def _prepare(roles: Roles, folder: Path) -> tuple[Config, InMemory]:
