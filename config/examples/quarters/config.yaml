@@ -13,7 +13,7 @@ periods:
 changes: [[2025Q1, 2025Q4]]   # beside the consecutive ones
 
 variables:
-  hours: {label: Hours online}
+  hours: {label: hours online}
 outcomes: {hours: continuous}
 models:
   main: {formula: region + age, quantiles: {age: quartiles}}

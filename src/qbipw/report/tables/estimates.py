@@ -40,9 +40,12 @@ def precisions(rows: list[Any], labels: Labels) -> list[Precision]:
     """The digits of each of a table's estimates, which are the same for comparable ones.
 
     All percentages are comparable, and so are an outcome's figures of one kind. An estimate without
-    an error follows those that have one.
+    an error follows those that have one, and an empty one has no say.
     """
-    kinds = [None if labels.is_percentage(row) else (row.outcome, row.statistic) for row in rows]
+    kinds = [
+        (pd.isna(row.estimate), None if labels.is_percentage(row) else (row.outcome, row.statistic))
+        for row in rows
+    ]
     largest: dict[object, float] = {}
     for kind, row in zip(kinds, rows, strict=True):
         largest[kind] = np.fmax(largest.get(kind, np.nan), row.se)
