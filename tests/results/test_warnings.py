@@ -39,3 +39,13 @@ def test_fits_that_need_the_same_repair_share_a_warning():
     (warning,) = (text for text in result.warnings if "the weights fail" in text)
     assert warning.startswith("gee, mle: ")
     assert set(result.checks.query("flagged")["estimator"]) == {"gee", "mle"}
+
+
+def test_a_gap_and_the_strain_on_the_weights_are_one_warning():
+    sample, survey = small_sources()
+    young = sample[sample["x"] < survey["x"].quantile(0.7)]
+    result = run(young, survey, diagnostics={"checks": False})
+    (warning,) = (text for text in result.warnings if "relaxed" in text or "unstable" in text)
+    assert "where the sample has no unit" in warning
+    assert "E: the equations have no solution, because" in " ".join(result.remarks)
+    assert "Where a figure has thin support" in str(result)

@@ -18,6 +18,13 @@ def interval_caveat(
     """A few sentences on the leading estimator's intervals, with or without benchmarks."""
     method = config.estimators[config.leading_estimator]
     text = _on_selection(config, found, estimates, benchmarks)
+    overall = estimates[
+        (estimates["estimator"] == config.leading_estimator) & estimates["domain"].isna()
+    ]
+    if overall["flag"].fillna("").str.contains("thin_support").any():
+        text = (
+            f"Where a figure has thin support, no interval can be trusted. Mend that first. {text}"
+        )
     if method.is_model_based:
         text += " A domain's interval holds on average over the domains, not for each one."
     return text

@@ -122,7 +122,7 @@ def main_results(
         coefficients += coefficient_rows(analysis, name, terms, options.statistics, notes)
         summaries[name] = summarise_weights(fitted)
         review_starting_weights(name, fitted, study.sources, notes)
-        review_weights(name, fitted, summaries[name], notes)
+        review_weights(name, fitted, summaries[name], notes, support.strain(name))
         if overlap := propensities(terms, fitted, study.sources.design_weights):
             overlaps[name] = overlap
         for subset in filter(None, study.subsets):

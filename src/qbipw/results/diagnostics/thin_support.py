@@ -65,6 +65,9 @@ class ThinSupport:
     _doubted: dict[Doubt, dict[str, dict[str, None]]] = field(
         default_factory=lambda: defaultdict(dict)
     )
+    # For each estimator, the largest range in which the sample has no unit, as a key of `_met`.
+    _empty_ranges: dict[str, tuple[float, str]] = field(default_factory=dict)
+    _strains: dict[str, list[str]] = field(default_factory=dict)
     _without_interval: Counter[Doubt] = field(default_factory=Counter)
 
     def flags(self, analysis: Analysis, name: str, found: Estimates) -> Bools:
@@ -106,7 +109,9 @@ class ThinSupport:
                 if level is not None:
                     here &= np.arange(len(here)) == level
                 if here.any() and not (level is not None and thin[level]):
-                    self._met[gap.share, _describe(gap)][name] = None
+                    self._met[key := (gap.share, _describe(gap))][name] = None
+                    if breakdown is None and gap.is_range and gap.units < 0.5:
+                        self._empty_ranges[name] = max(key, self._empty_ranges.get(name, key))
                 thin |= here
         return thin
 
@@ -165,11 +170,24 @@ class ThinSupport:
             name, lambda: bool(((values > 0) & (values != 1)).any() or (values < 0).any())
         )
 
+    def strain(self, name: str) -> list[str] | None:
+        """If the sample misses a whole range, collects the signs of that in an estimator's weights.
+
+        They become part of the warning on that range, since they have the same cause.
+        """
+        return self._strains.setdefault(name, []) if name in self._empty_ranges else None
+
     def review(self, notes: Notes) -> None:
         """Warns of all that `flags` has met, the largest regions first."""
         gaps = sorted(self._met.items(), reverse=True)
-        for (_, text), names in gaps[:_MOST_GAPS]:
-            notes.warn(f"Thin support for {listing(names)}: {text}", names)
+        for place, (key, names) in enumerate(gaps):
+            signs = "".join(
+                f" For {name}, {', and '.join(own)}."
+                for name, own in self._strains.items()
+                if own and self._empty_ranges[name] == key
+            )
+            if signs or place < _MOST_GAPS:
+                notes.warn(f"Thin support for {listing(names)}: {key[1]}{signs}", names)
         if rest := gaps[_MOST_GAPS:]:
             notes.warn(
                 f"Support is thin in {len(rest):,} more, smaller places.",

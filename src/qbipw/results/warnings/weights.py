@@ -36,8 +36,26 @@ def review_model_columns(model: str, matrices: Matrices, active: np.ndarray, not
         )
 
 
-def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], notes: Notes) -> None:
-    """Notes a relaxed or penalised fit, trimming, unstable or negative weights, and a poor sum."""
+def review_weights(
+    name: str,
+    fitted: FittedWeights,
+    summary: dict[str, Any],
+    notes: Notes,
+    strain: list[str] | None = None,
+) -> None:
+    """Notes a relaxed or penalised fit, trimming, unstable or negative weights, and a poor sum.
+
+    `strain` is given if the sample has a gap. A relaxed fit and unstable weights follow from that,
+    so they are added to it in brief, for the gap's own warning, and are here only remarks.
+    """
+
+    def warn_unless_told(finding: str, brief: str) -> None:
+        if strain is None:
+            notes.warn_of(name, finding)
+        else:
+            strain.append(brief)
+            notes.remark(f"{name}: {finding}")
+
     solution, problem = fitted.solution, fitted.problem
     review_model_columns(fitted.spec.model_name, problem.matrices, solution.active, notes)
     if solution.status == "relaxed":
@@ -45,11 +63,11 @@ def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], no
         kept += "shows the gaps that remain. The standard error allows for chance in the survey, "
         kept += "but not for the bias of a band in which the sample has no unit."
         shrunk = "They are shrunk as with `penalty: auto`."
-        notes.warn_of(
-            name,
+        warn_unless_told(
             f"the equations have no solution, because {solution.cause}. The quantile terms "
             f"were relaxed. {kept if problem.equations.calibrates else shrunk} Fewer quantiles may "
             "give an exact fit.",
+            "the equations have no solution, so the quantile terms were relaxed",
         )
     elif solution.penalty:
         notes.remark(
@@ -65,12 +83,14 @@ def review_weights(name: str, fitted: FittedWeights, summary: dict[str, Any], no
         )
     total, largest = summary["total"], summary["largest"][0]
     if is_unstable(summary):
-        notes.warn_of(
-            name,
-            f"the weights are unstable. {summary['units']:,.0f} units count for as much as "
-            f"{summary['effective_size']:,.0f} equal ones, and the largest carries "
-            f"{largest / total:.1%} of the weight. Consider fewer terms, `penalty: auto` or "
-            "`trim`.",
+        worth = (
+            f"{summary['units']:,.0f} units count for as much as "
+            f"{summary['effective_size']:,.0f} equal ones"
+        )
+        warn_unless_told(
+            f"the weights are unstable. {worth}, and the largest carries {largest / total:.1%} of "
+            "the weight. Consider fewer terms, `penalty: auto` or `trim`.",
+            f"the weights are unstable ({worth})",
         )
     if abs(total / summary["population"] - 1) > _SIZE_GAP:
         notes.warn_of(
