@@ -102,7 +102,17 @@ NumberOrFigure = Annotated[
     Annotated[float, Tag("[number]")] | Annotated[Figure, Tag("[figure]")],
     Discriminator(lambda v: "[figure]" if isinstance(v, Mapping | Figure) else "[number]"),
 ]
-ByLevel = Annotated[dict[Level, NumberOrFigure], BeforeValidator(by_level)]
+# What `by_level` takes, for the JSON Schema. A mapping's keys are levels unless it is one figure.
+_ONE_FIGURE: dict[str, Any] = {
+    "required": ["value"],
+    "properties": {"value": {"not": {"type": "object"}}},
+    "anyOf": [{"required": [key]} for key in sorted(_ERROR_KEYS)],
+}
+_Nested = dict[str, float | dict[str, Any] | None]
+_Written = float | Figure | Annotated[_Nested, Field(json_schema_extra={"not": _ONE_FIGURE})]
+ByLevel = Annotated[
+    dict[Level, NumberOrFigure], BeforeValidator(by_level, json_schema_input_type=_Written)
+]
 
 
 class Published(Section):

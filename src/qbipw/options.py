@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from qbipw.shorthands import Shorthand, choices, either, in_any_case, one_of_words
+
 
 class Section(BaseModel):
     """A part of the config. It is immutable, and an unknown key is an error."""
@@ -51,6 +53,10 @@ def _no_repeats(values: list[Any]) -> list[Any]:
     return values
 
 
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
 def _level_text(value: Any) -> Any:
     """Spells True and False as TRUE and FALSE, and a whole number without its decimal point."""
     if isinstance(value, bool):
@@ -58,9 +64,10 @@ def _level_text(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-OneOrMore = BeforeValidator(_as_list)  # lets a single value stand for a list of one
+# Lets a single value stand for a list of one.
+OneOrMore = Shorthand(_as_list, short=lambda full: full["items"])
 NoRepeats = AfterValidator(_no_repeats)
-AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+AnyCase = Shorthand(_lower_case, short=lambda full: in_any_case(choices(full)))
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], OneOrMore, NoRepeats]
 Level = Annotated[str, BeforeValidator(_level_text)]  # of a categorical variable
@@ -84,7 +91,9 @@ def _named_orders(value: Any) -> Any:
 Orders = Annotated[
     list[Order],
     Field(min_length=1, max_length=999),
-    BeforeValidator(_named_orders),
+    Shorthand(
+        _named_orders, short=lambda full: either(full["items"], one_of_words(*_NAMED_ORDERS))
+    ),
     NoRepeats,
     AfterValidator(sorted),
 ]

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pytest
+from config_schema import as_an_editor_reads, schema_errors
 from support import prepared
 
 import qbipw
@@ -20,6 +21,7 @@ class Drafted:
         self.path = folder / "config.yaml"
         self.path.write_text(self.draft.text, encoding="utf-8")
         self.config = read_yaml(self.path)
+        assert schema_errors(as_an_editor_reads(self.draft.text)) == []
         self.reference = self.config["reference"]
         self.model = self.config["models"]["main"]
         self.terms = self.model["formula"].split(" + ")

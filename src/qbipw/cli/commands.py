@@ -178,9 +178,9 @@ def schema() -> None:
     """Print the config's JSON Schema, for editors."""
     import json
 
-    from qbipw.config.sections.run import Config
+    from qbipw.config.json_schema import config_schema
 
-    terminal.say(json.dumps(Config.model_json_schema(), indent=1))
+    terminal.say(json.dumps(config_schema(), indent=1))
 
 
 class _Interrupted(BaseException):

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from qbipw.arrays import Floats
 from qbipw.errors import suggestion
 from qbipw.figures import REFERENCE, Known
 from qbipw.options import Name
+from qbipw.shorthands import Shorthand, one_of_words
 from qbipw.stats.models.supplied_terms import FigureMeans, FileMeans
 from qbipw.stats.models.terms import Matrices
 from qbipw.stats.sampling.sources import Sources
@@ -28,7 +28,9 @@ def _for_all_outcomes(value: Any) -> Any:
     return value
 
 
-AnchorOption = Annotated[dict[Name, Known], BeforeValidator(_for_all_outcomes)]
+AnchorOption = Annotated[
+    dict[Name, Known], Shorthand(_for_all_outcomes, short=lambda _: one_of_words(REFERENCE))
+]
 
 
 def by_outcome(option: Mapping[str, Any], outcomes: Mapping[str, Any]) -> dict[str, Any]:

@@ -180,7 +180,9 @@ class Sample(ReadOptions, Design):
     """For a register in JSON: `cbop` for the Polish job offers, and `json` for any other."""
     records: Register | None = None
     """For a register: how its records become units."""
-    reference_date: Annotated[date | None, BeforeValidator(_parsed_date)] = None
+    reference_date: Annotated[
+        date | None, BeforeValidator(_parsed_date, json_schema_input_type=str | None)
+    ] = None
     """The day that a register's rules know as `reference_date`."""
     translations: File | None = None
     """For CBOP: the export of the offers that were translated into Ukrainian."""

@@ -3,10 +3,11 @@
 from itertools import chain, pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from qbipw.config.expressions import Expression
 from qbipw.options import AnyCase, Level, Levels, Name, Section
+from qbipw.shorthands import Shorthand
 
 Source = Literal["sample", "reference"]
 # The rules for missing values.
@@ -18,6 +19,9 @@ _CATEGORICAL_KEYS = ("nace", "bands", "recode", "merge", "levels", "pool", "widt
 def _for_both(value: Any) -> Any:
     """Lets a single value stand for both the sample and the reference."""
     return value if isinstance(value, dict) else {"sample": value, "reference": value}
+
+
+_ForBoth = Shorthand(_for_both, short=lambda full: full["additionalProperties"])
 
 
 class Pool(Section):
@@ -38,13 +42,11 @@ class Variable(Section):
 
     type: Annotated[Literal["numeric", "categorical", "binary", "date"] | None, AnyCase] = None
     """The variable's type. By default it follows from the other keys, or from the values."""
-    column: Annotated[dict[Name, Name], BeforeValidator(_for_both)] = Field(default_factory=dict)
+    column: Annotated[dict[Name, Name], _ForBoth] = Field(default_factory=dict)
     """The column to read: one name, or one each for `sample`, `reference` and further
     references.
     """
-    derive: Annotated[dict[Name, Expression], BeforeValidator(_for_both)] = Field(
-        default_factory=dict
-    )
+    derive: Annotated[dict[Name, Expression], _ForBoth] = Field(default_factory=dict)
     """An expression that computes the variable: one for all sources, or one for each."""
     options: dict[Level, Name] = Field(default_factory=dict)
     """For a multi-select outcome: each option, and the column of its tick box."""

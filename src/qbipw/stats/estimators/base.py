@@ -9,11 +9,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from qbipw.arrays import Bools, Floats
 from qbipw.errors import suggestion
 from qbipw.options import AnyCase, Name, Section
+from qbipw.shorthands import Shorthand
 from qbipw.stats.anchors import ALL_OUTCOMES, Anchor
 from qbipw.stats.imputation.outcome_model import OutcomeModel, estimable_columns, fit_outcome_model
 from qbipw.stats.memo import Memo
@@ -262,7 +263,7 @@ class MethodWithRegression(MethodWithModel):
 
     family: Annotated[
         dict[Name, Annotated[Literal["gaussian", "binomial", "poisson"], AnyCase]],
-        BeforeValidator(_for_all_outcomes),
+        Shorthand(_for_all_outcomes, short=lambda full: full["additionalProperties"]),
     ] = Field(default_factory=dict)
     """One for all outcomes, or one for each. Otherwise it follows from the outcome's type."""
 

@@ -39,7 +39,7 @@ class Weighting(Section):
 
     model: Name | None = None
     """The terms to balance. It may be left out if there is only one model."""
-    penalty: Annotated[float | Literal["auto"], BeforeValidator(_penalty), AnyCase] = 0.0
+    penalty: Annotated[Literal["auto"] | float, BeforeValidator(_penalty), AnyCase] = 0.0
     """A ridge on the quantile terms."""
     on_no_solution: OnNoSolution | None = None
     """Whether to relax the quantile terms or to stop, if no weights meet them."""
