@@ -14,7 +14,11 @@ _ERROR_KEYS = {"se", "moe", "confidence", "level"}
 
 
 class Figure(Section):
-    """A published figure that comes from a survey, with its standard error or margin of error."""
+    """A published figure or a benchmark that comes from a survey may carry its sampling error.
+
+    Write `{value: 3.1, se: 0.03}` or `{value: 3.1, moe: 0.05, confidence: 0.9}` in place of the
+    number. A bare number is taken as exact.
+    """
 
     value: float
     """The figure as it was published."""
@@ -23,7 +27,7 @@ class Figure(Section):
     moe: float | None = Field(None, ge=0)
     """Its margin of error, which is half the width of its interval, in place of `se`."""
     confidence: Order | None = None
-    """The level of that margin, such as 0.9. It may also be called `level`."""
+    """The confidence level of that margin, such as 0.9."""
 
     @model_validator(mode="before")
     @classmethod
@@ -116,13 +120,35 @@ ByLevel = Annotated[
 
 
 class Published(Section):
-    """Published population figures, which stand in for a survey's microdata.
+    """Published population figures can stand in for a survey's microdata.
 
-    A figure is a number or, if it has an error, a mapping such as `{value: 3.1, se: 0.05}`.
+    ```yaml
+    reference:
+      population_size: 6194
+      totals: {type: {E: 4421, H: 755, M: 1018}}
+      means: {meals: 48.0, log(enroll): 6.2}
+      quantiles: {enroll: {0.25: 333, 0.5: 471, 0.75: 712}}
+    ```
+
+    They are enough for the GEE with `h: z/pi`, for calibration, and for `glm` and `dr` with
+    `family: gaussian`. Each term of the formula needs a figure in `totals` or `means`, under its
+    harmonised name. Levels may be given by their labels or their codes, and one may be left out.
+
+    To allow for rounding, a variable's levels may miss `population_size` by 0.5%, and are then
+    scaled to it. Where one margin follows from another, as regions do from districts, the two may
+    differ by as much, and the finer one is used. A larger difference stops the run with both
+    figures.
+
+    Figures that cannot be right are refused: a mean or a quantile outside the sample's range,
+    percentages given as counts or shares, and a level that is left out although the others already
+    make up the population. Whole counts that add up to 100 get a warning until `population_size`
+    confirms them.
     """
 
     population_size: float | None = Field(None, gt=0)
-    """The size of the target population. A survey's weights are scaled to add up to it."""
+    """The known size of the target population. It may also be given for a survey, whose weights are
+    then scaled to add up to it, in each bootstrap replicate too.
+    """
     totals: dict[Name, ByLevel] = Field(default_factory=dict)
     """Each term's population total, or for a categorical variable each level's count.
 

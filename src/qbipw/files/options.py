@@ -12,41 +12,50 @@ RowNumbers = Annotated[list[Annotated[int, Field(ge=1)]], OneOrMore]
 
 
 class ReadOptions(Section):
-    """How to read a file. These keys are needed only where it is ambiguous or a guess is wrong."""
+    """Every source with a file takes these keys.
+
+    They are needed only where the file is [ambiguous](docs/reference/files.md#ambiguous-forms), or
+    where [a guess](docs/reference/files.md#what-is-guessed) is wrong.
+    """
 
     encoding: str | None = None
-    """The encoding of the text, such as iso-8859-2."""
+    """The encoding of a text file, such as `iso-8859-2`."""
     delimiter: Annotated[Literal[",", ";", "tab", "|"] | None, AnyCase] = None
-    """What separates the columns of a text file."""
+    """What separates the columns of a text file. Put a sign in quotes."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. The other mark then groups thousands."""
     day_first: bool | None = None
     """Whether the day comes before the month in dates such as 03/04/2022."""
     time_zone: str | None = None
-    """The time zone, such as Europe/Warsaw, of times that R saved without one."""
+    """The time zone, such as `Europe/Warsaw`, of times that R saved without one."""
     header_row: int | None = Field(None, ge=1, le=1000)
     """The row that has the columns' names, counted from 1."""
     header_rows: int | None = Field(None, ge=1, le=2)
-    """2 if a row of options continues the header, as in SurveyMonkey's exports."""
+    """2 if a row of options continues the header, as in SurveyMonkey's exports, and 1 if it does
+    not.
+    """
     skip_rows: RowNumbers = Field(default_factory=list)
     """Rows that are not data, numbered as a spreadsheet shows them."""
     keep_rows: RowNumbers = Field(default_factory=list)
     """Rows that are data, though they look like a header, a note or a total."""
     exact_names: bool | None = None
-    """Tells column names apart by case."""
+    """Whether to tell column names apart by case."""
     table: str | None = None
-    """The sheet of a workbook, the object of an .rda file or the member of a ZIP."""
+    """The sheet of a workbook, the object of an `.rda` file or the member of a ZIP archive."""
     missing_values: Levels | None = None
-    """The spellings of a missing value, in place of the usual ones. Empty cells always count."""
+    """The spellings of a missing value, in place of [the usual
+    ones](docs/reference/files.md#missing-values). An empty cell is always missing.
+    """
     flags: bool | None = None
-    """Reads a flagged figure such as `600 e` as 600.
-
-    It is on by default for published figures and for the counts of population cells.
+    """Whether to read a flagged figure such as `600 e` as 600. By default this is done for
+    published figures and for the counts of population cells.
     """
     fill_down: Names = Field(default_factory=list)
     """Columns in which an empty cell repeats the value above it."""
     rounded_ids: Literal["error", "missing"] | None = None
-    """What to do with an id that has lost digits, such as 1.2E+13. The default is `error`."""
+    """What to do with an id that has lost digits, such as `1.2E+13`: stop with an `error`, which is
+    the default, or take it as `missing`.
+    """
 
     @field_validator("encoding")
     @classmethod

@@ -48,18 +48,33 @@ def _regression(text: str) -> str:
 
 
 class Model(Section):
-    """The terms to adjust for: a formula, and the quantiles of continuous variables."""
+    """A model is a formula, together with the quantiles of continuous variables."""
 
     formula: Annotated[Name, AfterValidator(_formula)] = "1"
+    """The terms whose population totals are balanced, as the right-hand side of an [R
+    formula](docs/reference/formulas.md). It always has an intercept.
+    """
     quantiles: dict[Name, Orders] = Field(default_factory=dict)
+    """For each variable, the quantiles to balance: a list of orders such as `[0.1, 0.5]`, or
+    `median`, `terciles`, `quartiles`, `quintiles` or `deciles`. The variable need not be in the
+    formula.
+    """
     basis: Annotated[Literal["step", "smooth", "hinge", "auto"] | None, AnyCase] = None
-    """The form of the quantile terms; step unless said. `auto` takes hinges where needed."""
+    """The [form of the quantile terms](docs/reference/methods.md#quantile-terms). With `step`, the
+    default, the propensity may jump at each quantile, and with `hinge` it may bend there. `smooth`
+    is the step of the paper's code. [`auto`](docs/guides/checks.md#basis-auto) takes hinges where a
+    test shows a need.
+    """
     cut_points: dict[Name, Annotated[list[float], OneOrMore, AfterValidator(sorted)]] | None = None
-    """Values to use for a variable's orders, in place of the reference's quantiles."""
+    """For a variable in `quantiles`, a value for each of its orders, to use in place of the
+    reference's quantiles.
+    """
     select: Annotated[Literal["scad", "lasso", "mcp"] | None, AnyCase] = None
-    """The penalty by which the formula's terms are selected."""
+    """The penalty by which the formula's terms are [selected](docs/guides/checks.md#select). By
+    default all are used.
+    """
     keep: Names | None = None
-    """Terms that stay whatever the selection finds."""
+    """The terms that stay whatever the selection finds."""
 
     def with_formula(self, selected: str | None) -> "Model":
         """The model with the formula that selection has left, if there was a selection."""
@@ -123,29 +138,67 @@ class Model(Section):
 
 
 class Ratio(Section):
+    """A ratio divides the mean of one outcome by that of another."""
+
     numerator: Name
+    """The outcome above the line."""
     denominator: Name
+    """The outcome below the line."""
 
 
 class Statistics(Section):
-    """What to estimate beside each outcome's mean or shares, and how to judge precision."""
+    """What to estimate beside the means, and how to judge precision.
+
+    ```yaml
+    statistics:
+      totals: [vacancies]
+      ratios: {share translated: {numerator: translated, denominator: vacancies}}
+      quantiles: {pay: quartiles}
+      domains: [region, [region, size]]
+    ```
+
+    Every outcome gets its mean or, if it is categorical, the share of each level. A statistic that
+    an estimator cannot give has an empty row with the flag `not_estimable`.
+    """
 
     totals: Names = Field(default_factory=list)
+    """The outcomes whose population totals to estimate. `naive` gives none unless the sample has
+    design weights.
+    """
     ratios: dict[Name, Ratio] = Field(default_factory=dict)
+    """Each ratio's name, with its two outcomes. `mrp` gives no ratios."""
     quantiles: dict[Name, Orders] = Field(default_factory=dict)
+    """For each outcome, the quantiles to estimate, written as in `models`. Of the methods that
+    impute, only `nn` and `pmm` on predictions give quantiles, and `kim_tam` gives none.
+    """
     domains: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
-    """Variables to break every statistic down by. A list among them is crossed."""
+    """The variables to break every statistic down by. A list among them is crossed. The reference
+    must have them too for the methods that impute, for `dr`, `kim_tam`, `direct` and `fay_herriot`,
+    and with `denominator: population` or `sample.covers`.
+    """
     contrasts: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
-    """Breakdowns whose levels are compared. One that `domains` lacks is added to it."""
+    """The breakdowns whose levels are [compared](docs/guides/analysis.md#contrasts). One that
+    `domains` lacks is added to it.
+    """
     regressions: dict[Name, Annotated[Name, AfterValidator(_regression)]] = Field(
         default_factory=dict
     )
-    """Each regression's name and formula, as in `income ~ age + sex`."""
+    """Each [regression's](docs/guides/analysis.md#regressions) name and formula, as in `{pay:
+    income ~ age + sex}`.
+    """
     min_units: int = Field(30, ge=0)
+    """An estimate from fewer sample units than this gets the flag `few_units`."""
     max_cv: float = Field(0.3, gt=0)
+    """An estimate whose coefficient of variation, from its analytic standard error, is above this
+    gets the flag `high_cv`.
+    """
     confidence: Order = 0.95
+    """The confidence level of all intervals."""
     variance: Annotated[Literal["corrected", "plain"], AnyCase] = "corrected"
-    """`plain` leaves out the correction for leverage, and gives normal intervals."""
+    """`corrected` [allows for leverage and for few degrees of
+    freedom](docs/reference/methods.md#corrected-variance). `plain` is the uncorrected sandwich
+    estimator, with normal intervals.
+    """
 
     @model_validator(mode="after")
     def _contrasts_are_domains(self) -> Self:
@@ -169,11 +222,45 @@ class Estimation(Section):
     """The part of the config that the estimates depend on, given the harmonised units."""
 
     outcomes: dict[Name, OutcomeType] = Field(min_length=1)
+    """The variables to estimate, each with its type.
+
+    ```yaml
+    outcomes: {income: continuous, smokes: binary, q1..q20: categorical}
+    ```
+
+    The types are `continuous`, `binary`, `share` (a number from 0 to 1), `count`, `categorical` and
+    [`multi_select`](docs/reference/files.md#multi-select-questions). A name may be [a pattern or a
+    range](docs/guides/analysis.md#many-outcomes) of columns.
+    """
     models: dict[Name, Model] = Field(default_factory=dict)
+    """The terms to adjust for, as one or more models with names of your choice.
+
+    ```yaml
+    models:
+      main:
+        formula: region + sex * education + log(income)
+        quantiles: {age: quartiles, income: [0.1, 0.5, 0.9]}
+    ```
+    """
     estimators: dict[Name, AnyMethod] = Field(min_length=1)
+    """The estimators to compute, each with a name of your choice, a `method` and its options.
+
+    ```yaml
+    estimators:
+      Naive: {method: naive}
+      QBIPW: {method: ipw, model: main}
+      Raked: {method: calibration, model: main, distance: raking, trim: {quantile: 0.99}}
+    ```
+
+    [Methods](docs/reference/methods.md) gives their formulas.
+    """
     statistics: Statistics = Field(default_factory=Statistics)
     on_no_solution: OnNoSolution = "relax"
-    """For every estimator that does not say otherwise."""
+    """What to do if no weights meet the quantile terms.
+
+    `relax` [meets them as nearly as it can](docs/reference/methods.md#when-there-is-no-solution)
+    and says so, and `error` stops the run. An estimator may have a rule of its own.
+    """
 
     def is_proportion(self, outcome: str) -> bool:
         return self.outcomes[outcome] in ("binary", "share")

@@ -13,16 +13,18 @@ SOURCES = ("sample", "reference", "more_references", "frame")
 
 
 class Period(Section):
-    """The sources of one period of a series.
-
-    Give only the keys that differ from the top-level `sample`, `reference`, `more_references` and
-    `frame`. The others are filled in from there.
+    """A period gives only the keys in which its sources differ from the top-level ones. The others
+    are filled in from there.
     """
 
     sample: Sample
+    """The keys of `sample` that differ in this period."""
     reference: Reference
+    """The keys of `reference` that differ in this period."""
     more_references: dict[Name, FurtherReference] = Field(default_factory=dict)
+    """For each further reference, the keys that differ in this period."""
     frame: Frame | None = None
+    """The keys of `frame` that differ in this period."""
     benchmarks: Benchmarks = Field(default_factory=dict)
     """This period's known answers, which replace or add to the top-level ones."""
 

@@ -24,28 +24,49 @@ SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
 
 
 class Bootstrap(Section):
+    """Bootstrap standard errors and intervals, beside the analytic ones.
+
+    There is no [bootstrap](docs/reference/methods.md#bootstrap) if this section is left out.
+    """
+
     replicates: int = Field(500, ge=0, le=1_000_000)
+    """The number of replicates. 0 turns the bootstrap off."""
     chunk_size: int | None = Field(None, ge=1)
-    """Replicates in one job; by their work unless said. It changes no result."""
+    """The number of replicates in one job, which changes no result. By default a job has about 15
+    seconds of work.
+    """
     export_weights: bool = False
+    """Whether to write [replicate weights](docs/reference/outputs.md#replicate-weights) for `ipw`
+    and `calibration`. It is refused when an outcome has a fit of its own because of missing values.
+    """
 
 
 class Application(Section):
-    """Adds the tables and figures of the paper's Section 6."""
+    """Adds the tables and figures of the paper's Section 6.
+
+    See [the paper's application](docs/guides/registers.md#the-papers-application).
+    """
 
     outcome: Name
+    """The outcome that they show. It must be of type `share` or `binary`."""
     size: Name
     """The continuous variable whose deciles are compared."""
     by: Names = Field(min_length=1)
+    """The categorical variables by which the sources are compared."""
     sample_label: str = "Sample"
+    """What the tables and figures call the sample."""
     reference_label: str = "Survey"
+    """What they call the reference."""
 
 
 class Export(Section):
-    """What to write beside the results."""
+    """Further files to write beside the results."""
 
     sample: Name | None = None
-    """A file for all of the sample's rows and columns with the weights. It holds personal data."""
+    """The name of a file for [your sample with its
+    weights](docs/guides/analysis.md#your-file-back), ending in `.csv`, `.parquet`, `.xlsx`, `.sav`
+    or `.dta`. It has all of the sample's rows and columns, so it holds personal data.
+    """
 
     @field_validator("sample")
     @classmethod
@@ -61,12 +82,19 @@ class Diagnostics(Section):
     """Which checks and sensitivity analyses to run."""
 
     checks: bool = True
-    """Tests the weights on terms that their model left out."""
+    """Whether to [test the weights](docs/guides/checks.md#checks) on terms that their model left
+    out.
+    """
     held_out: Names = Field(default_factory=list)
-    """Further variables of both sources to test them on."""
+    """Further variables of both sources to test the weights on. They count as benchmarks too."""
     sensitivity: bool = False
+    """Whether to add [scenarios](docs/guides/checks.md#sensitivity) that show how the estimates
+    would move under other assumptions.
+    """
     thresholds: dict[Name, float] = Field(default_factory=dict)
-    """For an outcome's robustness value: the figure that would change a decision."""
+    """For each outcome, the figure that would change a decision. The sensitivity analysis gives the
+    outcome's robustness value against it.
+    """
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
@@ -78,31 +106,95 @@ class Diagnostics(Section):
 
 
 class Config(Estimation):
-    """A whole run: its sources, what to estimate from them, and what to report."""
+    """One YAML file describes a run: its sources, what to estimate from them, and what to report.
+
+    ```yaml
+    sample: {path: panel.csv}
+    reference: {path: survey.csv, weight: weight}
+    outcomes: {hours_online: continuous}
+    models:
+      main: {formula: region + age, quantiles: {age: quartiles}}
+    estimators:
+      QBIPW: {method: ipw}
+    ```
+
+    Paths are relative to the file. Values stay as you type them, so `NO` and `02` need no quotes. A
+    single value may stand for a list of one, and a key without a value takes its default. An
+    unknown key, a repeated key or an option that does not apply is an error.
+    """
 
     title: str = "Estimates from a non-probability sample"
+    """The heading of the report."""
     seed: int = Field(1, ge=0)
+    """The seed of the random draws in the bootstrap and in cross-validation."""
     synthetic: bool = False
-    """Marks every result as made from synthetic data."""
+    """Whether to mark every result as made from synthetic data."""
     sample: Sample
     reference: Reference
     more_references: dict[Name, FurtherReference] = Field(default_factory=dict)
-    """Further surveys, population files and published figures, which supply some of the terms."""
+    """Further surveys, population files and published figures, each under a name of your choice.
+
+    ```yaml
+    more_references:
+      census: {published: census.csv}
+      health: {path: health.csv, weight: w, supplies: [bmi]}
+    ```
+    """
     frame: Frame | None = None
     variables: dict[Name, Variable] = Field(default_factory=dict)
+    """How to read and recode each variable, so that it means the same in all sources."""
     missing: Gaps = "error"
+    """What to do with a row that lacks the value of a variable in use.
+
+    - `error` stops the run.
+    - `drop` leaves the row out of everything. Such rows are counted and listed.
+    - `by_outcome` leaves a row that lacks an outcome out for that outcome alone, which then gets a
+      fit of its own. A row that lacks anything else is dropped.
+    - `level` keeps the row, and treats outcomes as `by_outcome` does.
+
+    [Missing values](docs/reference/variables.md#missing-values) explains how `level` works, and how
+    to give one variable a rule of its own.
+    """
     bootstrap: Bootstrap = Field(default_factory=lambda: Bootstrap(replicates=0))
     application: Application | None = None
     diagnostics: Diagnostics = Field(default_factory=Diagnostics)
     benchmarks: Benchmarks = Field(default_factory=dict)
-    """Questions of the sample whose answers are known. Their misses give the total interval."""
+    """Questions of the sample whose true answers are known.
+
+    ```yaml
+    benchmarks:
+      smokes: 0.116                             # a published share or mean
+      has_passport: {value: 0.42, se: 0.01}     # with its standard error
+      education: {primary: 0.2, degree: 0.35}   # the shares of its levels
+      owns_home: reference                      # the reference has this question too
+    ```
+
+    The name of a further reference may stand in place of `reference`. With three benchmarks or
+    more, every estimate gets a [total interval](docs/guides/total-error.md#benchmarks), which
+    allows for selection bias as well as for chance.
+    """
     export: Export = Field(default_factory=Export)
     headline: Name | None = None
-    """The estimator that the report leads with; else the first that is not naive."""
+    """The name of the estimator that the report leads with.
+
+    By default it is the first that is not naive.
+    """
     periods: dict[Name, Period] = Field(default_factory=dict)
-    """In order of time. Each amends `sample`, `reference` and `frame`."""
+    """The periods of a [series](docs/guides/each-quarter.md), by name and in order of time.
+
+    ```yaml
+    sample: {id: id}
+    reference: {id: id, weight: w}
+    periods:
+      2025Q1: {sample: {path: panel-1.csv}, reference: {path: survey-1.csv}}
+      2025Q2: {sample: {path: panel-2.csv}, reference: {path: survey-2.csv}}
+    ```
+    """
     changes: list[tuple[Name, Name]] = Field(default_factory=list)
-    """Pairs of periods to compare, beside the consecutive ones."""
+    """Pairs of periods to compare, as in `[[2024Q1, 2025Q1]]`.
+
+    Consecutive periods are always compared.
+    """
     _period: str | None = None
 
     @model_validator(mode="before")

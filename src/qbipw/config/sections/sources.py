@@ -22,28 +22,48 @@ ReplicateType = Literal[
 
 
 class ReplicateWeights(Section):
-    """A survey's replicate weights, named and scaled as in R's `svrepdesign`."""
+    """A survey's replicate weights, named and scaled as in R's `svrepdesign`. They may be negative.
+
+    ```yaml
+    reference:
+      path: survey.csv
+      weight: w
+      replicate_weights: {prefix: rep, type: fay, rho: 0.5}
+    ```
+
+    As in R, `scale` and `rscales` have no effect for `jk2`, `acs` and `successive-difference`. R
+    ignores `scale` for `brr` and `fay` too, but qbipw applies it. Both cases get a warning.
+    """
 
     prefix: Name | None = None
-    """Takes the columns whose names are this prefix followed by a number."""
+    """The start of the columns' names. `rep` takes `rep1`, `rep_2` and so on, in the file's order,
+    but never the full weight.
+    """
     columns: Names | None = None
     """The columns of replicate weights, in place of `prefix`."""
     type: Annotated[ReplicateType, AnyCase]
-    """The replication method."""
+    """The replication method. `fay` needs `rho`, `jkn` needs `rscales` unless `combined` is false,
+    and `other` needs `scale` or `rscales`.
+    """
     rho: float | None = Field(None, ge=0, lt=1)
     """Fay's coefficient, for `type: fay`."""
     bootstrap_average: int | None = Field(None, ge=1)
-    """How many draws each bootstrap column is the mean of."""
+    """For `type: bootstrap`, the number of draws that each column is the mean of."""
     scale: float | None = Field(None, gt=0)
     """The overall factor of the variance."""
     rscales: Annotated[list[Annotated[float, Field(ge=0)]] | None, OneOrMore] = None
     """Each replicate's factor in the variance."""
     fpc: Annotated[list[Annotated[float, Field(ge=0, le=1)]] | None, OneOrMore] = None
-    """The sampling fraction, for all replicates or for each."""
+    """For `jk1`, `jkn` and `other`, the sampling fraction: one for all replicates, or one for each.
+    """
     combined: bool = True
-    """False if the columns are factors that multiply the full weight."""
+    """Whether the columns are weights. Give `false` if they are factors that multiply the full
+    weight.
+    """
     mse: bool | None = None
-    """Centres on the full-sample estimate, not the replicates' mean. The default only for `acs`."""
+    """Whether to centre the variance on the full-sample estimate, instead of the replicates' mean.
+    By default this is done only for `acs`, as in version 4.5 of R's survey package.
+    """
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -65,23 +85,34 @@ class ReplicateWeights(Section):
 
 
 class Design(Section):
-    """The sampling design of a probability sample."""
+    """The sampling design of a probability sample.
+
+    ```yaml
+    reference: {path: survey.csv, weight: w, strata: region, cluster: school, fpc: schools}
+    ```
+    """
 
     weight: Name | None = None
     """The column of design weights."""
     strata: Names = Field(default_factory=list)
     """The columns that define the strata. Several are crossed."""
     cluster: Names = Field(default_factory=list)
-    """The column that identifies the sampling units of each stage, from the first stage on."""
+    """The column of first-stage units, which may be numbered within strata, or a list with a column
+    for each stage. In a sample without `weight`, it is the group in which units came, such as a
+    site or a household.
+    """
     fpc: Annotated[list[Name], OneOrMore] = Field(default_factory=list)
-    """The finite population correction: a column for each stage.
-
-    It holds the population count of the stage's units, or their sampling fraction.
+    """The finite population correction: a column with the population count of a stage's units, or
+    with their sampling fraction if no value exceeds 1. Give a list for several stages. With one
+    entry more than `cluster`, the rows are the last stage. Weights that show an undeclared stage
+    get a warning.
     """
     lonely_strata: Annotated[Literal["adjust", "average", "certainty", "error"] | None, AnyCase] = (
         None
     )
-    """How the variance treats a stratum with one sampled unit. The default is `adjust`."""
+    """How [the variance](docs/reference/methods.md#design-variance) treats a stratum with one
+    sampled unit. The default is `adjust`.
+    """
     replicate_weights: ReplicateWeights | None = None
     """Replicate weights, in place of `strata`, `cluster`, `fpc` and `lonely_strata`."""
 
@@ -102,9 +133,8 @@ DESIGN_KEYS = ("strata", "cluster", "fpc", "lonely_strata", "replicate_weights")
 
 
 class Aggregate(Section):
-    """How a unit's records are combined into one variable.
-
-    Give `sum`, `share`, `any` or `count`.
+    """Each variable is computed from the unit's records by one of `sum`, `share`, `any` and
+    `count`.
     """
 
     sum: Expression | None = None
@@ -114,9 +144,9 @@ class Aggregate(Section):
     any: Expression | None = None
     """A condition. The variable says whether any of the unit's records meets it."""
     count: bool = False
-    """True counts the unit's records."""
+    """Whether the variable is the number of the unit's records."""
     weight: Expression | None = None
-    """For `share`: an expression that gives each record's weight."""
+    """For `share`, an expression that gives each record's weight."""
 
     @property
     def fields(self) -> list[str]:
@@ -136,7 +166,8 @@ class Aggregate(Section):
 class Register(Section):
     """How a register's records are cleaned, linked to the frame and aggregated into units.
 
-    With `format: cbop`, each key amends the preset.
+    [Registers](docs/guides/registers.md) has an example. With `format: cbop`, each key amends the
+    preset.
     """
 
     record_id: Name | None = None
@@ -144,12 +175,11 @@ class Register(Section):
     fields: dict[Name, Name] = Field(default_factory=dict)
     """Each field's name, and its column or its dotted path in a JSON record."""
     rules: dict[Name, Expression | None] = Field(default_factory=dict)
-    """Named scope rules, applied in order. A record stays if the expression is true.
-
-    Null removes a rule of the preset.
+    """Named [conditions](docs/reference/formulas.md#expressions), applied in order. A record stays
+    if it meets them all. `null` removes a rule of the preset.
     """
     known_values: dict[Name, Levels] = Field(default_factory=dict)
-    """The expected values of a field. Any other gets a warning."""
+    """For each field, the values that you expect. Any other gets a warning."""
     keys: dict[Name, Name] = Field(default_factory=dict)
     """The record's field for each of the frame's keys, where the names differ."""
     aggregate: dict[Name, Aggregate] = Field(default_factory=dict)
@@ -164,32 +194,50 @@ def _parsed_date(value: Any) -> Any:
 
 
 class Sample(ReadOptions, Design):
-    """The source that has the outcomes. With `weight` it has design weights to start from."""
+    """The source that has the outcomes, such as a web panel or a register.
+
+    ```yaml
+    sample: {path: panel.csv, id: id, domain: age >= 18}
+    ```
+
+    If the sample has design weights, name them in `weight`. `calibration`, `ipw` and `dr` then
+    [start from them](docs/guides/several-references.md#a-sample-that-already-has-weights), and
+    `naive` uses them as they are. Without `weight`, the only design key that applies is `cluster`.
+    """
 
     path: File
-    """A table with one row for each unit, or a register's records."""
+    """A [table](docs/reference/files.md) with one row for each unit, or a register's records."""
     id: Name | None = None
-    """The column that identifies a unit."""
+    """The column that identifies a unit. Its values must not repeat within the domain. It is
+    carried into the table of weights.
+    """
     domain: Expression | None = None
-    """A condition that picks the units that belong to the target population."""
+    """A [condition](docs/reference/formulas.md#expressions) that picks the units of the target
+    population. Limit the reference in the same way.
+    """
     covers: Expression | None = None
-    """A condition that picks the part of that population which the sample can reach."""
+    """A condition that picks the part of that population which the sample [can
+    reach](docs/guides/total-error.md#under-coverage), such as `age < 75`.
+    """
     case_weight: Name | None = None
     """The column with the number of identical units that a row stands for."""
     format: Annotated[Literal["cbop", "json"] | None, AnyCase] = None
-    """For a register in JSON: `cbop` for the Polish job offers, and `json` for any other."""
+    """The form of a register in JSON: `cbop` for the Polish job offers, and `json` for any other.
+    """
     records: Register | None = None
-    """For a register: how its records become units."""
+    """How a register's records become units."""
     reference_date: Annotated[
         date | None, BeforeValidator(_parsed_date, json_schema_input_type=str | None)
     ] = None
     """The day that a register's rules know as `reference_date`."""
     translations: File | None = None
-    """For CBOP: the export of the offers that were translated into Ukrainian."""
+    """For CBOP, the export of the offers that were translated into Ukrainian."""
     ukr_from: Annotated[
         Literal["translations", "consent", "interest", "either"] | None, AnyCase
     ] = None
-    """For CBOP: what marks an offer as aimed at Ukrainians. `either` is `consent` or `interest`."""
+    """For CBOP, what marks an offer as aimed at Ukrainians: the `translations`, the employer's
+    `consent` to one, the employer's `interest`, or `either` of the last two.
+    """
 
     @property
     def is_register(self) -> bool:
@@ -225,31 +273,45 @@ class Sample(ReadOptions, Design):
 
 
 class Reference(ReadOptions, Design, Published):
-    """What the sample is weighted to: a survey, a population file or published figures."""
+    """What the sample is weighted to: a probability survey, a population file or published figures.
+
+    ```yaml
+    reference: {path: survey.csv, weight: w, strata: [region, size], domain: vacancies > 0}
+    ```
+
+    A survey needs `path` and `weight`. A population file needs `path` and `population: true`.
+    Without `path`, the reference consists of published figures.
+    """
 
     path: File | None = None
-    """The survey or the population file. Leave it out to use published figures."""
+    """The [table](docs/reference/files.md) of the survey or the population."""
     id: Name | None = None
-    """The column that identifies a unit, to join the frame and to find units of the sample."""
+    """The column that identifies a unit. It serves to join the frame, and to find the units that
+    are in the sample too.
+    """
     domain: Expression | None = None
-    """A condition that picks the target population. The whole design is kept for variances."""
+    """A [condition](docs/reference/formulas.md#expressions) that picks the target population. The
+    whole design is still used for variances.
+    """
     in_sample: Expression | None = None
-    """A condition that marks the units that are in the sample too.
-
-    Without it, `linked` uses ids.
+    """A condition that marks the units that are in the sample too. `linked` estimators use it in
+    place of the ids.
     """
     population: bool = False
-    """True if the file lists the whole population, as units or as cells with a `weight`."""
+    """Whether the file lists the whole population, as units or as
+    [cells](docs/reference/files.md#tables-of-population-cells) with a `weight`. It then adds no
+    variance. Cells that are given as shares need `population_size`.
+    """
     published: File | None = None
-    """A file of published figures: a list of them, or a table of counts in long or wide form.
-
-    A list has the columns statistic, variable, level and value, and perhaps se. A table has a
-    column for each of its variables and one for the counts, or else one for each level of `across`.
+    """A file of published figures, either as a list or as a [table of
+    counts](docs/guides/several-references.md#tables-of-counts) in long or wide form. A list has the
+    columns `statistic` (`population_size`, `total`, `mean` or `quantile`), `variable`, `level` (for
+    a quantile, its order) and `value`, and perhaps `se`.
     """
     across: Name | None = None
-    """For a `published` table in wide form: the variable whose levels head its columns."""
+    """For a `published` table in wide form, the variable whose levels head its columns."""
     count: Name | None = None
-    """For a `published` table in long form that has several columns of numbers: the one to use."""
+    """For a `published` table in long form that has several columns of numbers, the one to use."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -282,7 +344,11 @@ class Reference(ReadOptions, Design, Published):
 
 
 class FurtherReference(Reference):
-    """A reference beside the main one, which supplies the targets of some of the terms."""
+    """Each further reference [supplies the
+    targets](docs/guides/several-references.md#which-reference-supplies-a-term) of some of the
+    models' terms. The main one supplies the rest, and the population's size. `in_sample` applies
+    only to the main one.
+    """
 
     supplies: Names = Field(default_factory=list)
     """The variables, or crossings such as `sex:age`, whose targets come from this reference.
@@ -305,18 +371,23 @@ def source_label(name: str, kind: str = MAIN) -> str:
 
 
 class Frame(ReadOptions):
-    """The list of units that a register's records are linked to, and that supplies auxiliaries."""
+    """A list of the population's units, which supplies auxiliary variables.
+
+    The sample and the survey take from it any column that they lack, and a
+    [register's](docs/guides/registers.md) records are linked to it.
+    """
 
     path: File
     """A table with one row for each unit."""
     id: Name
     """The column that identifies a unit."""
     keys: Names = Field(default_factory=list)
-    """The columns by which records are linked, tried in order. The default is `id` alone."""
+    """The columns by which a register's records are linked, tried in order. The default is `id`
+    alone.
+    """
     checks: dict[Name, Annotated[Literal["regon", "nip"], AnyCase]] = Field(default_factory=dict)
-    """The keys to repair and validate as Polish REGON or NIP numbers.
-
-    `format: cbop` sets this for keys named regon and nip.
+    """The keys to repair and validate as Polish identifiers, as in `{number: regon, tax: nip}`.
+    `format: cbop` sets this for keys that are named `regon` and `nip`.
     """
 
     @property

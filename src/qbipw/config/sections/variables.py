@@ -28,62 +28,77 @@ class Pool(Section):
     """Pools a categorical variable's rare levels into one."""
 
     min_units: int = Field(ge=1)
-    """Levels with fewer units than this in either source are pooled."""
+    """Levels with fewer rows than this in either source are pooled. If the pooled level is still
+    too small, the next smallest level joins it.
+    """
     into: Level = "other"
     """The name of the pooled level."""
 
 
 class Variable(Section):
-    """How a variable is read and recoded, so that it means the same in both sources.
+    """A variable needs an entry only if you want to change how it is read.
+
+    ```yaml
+    variables:
+      region: categorical
+      size: {column: employees, bands: {S: 1, M: 10, L: 50}}
+    ```
 
     It is read by `column` or `derive`, and its `missing_values` are removed. Then `nace`, `bands`,
-    `recode`, `merge`, `levels` and `pool` apply, in that order.
+    `recode`, `merge`, `levels` and `pool` apply, in that order. [Harmonising
+    variables](docs/reference/variables.md) has an example of each.
     """
 
     type: Annotated[Literal["numeric", "categorical", "binary", "date"] | None, AnyCase] = None
-    """The variable's type. By default it follows from the other keys, or from the values."""
+    """The variable's type. By default it follows from the other keys, or from the values. `region:
+    categorical` is short for `region: {type: categorical}`.
+    """
     column: Annotated[dict[Name, Name], _ForBoth] = Field(default_factory=dict)
-    """The column to read: one name, or one each for `sample`, `reference` and further
-    references.
+    """The column to read, if it has another name than the variable. Give one name, or one each for
+    `sample`, `reference` and any further references.
     """
     derive: Annotated[dict[Name, Expression], _ForBoth] = Field(default_factory=dict)
-    """An expression that computes the variable: one for all sources, or one for each."""
+    """An [expression](docs/reference/formulas.md#expressions) that computes the variable: one for
+    all sources, or one for each.
+    """
     options: dict[Level, Name] = Field(default_factory=dict)
-    """For a multi-select outcome: each option, and the column of its tick box."""
+    """For a [multi-select outcome](docs/reference/files.md#multi-select-questions), each option and
+    the column of its tick box.
+    """
     separator: Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)] | None = None
     """What stands between a multi-select outcome's options, if they share one column."""
     empty: Annotated[Literal["missing", "none"] | None, AnyCase] = None
-    """Whether an empty answer to a multi-select outcome is missing, or means no option."""
+    """Whether an empty answer to a multi-select outcome is `missing`, which is the default, or
+    means that `none` of the options applies.
+    """
     missing_values: Levels | None = None
-    """Codes or labels that mean no answer, in addition to the file's.
-
-    An empty list leaves only empty cells missing.
+    """Codes or labels that mean no answer, in addition to the file's. With `[]`, only empty cells
+    are missing.
     """
     nace: Annotated[Literal["section"] | None, AnyCase] = None
     """`section` turns NACE Rev. 2 or PKD 2007 industry codes into their sections."""
     bands: dict[Level, float] = Field(default_factory=dict)
-    """Cuts a number into bands: each band's name and lowest value, from the lowest band up."""
+    """Cuts a number into bands. Give each band's name and lowest value, from the lowest band up."""
     recode: dict[Level, Level | None] = Field(default_factory=dict)
-    """Maps each old value to a new one, or to null for missing.
-
-    It must cover every value, unless it only makes values missing or gives numbers for words among
-    numbers.
+    """Maps each old value to a new one, or to `null` for missing. It must cover every value, unless
+    it only makes values missing or gives numbers for words among numbers.
     """
     merge: dict[Level, Levels] = Field(default_factory=dict)
     """Maps each new level to the levels that it replaces. Other levels stay."""
     levels: Levels = Field(default_factory=list)
     """The allowed levels, in the order to show them."""
     pool: Pool | None = None
+    """Pools rare levels into one."""
     width: int | None = Field(None, ge=1, le=40)
     """Pads numeric codes with leading zeros to this many digits."""
     exact: bool = False
-    """Keeps levels apart that differ only in case, leading zeros or decimal zeros."""
+    """Whether to keep levels apart that differ only in case, leading zeros or decimal zeros."""
     missing: Gaps | None = None
     """What to do with rows that lack this variable, in place of the config's `missing`."""
     label: Name | None = None
     """The variable's name in the report."""
     labels: dict[Level, Name] = Field(default_factory=dict)
-    """Each level's name in the report."""
+    """Each level's name in the report, as in `{1: North}`."""
 
     def seen_from(self, further: str) -> "Variable":
         """The variable with a further reference's `column` or `derive` in place of the main one's.

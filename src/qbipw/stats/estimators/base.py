@@ -239,9 +239,12 @@ class MethodWithModel(Method):
     has_model = True
 
     model: Name | None = None
-    """May be left out if there is only one."""
+    """The name of the model whose terms it adjusts for. It may be left out if there is only one."""
     uncovered: Annotated[Literal["model", "reference"] | None, AnyCase] = None
-    """With `sample.covers`: where the outcomes of the rest come from. The default is `model`."""
+    """With `sample.covers`, [where the outcomes of the uncovered part come
+    from](docs/guides/total-error.md#under-coverage): the predictions of a `model`, which is the
+    default, or the `reference` survey's own answers.
+    """
 
     @property
     def surveys_uncovered(self) -> bool:
@@ -265,7 +268,10 @@ class MethodWithRegression(MethodWithModel):
         dict[Name, Annotated[Literal["gaussian", "binomial", "poisson"], AnyCase]],
         Shorthand(_for_all_outcomes, short=lambda full: full["additionalProperties"]),
     ] = Field(default_factory=dict)
-    """One for all outcomes, or one for each. Otherwise it follows from the outcome's type."""
+    """The family of the outcome model: one for all outcomes, or one for each, as in `{visits:
+    gaussian}`. By default it is `gaussian` for a continuous outcome, `poisson` for a count and
+    `binomial` for the other types.
+    """
 
     def family_for(self, outcome: str, kind: str) -> Family:
         return self.family.get(outcome) or self.family.get(ALL_OUTCOMES) or FAMILIES[kind][0]

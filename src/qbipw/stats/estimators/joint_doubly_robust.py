@@ -31,7 +31,9 @@ _ROUNDS, _TOLERANCE = 200, 1e-9
 
 
 class JointlyRobustMethod(MethodWithRegression):
-    """The doubly robust estimator whose two models are fitted together, for each outcome."""
+    """The doubly robust estimator whose two models are fitted together, for each outcome. Its model
+    takes no quantiles.
+    """
 
     summary = "doubly robust, with both models fitted together to minimise the bias"
     is_doubly_robust = True

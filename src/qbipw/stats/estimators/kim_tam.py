@@ -15,14 +15,14 @@ from qbipw.stats.variance.linearisation import DomainContext, Influence, Lineari
 
 
 class KimTamMethod(Method):
-    """Kim and Tam's estimator, for a linked survey that has the outcomes too."""
+    """Kim and Tam's estimator, for a linked survey that has the outcomes too. It takes no model."""
 
     summary = "Kim and Tam's: the sample's own outcomes, and the survey's for the rest"
     needs_surveyed_outcomes = True
 
     method: Literal["kim_tam"]
     linked: bool = Field(True, exclude=True)
-    """It is always linked, so this need not be said."""
+    """This method is always linked, so that need not be said."""
 
     @field_validator("linked")
     @classmethod

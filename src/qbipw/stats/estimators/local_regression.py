@@ -23,7 +23,9 @@ _NEIGHBOURS = 5
 
 
 class LoessMethod(MethodWithModel):
-    """Imputation by loess, on one to four continuous terms."""
+    """Imputation by local regression. Its model has one to four continuous terms, and no other
+    terms or quantiles.
+    """
 
     summary = "imputation from a local quadratic regression"
     imputes = True

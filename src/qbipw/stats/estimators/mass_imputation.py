@@ -27,7 +27,9 @@ from qbipw.stats.variance.linearisation import (
 
 
 class GlmMethod(MethodWithRegression):
-    """Imputation from a generalised linear model."""
+    """Mass imputation, which averages the predictions of a generalised linear model over the
+    reference.
+    """
 
     summary = "imputation from a regression model"
 

@@ -27,7 +27,7 @@ class MethodWithDonors(MethodWithModel):
     imputes = True
 
     k: int = Field(5, ge=1, le=1000)
-    """The number of donors."""
+    """The number of nearest sample units, or donors, whose outcomes are averaged."""
 
     def needs_reference_rows(self, outcomes: Mapping[str, str]) -> list[str]:
         return [f"`method: {self.method}`"]
@@ -41,14 +41,16 @@ class MethodWithDonors(MethodWithModel):
 
 
 class NearestNeighboursMethod(MethodWithDonors):
-    """Imputation from the sample units that are nearest in the formula's terms."""
+    """Imputation from the sample units that are nearest in the formula's terms. Its model takes no
+    quantiles.
+    """
 
     summary = "imputation from nearest neighbours"
     takes_quantile_terms = False
 
     method: Literal["nn"]
     standardise: bool = False
-    """Measures distance in the sample's standard deviations."""
+    """Whether to measure distance in the sample's standard deviations."""
 
     def build(self, fit: Fit) -> Estimator:
         terms = fit.outcome_terms
@@ -66,13 +68,15 @@ class NearestNeighboursMethod(MethodWithDonors):
 
 
 class PredictiveMatchingMethod(MethodWithDonors, MethodWithRegression):
-    """Imputation from the sample units that are nearest in an outcome model's prediction."""
+    """Predictive mean matching, which imputes from the sample units that are nearest in an outcome
+    model's prediction.
+    """
 
     summary = "imputation by predictive mean matching"
 
     method: Literal["pmm"]
     match_on: Annotated[Literal["predicted", "observed"], AnyCase] = "predicted"
-    """The donors' values that a prediction is matched to."""
+    """Whether a prediction is matched to the donors' `predicted` or `observed` outcomes."""
 
     def outcome_problems(self, outcomes: Mapping[str, str]) -> list[str]:
         return [

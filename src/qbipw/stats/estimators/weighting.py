@@ -29,7 +29,9 @@ class MethodWithWeights(MethodWithModel):
     kind_of_weights: ClassVar[type[Weighting]]
 
     denominator: Annotated[Literal["hajek", "population"], AnyCase] = "hajek"
-    """What a weighted sum is divided by: the sum of the weights, or the population's size."""
+    """What a weighted sum is divided by: the sum of the weights (`hajek`), or the size of the
+    `population`.
+    """
 
     def weighting(self, model: str, on_no_solution: str) -> Weighting:
         own = {key: getattr(self, key) for key in self.kind_of_weights.model_fields}
@@ -92,14 +94,16 @@ class IpwMethod(MethodWithPropensity):
 
 
 class DoublyRobustMethod(MethodWithPropensity, MethodWithRegression):
-    """Inverse probability weighting of an outcome model's residuals."""
+    """The doubly robust estimator, which adds an outcome model's inverse probability weighted
+    residuals to its predictions.
+    """
 
     summary = "doubly robust: weighting together with an outcome model ({fit}, {link})"
     is_doubly_robust = True
 
     method: Literal["dr"]
     outcome_model: Name | None = None
-    """The terms of the outcome model, if they are not those of `model`."""
+    """The name of the model whose terms predict the outcomes, if it is not `model`."""
 
     @property
     def named_models(self) -> tuple[str | None, ...]:

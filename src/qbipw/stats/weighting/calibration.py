@@ -17,8 +17,11 @@ class CalibrationWeighting(Weighting):
     """The options of calibration weights."""
 
     distance: Annotated[Literal["linear", "raking", "logit"], AnyCase] = "linear"
+    """Deville and Särndal's distance function. `logit` needs `bounds`."""
     bounds: tuple[float, float] | None = None
-    """For `logit`: the limits on the factor that multiplies the design weight, or N/n."""
+    """For `distance: logit`, the limits `[low, high]` on the factor that multiplies the design
+    weight, or N/n if the sample has none.
+    """
 
     __hash__ = Weighting.__hash__
 

@@ -30,12 +30,18 @@ class PropensityWeighting(Weighting):
     """The options of inverse probability weights."""
 
     fit: Annotated[Literal["gee", "mle"], AnyCase] = "gee"
-    """How the propensity is fitted."""
+    """How the propensity is fitted: by generalised estimating equations (`gee`), or by maximum
+    pseudo-likelihood (`mle`).
+    """
     link: Annotated[Literal["logit", "probit", "cloglog"], AnyCase] = "logit"
+    """The link function of the propensity model."""
     h: Annotated[Literal["z/pi", "z"], AnyCase] = "z/pi"
-    """The GEE's estimating function. With z/pi the weights reproduce the reference's totals."""
+    """The GEE's estimating function. With `z/pi`, the weights reproduce the reference's totals."""
     linked: bool = False
-    """Takes the sample as a known part of the population, and the reference for the rest."""
+    """Whether to [use the overlap](docs/reference/methods.md#linked-sources) of the sources, by
+    counting the sample exactly and using the reference for the rest of the population. It needs the
+    ids of both, a register and its frame, or `reference.in_sample`.
+    """
 
     __hash__ = Weighting.__hash__
 

@@ -13,8 +13,16 @@ OnNoSolution = Annotated[Literal["relax", "error"], AnyCase]
 
 
 class Trim(Section):
+    """Give one of these two limits. The other weights are scaled up, so that their sum stays the
+    same.
+    """
+
     max_weight: float | None = Field(None, gt=0)
+    """The largest weight allowed. For a sample with design weights, it limits the factor by which
+    they are multiplied.
+    """
     quantile: Order | None = None
+    """The order, such as 0.99, of the quantile of the weights at which they are capped."""
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:
@@ -38,16 +46,21 @@ class Weighting(Section):
     """All that a set of weights depends on, beside the data. Equal ones share one fit."""
 
     model: Name | None = None
-    """The terms to balance. It may be left out if there is only one model."""
+    """The name of the model whose terms it adjusts for. It may be left out if there is only one."""
     penalty: Annotated[Literal["auto"] | float, BeforeValidator(_penalty), AnyCase] = 0.0
-    """A ridge on the quantile terms."""
+    """The size of a [ridge penalty](docs/reference/methods.md#penalty) on the quantile terms, or
+    `auto` to let the data choose it.
+    """
     on_no_solution: OnNoSolution | None = None
-    """Whether to relax the quantile terms or to stop, if no weights meet them."""
+    """Whether to `relax` the quantile terms or to stop with an `error` if no weights meet them. The
+    default is the config's `on_no_solution`.
+    """
     trim: Trim | None = None
-    """Caps the weights."""
+    """Caps the weights, as in `{max_weight: 50}` or `{quantile: 0.99}`."""
     anchor: AnchorOption | None = None
-    """Outcomes' known overall figures, or `reference` for the survey's own, for the weights to
-    meet.
+    """The known overall figures of outcomes, as in `{voted: 0.61}`, or `reference` for the survey's
+    own. The weights then meet them too, so the [domains](docs/guides/small-domains.md) add up to
+    them.
     """
 
     def __hash__(self) -> int:
