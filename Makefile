@@ -4,13 +4,16 @@ PINS ?= constraints.txt
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(PINS) --editable
 
-.PHONY: run paper test lint test-slurm test-install test-lowest test-r test-windows
+.PHONY: run paper config-page test lint test-slurm test-install test-lowest test-r test-windows
 
 run: $(VENV)/.base
 	$(BIN)/qbipw run config/config.yaml --out results
 
 paper: $(VENV)/.base
 	$(BIN)/qbipw paper --out results-paper
+
+config-page: $(VENV)/.base
+	$(BIN)/python docs/tools/config_page.py
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup

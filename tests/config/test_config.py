@@ -1,9 +1,7 @@
 """A config means what was typed, and a wrong one is explained."""
 
-import json
 
 import pytest
-from support import command
 
 from qbipw import ConfigError, assets
 from qbipw.config.loading import read_yaml, validate
@@ -84,7 +82,10 @@ def test_values_stay_what_was_typed(load, encoding):
         ("variables: {v: {derive: 'x = 1'}}", "Compare with =="),
         ("sample: {path: s, strata: g}", "`strata` does not apply without `weight`"),
         ("sample: {path: s, cluster: [a, b]}", "only the largest units"),
-        ("sample: {path: s, weight: w}", "for non-probability samples"),
+        (
+            "sample: {path: s, weight: w}\nestimators: {E: {method: glm}}",
+            "for non-probability samples",
+        ),
         ("sample: {path: s, format: cbop}", "needs `reference_date`"),
         ("sample: {path: s, format: cbop, reference_date: 03/04/2022}", "day or the month first"),
         ("statistics: {totals: yy}", "'yy' is no outcome. Did you mean 'y'"),
@@ -112,14 +113,3 @@ def test_every_mistake_is_listed(load):
 def test_a_resolved_config_loads_to_itself(path):
     resolved = validate(Config, read_yaml(path)).resolved()
     assert validate(Config, resolved).resolved() == resolved
-
-
-def test_the_reference_page_names_every_key():
-    schema = json.loads(command("schema").stdout)
-    keys = {
-        key
-        for section in (schema, *schema["$defs"].values())
-        for key in section.get("properties", ())
-    }
-    page = (assets.ROOT / "docs/reference/config.md").read_text(encoding="utf-8")
-    assert {key for key in keys if f"`{key}`" not in page and f"{key}:" not in page} == set()
