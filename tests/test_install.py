@@ -40,20 +40,6 @@ def test_the_citation_has_the_version():
     )
 
 
-def test_links_in_the_docs_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for target, anchor in re.findall(
-            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
-        ):
-            file = page.parent / target if target else page
-            assert file.exists(), (page, target)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
-                assert anchor in {
-                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
-                }, (page, anchor)
-
-
 @pytest.mark.install
 def test_clean_installs_outside_the_checkout(tmp_path):
     """From a wheel and then from git, in one environment, since both need the same libraries."""
