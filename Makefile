@@ -4,13 +4,16 @@ PINS ?= constraints.txt
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(PINS) --editable
 
-.PHONY: run paper config-page test lint test-slurm test-install test-lowest test-r test-windows
+.PHONY: run paper docs config-page test lint test-slurm test-install test-lowest test-r test-windows
 
 run: $(VENV)/.base
 	$(BIN)/qbipw run config/config.yaml --out results
 
 paper: $(VENV)/.base
 	$(BIN)/qbipw paper --out results-paper
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
 
 config-page: $(VENV)/.base
 	$(BIN)/python docs/tools/config_page.py
@@ -54,9 +57,13 @@ $(VENV)/.base: pyproject.toml $(PINS) | $(BIN)/python
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml $(PINS) | $(BIN)/python
-	$(INSTALL) '.[dev]'
+$(VENV)/.docs: pyproject.toml $(PINS) | $(BIN)/python
+	$(INSTALL) '.[docs]'
 	@touch $@ $(VENV)/.base
+
+$(VENV)/.dev: pyproject.toml $(PINS) | $(BIN)/python
+	$(INSTALL) '.[dev,docs]'
+	@touch $@ $(VENV)/.base $(VENV)/.docs
 
 $(VENV)/.slurm: $(VENV)/.dev
 	$(INSTALL) '.[dev,slurm]'

@@ -194,8 +194,7 @@ def _link(text: str, heading: str) -> str:
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def line(cells: Sequence[str]) -> str:
-        # GitHub and MkDocs agree on no way to escape a bar in code, but both take the entity.
-        texts = (" ".join(cell.split()).replace("`|`", "<code>&#124;</code>") for cell in cells)
+        texts = (" ".join(cell.split()).replace("|", r"\|") for cell in cells)
         return f"| {' | '.join(texts)} |"
 
     return "\n".join([line(header), "|---" * len(header) + "|", *map(line, rows)])

@@ -1,6 +1,5 @@
 """A config means what was typed, and a wrong one is explained."""
 
-
 import pytest
 
 from qbipw import ConfigError, assets
