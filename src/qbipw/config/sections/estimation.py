@@ -169,12 +169,13 @@ class Statistics(Section):
     """Each ratio's name, with its two outcomes. `mrp` gives no ratios."""
     quantiles: dict[Name, Orders] = Field(default_factory=dict)
     """For each outcome, the quantiles to estimate, written as in `models`. Of the methods that
-    impute, only `nn` and `pmm` on predictions give quantiles, and `kim_tam` gives none.
+    impute, only `nn` and `pmm` on predictions give quantiles. `kim_tam` and `mrp` give none.
     """
     domains: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
     """The variables to break every statistic down by. A list among them is crossed. The reference
-    must have them too for the methods that impute, for `dr`, `kim_tam`, `direct` and `fay_herriot`,
-    and with `denominator: population` or `sample.covers`.
+    must have them too for the methods that impute, for `dr`, `kim_tam`, `mrp`, `direct` and
+    `fay_herriot`, and with `denominator: population` or `sample.covers`. `fay_herriot` breaks down
+    only means and shares.
     """
     contrasts: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
     """The breakdowns whose levels are [compared](docs/guides/analysis.md#contrasts). One that
