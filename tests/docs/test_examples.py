@@ -3,6 +3,8 @@
 import contextlib
 import io
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,12 +13,14 @@ from pathlib import Path
 import pytest
 import yaml
 from manual import PAGES, blocks, name_of
+from support import command
 
 from qbipw import ConfigError, assets
 from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import Config
 
 ACTIONS = {"save", "merge", "run", "output"}
+PLAIN = re.compile(r"^qbipw ([\w ./=-]+(?: #.*)?)$", re.MULTILINE)
 
 
 def merged(base, changes):
@@ -62,10 +66,15 @@ class Reader:
         assert not absent, f"{block} shows {absent}, but the output was:\n{self.printed}"
 
     def _shell(self, block):
+        """A block of plain qbipw commands needs no shell, so is spared loading the libraries."""
+        commands = [shlex.split(line, comments=True) for line in PLAIN.findall(block.text)]
+        if len(commands) == len(block.text.splitlines()):
+            runs = [command(*words) for words in commands]
+            return "".join(done.stdout + done.stderr for done in runs)
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         done = subprocess.run(
             ["bash", "-e", "-o", "pipefail", "-c", block.text],
-            env=os.environ | {"PATH": path, "COLUMNS": "120"},
+            env=os.environ | {"PATH": path},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
