@@ -62,7 +62,7 @@ $(VENV)/.docs: pyproject.toml $(PINS) | $(BIN)/python
 	@touch $@ $(VENV)/.base
 
 $(VENV)/.dev: pyproject.toml $(PINS) | $(BIN)/python
-	$(INSTALL) '.[dev,docs]'
+	$(INSTALL) '.[dev]'
 	@touch $@ $(VENV)/.base $(VENV)/.docs
 
 $(VENV)/.slurm: $(VENV)/.dev

@@ -30,7 +30,8 @@ def test_every_dependency_is_pinned_within_its_range():
     pins = {canonicalize_name(name): version for name, version in pins.items()}
     for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
         for requirement in map(Requirement, group):
-            assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+            if requirement.name != PROJECT["name"]:  # one extra may include another
+                assert pins[canonicalize_name(requirement.name)] in requirement.specifier
 
 
 def test_the_citation_has_the_version():
