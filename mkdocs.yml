@@ -2,7 +2,9 @@
 site_name: qbipw
 use_directory_urls: false   # so that the pages also open from a folder
 strict: true
-exclude_docs: /tools/*.py
+exclude_docs: |
+  /tools/*
+  !/tools/site.css
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 theme:

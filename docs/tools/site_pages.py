@@ -34,7 +34,7 @@ def on_config(config: MkDocsConfig) -> None:
 
     config.nav = [
         {"Home": "index.md"},
-        {"Tutorial": ["tutorial.md"]},
+        {"Tutorial": [{"A first analysis": "tutorial.md"}]},
         {"Guides": pages("guides")},
         {"Reference": [*pages("reference"), "architecture.md", "contributing.md"]},
     ]
