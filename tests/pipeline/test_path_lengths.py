@@ -22,7 +22,9 @@ WATCH = """
 
 def test_the_bound_is_a_little_above_the_longest_path_of_a_run(small, tmp_path):
     edit(small, periods={"The first quarter of the year 2025, revised": {}}, headline=None)
-    printed = command("run", small, "--out", tmp_path / "out", "--cores", 1, after=WATCH).stdout
+    printed = command(
+        "run", small, "--out", tmp_path / "out", "--cores", 1, after=WATCH, is_fresh=True
+    ).stdout
     longest = int(printed.split()[-1])
     assert longest <= windows.longest_inside(planned(small)) <= longest + 20
 
