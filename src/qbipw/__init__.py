@@ -12,7 +12,7 @@ from qbipw.errors import ConfigError, DataError, NoSolutionError, QbipwError
 if TYPE_CHECKING:
     from qbipw.api import Result, estimate
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "ConfigError",
     "DataError",
