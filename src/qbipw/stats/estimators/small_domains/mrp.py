@@ -36,7 +36,10 @@ class MrpMethod(MethodWithRegression):
 
     method: Literal["mrp"]
     anchor: AnchorOption | None = None
-    """Outcomes' known overall figures, or `reference` for the survey's own, to add up to."""
+    """The known overall figures of outcomes, as in `{voted: 0.61}`, or `reference` for the survey's
+    own. The predictions are shifted until the [domains](docs/guides/small-domains.md#anchors) add
+    up to them.
+    """
 
     def needs_reference_rows(self, outcomes: Mapping[str, str]) -> list[str]:
         return ["`method: mrp`"]
