@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from markdown_it import MarkdownIt
@@ -58,7 +59,7 @@ def links(page):
 def anchors(page):
     """The anchors that GitHub gives a page's headings."""
     tokens, seen, found = _tokens(page), Counter(), set()
-    for opening, heading in zip(tokens, tokens[1:], strict=False):
+    for opening, heading in pairwise(tokens):
         if opening.type == "heading_open":
             text = "".join(child.content for child in heading.children)
             slug = re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-")
