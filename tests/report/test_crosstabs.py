@@ -44,3 +44,11 @@ def test_questions_run_down_and_groups_across_with_bases_and_marks(small, tmp_pa
         base,
     ]
     assert book["crosstabs"]["A10"].data_type == "s"
+
+
+def test_a_table_with_too_many_columns_says_that_it_is_cut_short(small, tmp_path, monkeypatch):
+    monkeypatch.setattr("qbipw.report.crosstabs._MOST_COLUMNS", 3)
+    run_jobs(edit(small, statistics={"domains": "region"}), tmp_path / "out")
+    rows = list(openpyxl.load_workbook(tmp_path / "out/results.xlsx")["crosstabs"].values)
+    assert rows[3] == (None, "All", "East (A)", "North (B)")
+    assert rows[-1][0].startswith("The table is cut short")

@@ -42,7 +42,7 @@ def crosstabs(
 ) -> Layout:
     """The sheet for the leading estimator, given its rows of the estimates and of the contrasts."""
     first = estimates["domain"].isna().to_numpy()
-    width = len(estimates) // first.sum()
+    width = len(estimates) // int(first.sum())
     columns = list(estimates.iloc[: min(width, _MOST_COLUMNS)].itertuples())
     letters = _letters(columns, set(contrasts["domain_variable"]))
     marks = _marks(contrasts, letters, 1 - config.statistics.confidence)
