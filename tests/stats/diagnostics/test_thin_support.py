@@ -77,6 +77,15 @@ def test_a_hole_in_the_middle_but_not_rounded_values():
     assert thin(run(rounded, survey(rows), model={"formula": "x"})) == [False]
 
 
+@pytest.mark.parametrize(("half_width", "is_thin"), [(2.5, False), (10, True)])
+def test_a_narrow_hole_between_close_neighbours_is_harmless(half_width, is_thin):
+    rng = np.random.default_rng(1)
+    x = rng.uniform(0, 100, 1500)
+    sample = pd.DataFrame({"x": x, "y": x + rng.normal(size=1500)})[abs(x - 50) > half_width]
+    reference = survey({"x": np.linspace(0, 100, 200)})
+    assert thin(run(sample, reference, model={"formula": "x"})) == [is_thin]
+
+
 def test_a_published_quantile_beyond_the_sample():
     rows = pd.DataFrame({"x": np.arange(70.0) + 0.5, "y": np.arange(70) % 7})
     figures = {**HUGE, "quantiles": {"x": {0.5: 50, 0.75: 75}}}

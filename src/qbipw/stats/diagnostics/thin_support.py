@@ -18,6 +18,9 @@ FEW_UNITS = 2
 _SHORTAGES = ((0, 15.0), (FEW_UNITS, 25.0))
 _FEWEST_REFERENCE_ROWS = 3
 _NEIGHBOURS = 20
+# A hole is harmless if it spans at most this share of the population's interquartile range, and the
+# sample has so many units within that distance on each side.
+_NARROW, _FLANKING_UNITS = 0.125, 5
 _MOST_CELLS = 50
 
 
@@ -124,7 +127,8 @@ def range_gaps(
     points, total = reference[rows], counts.sum()
     ordered, below, up_to = _ranks(values, counts, points)
     shares = np.append(0, np.cumsum(weights[rows])) / population
-    is_free = np.ones(len(points), dtype=bool)
+    quartiles = points[np.searchsorted(shares[1:], shares[-1] * np.array([0.25, 0.75]))]
+    narrow, is_free = _NARROW * float(np.ptp(quartiles)), np.ones(len(points), dtype=bool)
     for most, expected in _SHORTAGES:
         if not most and domain.breakdown is None:  # a small sample can still miss a fifth
             expected = min(expected, max(0.2 * total, 6.0))
@@ -142,7 +146,9 @@ def range_gaps(
             if not is_free[start] or not is_free[start:stop].all():
                 continue
             is_free[start:stop] = False
-            if _lies_between_heaps(ordered, low, high):
+            if _lies_between_heaps(ordered, low, high) or (
+                high - low <= narrow and _is_flanked(values, counts, low, high, narrow)
+            ):
                 continue
             distance = np.nan_to_num(np.maximum(low - sample, sample - high), nan=np.inf)
             near = np.argpartition(distance, min(_NEIGHBOURS, len(distance) - 1))[:_NEIGHBOURS]
@@ -168,6 +174,12 @@ def _ranks(values: Floats, counts: Floats, points: Floats) -> tuple[Floats, Floa
         if units is None
         else (ordered, units[below], units[up_to])
     )
+
+
+def _is_flanked(values: Floats, counts: Floats, low: float, high: float, reach: float) -> bool:
+    """Whether enough sample units lie just below a range, and just above it, to stand for it."""
+    sides = (low - reach <= values) & (values < low), (high < values) & (values <= high + reach)
+    return all(counts[side].sum() >= _FLANKING_UNITS for side in sides)
 
 
 def _lies_between_heaps(ordered: Floats, low: float, high: float) -> bool:
