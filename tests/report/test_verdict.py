@@ -38,3 +38,12 @@ def test_what_was_not_tested_is_said(tmp_path, estimator, options, expected):
     sample, survey = small_sources()
     noise = sample.assign(y=np.random.default_rng(1).normal(size=len(sample)))
     assert expected in verdict(run(noise, survey, {"method": estimator}, **options), tmp_path)
+
+
+def test_the_scenario_shown_is_that_of_the_most_fragile_outcome(tmp_path):
+    sample, survey = small_sources()
+    noise = np.random.default_rng(1).normal(size=len(sample)) * sample["x"].std()
+    sample = sample.assign(close=sample["x"] + 0.05 * noise, loose=sample["x"] + noise)
+    outcomes = dict.fromkeys(("close", "loose"), "continuous")
+    result = run(sample, survey, outcomes=outcomes, diagnostics={"sensitivity": True})
+    assert "“Mean of loose” would be" in verdict(result, tmp_path)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from qbipw.config.sections.run import Config
@@ -25,6 +26,14 @@ class Sentence(NamedTuple):
     mark: Literal["Passed", "Failed", "Caution", "Not tested", "Note"]
     text: str
     section: str = ""
+
+
+def _fragility(pair: tuple[Any, pd.Series]) -> float:
+    """By how many standard errors a scenario moves an estimate; infinite if it cannot tell."""
+    point, scenario = pair
+    if scenario["correlation"] < WEAK_PROXY:
+        return np.inf
+    return float(np.nan_to_num(abs(scenario["shift"]) / (point.se or np.nan)))
 
 
 @dataclass(frozen=True)
@@ -140,8 +149,12 @@ class Verdict:
             )
             yield Sentence("Failed", text, "warnings")
         elif is_thin.any():
-            text = f"{is_thin.sum():,} of the figures by domain rest on too few units."
-            yield Sentence("Caution", text, "domains")
+            places = own.loc[is_thin, ["domain_variable", "domain_level"]].drop_duplicates()
+            names = listing((self.labels.domain(*place) for place in places.to_numpy()), most=3)
+            text = (
+                f"Support is thin for {names}: in all or part of such a domain, units are too few."
+            )
+            yield Sentence("Caution", text, "warnings")
         elif not own["flag"].fillna("").str.contains("no_units").any():
             yield Sentence(
                 "Passed", "No part of the population was found to lack units in the sample."
@@ -193,18 +206,18 @@ class Verdict:
         if self.sensitivity is None:
             return
         own = self._own(self.estimates[self.estimates["domain"].isna()])
-        for point, rows in with_scenarios(own, self._own(self.sensitivity)):
-            name, last = self.labels.statistic(point), rows.iloc[-1]
+        found = with_scenarios(own, self._own(self.sensitivity))
+        extremes = [(point, rows.iloc[-1]) for point, rows in found]
+        for point, last in sorted(extremes, key=_fragility, reverse=True)[:1]:
+            name = self.labels.statistic(point)
             if last["correlation"] < WEAK_PROXY:
                 text = f"“{name}” is predicted too weakly to tell how far selection could move it."
                 yield Sentence("Caution", text, "sensitivity")
             elif pd.notna(last["estimate"]):
                 value = precision(point, self.labels)(last["estimate"])
-                text = (
-                    f"If being in the sample hung on the outcome alone, “{name}” would be {value}."
-                )
+                text = f"If joining depended on the outcome alone, “{name}” would be {value}."
+                text += " No other figure would move by more standard errors." * (len(extremes) > 1)
                 yield Sentence("Note", f"{text} That is a scenario, not a bound.", "sensitivity")
-            return
 
     def _series(self) -> Iterator[Sentence]:
         if self.series is None:

@@ -56,20 +56,32 @@ def benchmark_sections(
 
 
 def _benchmarks_table(rows: pd.DataFrame, labels: Labels) -> Table:
-    header = ["Benchmark", "Known", "Unweighted", "Estimate", "Gap in standard deviations"]
-    table = Table("", [*header, "Gain if balanced", "Note"])
+    has_gains = bool(rows["gain_if_balanced"].notna().any())
+    header = ["Benchmark", "Known", "Its error", "Unweighted", "Estimate", "Gap", "Miss"]
+    table = Table(
+        "",
+        [*header, *["Gain if balanced"] * has_gains, "Note"],
+        groups=[("", 5), ("In standard deviations", 2), *[("", 1)] * has_gains],
+        note="The total interval rests on the misses. A miss is the size of the gap, but at least "
+        "the known figure's own error.",
+    )
     for row in rows.head(MOST_ROWS).itertuples():
         # Only a variable of zeros and ones has the variance p (1 − p).
         is_share = (
             pd.notna(row.level) or abs(row.sd**2 - row.unweighted * (1 - row.unweighted)) < 1e-9
         )
         show = Precision.of(row.known, row.sd / 50, is_share)
+        gain = (
+            EMPTY if pd.isna(row.gain_if_balanced) else fixed(100 * row.gain_if_balanced, 0) + "%"
+        )
         note = f"fitted without {row.left_out}" if pd.notna(row.left_out) else ""
         table.add(
             benchmark_name(row, labels),
-            *map(show, (row.known, row.unweighted, row.estimate)),
-            fixed(row.standardised_gap, 2),
-            EMPTY if pd.isna(row.gain_if_balanced) else fixed(100 * row.gain_if_balanced, 0) + "%",
+            show(row.known),
+            show.plain(row.known_se) if row.known_se > 1e-9 * row.sd else EMPTY,
+            *map(show, (row.unweighted, row.estimate)),
+            *(fixed(value, 2) for value in (row.standardised_gap, row.miss)),
+            *[gain] * has_gains,
             note if row.counts else "does not count",
             kind="" if row.counts else "flagged",
         )
