@@ -180,3 +180,14 @@ def test_an_abbreviation_is_settled_by_elimination():
 )
 def test_topics(name, label, topic):
     assert topic_of(name, label) == topic
+
+
+def test_names_with_one_stem_are_paired(untried, people):
+    sample, survey = people
+    rng = np.random.default_rng(1)
+    found = untried(
+        sample.assign(Enrolment=rng.integers(100, 900, len(sample))),
+        survey.assign(enroll=rng.integers(100, 900, len(survey))),
+    )
+    assert "The sample's 'Enrolment' is the reference's 'enroll'" in found.guesses
+    assert list(found.config["outcomes"]) == ["hours"]

@@ -10,7 +10,7 @@ from qbipw.drafting.columns.source import ROLES, Source
 from qbipw.drafting.matching.shared import reading_comments
 from qbipw.drafting.roles import LONE_BACKGROUND, Roles
 from qbipw.drafting.terms import model_keys
-from qbipw.drafting.yaml_text import TO_DO, Entry, guess
+from qbipw.drafting.yaml_text import TO_DO, Entry, flow, guess
 from qbipw.errors import listing
 from qbipw.stats.total_error import FEWEST_BENCHMARKS
 
@@ -37,6 +37,7 @@ def sections(roles: Roles, folder: Path) -> list[Entry]:
         _benchmarks(roles),
         _models(roles),
         _estimators(roles),
+        _further_keys(roles),
         Entry(None, comments=unused_columns(roles, most=None)),
     ]
     return [entry for entry in found if entry and (entry.value or entry.entries or entry.comments)]
@@ -136,12 +137,12 @@ def _benchmarks(roles: Roles) -> Entry:
     comments = []
     if roles.benchmarks:
         text = (
-            f"The benchmarks are the questions that both files have, beside the usual background: "
+            f"The benchmarks are the shared variables that are not named like demographic ones: "
             f"{listing(shared.shown for shared in roles.benchmarks)}."
         )
         advice = (
             "One that is in the model is tested by a fit without it. Remove any that the files did "
-            "not measure alike, or that is quite unlike your outcomes."
+            "not measure alike, that is background, or that is quite unlike your outcomes."
         )
         comments.append(guess(text, advice))
     if len(roles.benchmarks) < FEWEST_BENCHMARKS:
@@ -190,6 +191,17 @@ def _estimators(roles: Roles) -> Entry:
         Entry("Naive", {"method": "naive"}),
     ]
     return Entry("estimators", None, comments, entries)
+
+
+def _further_keys(roles: Roles) -> Entry:
+    """Two keys that most studies want, as comments."""
+    factors = [term.variable.name for term in roles.terms if not term.variable.numbers]
+    comments = [
+        "For figures by group, and for your file back with its weights, add:",
+        f"statistics: {flow({'domains': factors[:1] or ['VARIABLE']})}",
+        "export: {sample: weighted.csv}",
+    ]
+    return Entry(None, comments=comments)
 
 
 def unused_columns(roles: Roles, most: int | None) -> list[str]:

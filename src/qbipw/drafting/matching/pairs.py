@@ -71,6 +71,11 @@ def _labels_differ(one: Profile, other: Profile) -> bool:
     return bool(first and second) and len(first & second) < min(len(first), len(second)) / 2
 
 
+def _stem(word: str) -> str:
+    """The word without an English ending or doubled letters, so that enroll meets enrolment."""
+    return re.sub(r"(.)\1", r"\1", re.sub(r"(?<=\w{4})(ments?|ations?|ing|ed|e|s)$", "", word))
+
+
 def _evidence(one: Profile, other: Profile) -> Evidence | None:
     """The best evidence from names and labels, if there is any."""
     own, others = squeezed(one.name), squeezed(other.name)
@@ -96,6 +101,7 @@ def _evidence(one: Profile, other: Profile) -> Evidence | None:
         return None
     is_cut = long.startswith(short) and len(long) - len(short) <= 4
     is_near = short[:2] == long[:2] and SequenceMatcher(None, short, long).ratio() > 0.88
+    is_near |= _stem(short) == _stem(long)
     is_one_word = len(core_words(one.name)) == len(core_words(other.name))
     return Evidence.NEAR_NAME if (is_cut or is_near) and is_one_word else None
 
