@@ -19,7 +19,7 @@ from qbipw.files.values import dates, durations, ids, numbers, single_precision
 from qbipw.files.values.amounts import BOUND, FLAGGED
 from qbipw.files.values.missing import NO_VALUE, Missing
 from qbipw.files.values.option_lists import OPTION_LIST, are_option_lists
-from qbipw.files.values.stored_types import SECONDS
+from qbipw.files.values.stored_types import SECONDS, as_text
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)
@@ -158,7 +158,7 @@ class Column:
         With `among_numbers`, words such as "none" are missing too.
         """
         try:
-            texts = pc.utf8_trim_whitespace(pc.cast(self.values, pa.string()))
+            texts = pc.utf8_trim_whitespace(as_text(self.values))
         except pa.ArrowException:
             raise DataError(
                 f"{self.origin.name}: '{self.name}' holds {self.values.type}."

@@ -63,3 +63,12 @@ def _plain_levels(values: pa.ChunkedArray) -> pa.ChunkedArray:
         for chunk in values.chunks
     ]
     return pa.chunked_array(chunks) if chunks else values
+
+
+def as_text(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The values as text. pandas writes times with a zone, since Arrow has no zones on Windows."""
+    if types.is_timestamp(values.type) and values.type.tz:
+        times = values.to_pandas()
+        texts = times.astype(str).to_numpy(dtype=object)
+        return pa.chunked_array([pa.array(texts, pa.string(), mask=times.isna().to_numpy())])
+    return pc.cast(values, pa.string())
