@@ -209,15 +209,18 @@ def test_a_long_path_is_refused_at_once_unless_windows_takes_it(config, tmp_path
     """Wine takes long paths whatever the setting says, so the test gives qbipw each answer."""
     setting = "from qbipw.pipeline.run_directory import windows\nwindows.has_long_paths = lambda: "
     deep = tmp_path.joinpath(*["a folder with a long name " + "x" * 50] * 4)
-    run = ("run", config, "--out", deep / "out", "--cores", 2)
-    assert "Choose a shorter one" in qbipw(*run, status=1, after=setting + "False")
-    assert not deep.exists()
+    out = tmp_path / ("y" * (220 - len(str(tmp_path))))
+    for place, has_long_paths in ((out, "False"), (deep, "True")):
+        printed = qbipw("run", config, "--out", place, status=1, after=setting + has_long_paths)
+        assert "Choose a shorter one" in printed
+        assert not place.exists()
     try:
         shutil.copytree(config.parent, deep)
     except OSError:
         pytest.skip("this Windows does not take long paths")
-    qbipw("run", deep / "config.yaml", *run[2:], after=setting + "True")
-    assert verify(deep / "out", with_inputs=True)[1] == []
+    qbipw("run", deep / "config.yaml", "--out", out, "--cores", 2, after=setting + "True")
+    assert max(len(str(file)) for file in out.rglob("*")) > 260
+    assert verify(out, with_inputs=True)[1] == []
 
 
 def test_a_series_and_the_paper(tmp_path):

@@ -12,6 +12,7 @@ from qbipw.drafting.roles import LONE_BACKGROUND, Roles
 from qbipw.drafting.terms import model_keys
 from qbipw.drafting.yaml_text import TO_DO, Entry, flow, guess
 from qbipw.errors import listing
+from qbipw.files.paths import resolved
 from qbipw.stats.total_error import FEWEST_BENCHMARKS
 
 HEADLINE = "QBIPW"
@@ -45,7 +46,7 @@ def sections(roles: Roles, folder: Path) -> list[Entry]:
 
 def _path(file: Path, folder: Path) -> str:
     """The file's path from the folder, or in full if they share no parent but the root."""
-    file, folder = file.resolve(), folder.resolve()
+    file, folder = resolved(file), resolved(folder)
     if not any(folder.is_relative_to(parent) for parent in file.parents[:-1]):
         return file.as_posix()
     path = Path(os.path.relpath(file, folder)).as_posix()

@@ -11,6 +11,7 @@ from qbipw.drafting.roles import Roles, assign_roles
 from qbipw.drafting.trial import try_draft
 from qbipw.drafting.yaml_text import GUESS, TO_DO, document, marked_comments
 from qbipw.errors import DataError, QbipwError, listing
+from qbipw.files.paths import resolved
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def draft_config(
     `weight` names the reference's weight in place of a guess. The tables are sheets, R objects or
     members of a ZIP. Raises DataError if a file cannot be read.
     """
-    if sample.resolve() == reference.resolve() and sample_table == reference_table:
+    if resolved(sample) == resolved(reference) and sample_table == reference_table:
         raise DataError(f"The sample and the reference are the same table, {sample}.")
     roles = assign_roles(
         read_source("sample", sample, sample_table),

@@ -10,6 +10,7 @@ from qbipw.config.loading import read_yaml, validate
 from qbipw.config.sections.run import SYNTHETIC, Config
 from qbipw.config.sections.simulation import Simulation
 from qbipw.errors import ConfigError, DataError, Problems, in_period
+from qbipw.files.paths import resolved
 from qbipw.fingerprints import code_version, file_hash, files_of, value_hash
 from qbipw.pipeline.graph import STAGES, Input, Result, Stage, stages_behind
 from qbipw.pipeline.plan import EarlierJob, Job, Plan
@@ -23,7 +24,7 @@ _ASSUMED_COMPRESSION, _SYNTHETIC_MEGABYTES = 4, 12
 
 def locate(path: str, folder: Path) -> Path:
     """Resolves a path from the config, relative to the config's folder."""
-    return (folder.absolute() / Path(path).expanduser()).resolve()
+    return resolved(folder.absolute() / Path(path).expanduser())
 
 
 class Planner:

@@ -14,6 +14,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from qbipw.errors import RunError, listing
 from qbipw.files.output.atomic import PARTIAL, move, read_json, write_json
+from qbipw.files.paths import resolved
 from qbipw.fingerprints import file_hash
 from qbipw.pipeline.plan import CACHE, LOGS, Plan
 from qbipw.pipeline.run_directory.windows import refuse_long_paths, refuse_open_files
@@ -90,7 +91,7 @@ class RunDirectory:
             )
 
     def _check_inputs(self, plan: Plan) -> None:
-        ours = [self.path.resolve() / name for name in (*(self.owned or ()), *_FOLDERS)]
+        ours = [resolved(self.path) / name for name in (*(self.owned or ()), *_FOLDERS)]
         for source in (Path(source["path"]) for source in plan.inputs.values()):
             if any(source.is_relative_to(place) or place.is_relative_to(source) for place in ours):
                 raise RunError(
@@ -189,7 +190,7 @@ class RunDirectory:
         kept = []
         for name, digest in (read_record(folder / MANIFEST) or {"outputs": {}})["outputs"].items():
             file = folder / name
-            is_inside = file.resolve().is_relative_to(folder.resolve())
+            is_inside = resolved(file).is_relative_to(resolved(folder))
             if is_inside and file.is_file() and (now := file_hash(file)) != digest:
                 place = self.path / EDITED / now[:8] / name
                 place.parent.mkdir(parents=True, exist_ok=True)

@@ -39,6 +39,14 @@ def _is_open(file: Path) -> bool:
 def refuse_long_paths(out: Path, plan: Plan) -> None:
     """Raises RunError if the run would need a longer path than this system allows."""
     length, room = windows_length(out.absolute()), limits.WINDOWS_PATH - longest_inside(plan)
+    # The run works in its cache, and whatever its setting, Windows starts no program from a
+    # working directory that exceeds the limit.
+    most = limits.WINDOWS_PATH - len(f"/{CACHE}/")
+    if sys.platform == "win32" and length > most:
+        raise RunError(
+            f"The path of {out} has {length} characters, and Windows cannot run in a directory "
+            f"with more than {most if has_long_paths() else room}. Choose a shorter one for --out."
+        )
     if length > room and not has_long_paths():
         raise RunError(
             f"The path of {out} has {length} characters, and Windows leaves this run room for "
