@@ -4,7 +4,7 @@ import os
 from collections import defaultdict
 from pathlib import Path
 
-from qbipw.config.sections.run import SYNTHETIC
+from qbipw.config.sections.sources import SYNTHETIC
 from qbipw.drafting.columns.names import background_rank
 from qbipw.drafting.columns.source import ROLES, Source
 from qbipw.drafting.matching.shared import reading_comments

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from qbipw.config.loading import read_yaml, validate
-from qbipw.config.sections.run import SYNTHETIC, Config
+from qbipw.config.sections.run import Config
 from qbipw.config.sections.simulation import Simulation
+from qbipw.config.sections.sources import SYNTHETIC
 from qbipw.errors import ConfigError, DataError, Problems, in_period
 from qbipw.files.paths import resolved
 from qbipw.fingerprints import code_version, file_hash, files_of, value_hash

@@ -8,7 +8,8 @@ import pandas as pd
 import yaml
 
 from qbipw.config.sections.estimation import PROPENSITY
-from qbipw.config.sections.run import SYNTHETIC, Config
+from qbipw.config.sections.run import Config
+from qbipw.config.sections.sources import SYNTHETIC
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
 from qbipw.report.caveat import interval_caveat

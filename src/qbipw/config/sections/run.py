@@ -7,20 +7,23 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from qbipw.config.sections.benchmarks import Benchmarks
-from qbipw.config.sections.estimation import LEVELLED, MULTI_SELECT, Estimation
-from qbipw.config.sections.further_references import further_problems
+from qbipw.config.sections.consistency import problems_between_sections
+from qbipw.config.sections.estimation import Estimation
 from qbipw.config.sections.periods import SOURCES, Period, with_whole_periods
-from qbipw.config.sections.register import register_problems
-from qbipw.config.sections.sources import Frame, FurtherReference, Reference, Sample, source_label
+from qbipw.config.sections.sources import (
+    SYNTHETIC,
+    Frame,
+    FurtherReference,
+    Reference,
+    Sample,
+    source_label,
+)
 from qbipw.config.sections.variables import Gaps, Variable
 from qbipw.errors import suggestion
 from qbipw.figures import REFERENCE
 from qbipw.options import Name, Names, Section
-from qbipw.stats.estimators.base import Method
 
 EXPORT_FORMATS = (".csv", ".parquet", ".xlsx", ".sav", ".dta")
-SYNTHETIC = "synthetic:"
-SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
 
 
 class Bootstrap(Section):
@@ -293,6 +296,10 @@ class Config(Estimation):
         keys = {key: getattr(self, key) for key in Estimation.model_fields}
         return Estimation(**keys | {"models": self.models_in_use})
 
+    @property
+    def unit_id(self) -> str | None:
+        return self.frame.id if self.frame and self.sample.is_register else self.sample.id
+
     def problems(self) -> list[str]:
         found = [
             f"changes: '{name}' is no period. {suggestion(name, self.periods)}"
@@ -302,7 +309,7 @@ class Config(Estimation):
         ]
         found += [f"changes: '{a}' is compared with itself" for a, b in self.changes if a == b]
         if not self.periods:
-            return found + self._own_problems()
+            return found + problems_between_sections(self, super().problems())
         if "period" in (*self.estimators, self.unit_id):
             found.append("periods: the name 'period' is taken by the column that holds them")
         each = {name: own.problems() for name, own in self.by_period().items()}
@@ -319,183 +326,3 @@ class Config(Estimation):
                 if text not in common
             ]
         )
-
-    def _own_problems(self) -> list[str]:
-        found = super().problems()
-        if not found:
-            found += self._identifier_problems()
-            for name, estimator in self.estimators.items():
-                found += [f"estimators.{name}: {text}" for text in self._source_problems(estimator)]
-        if self.sample.is_register and self.frame is None:
-            found.append("sample: a register needs a `frame` to link its records to")
-        elif self.sample.is_register and self.frame:
-            found += register_problems(
-                self.sample, self.frame, {*self.outcomes} - {*self.variables}
-            )
-        if self.frame and not self.sample.is_register and self.frame.keys:
-            found.append("frame: `keys` applies to a register; tables are joined on `id`")
-        for name, variable in self.variables.items():
-            kind = self.outcomes.get(name)
-            if variable.missing == "level" and kind not in (None, "categorical"):
-                found.append(f"variables.{name}: a {kind} outcome has no levels; see `by_outcome`")
-            if kind != MULTI_SELECT and (keys := variable.given("options", "separator", "empty")):
-                found.append(f"variables.{name}: `{keys[0]}` applies to a `multi_select` outcome")
-            if kind == MULTI_SELECT and (keys := variable.given("nace", "bands", "pool", "width")):
-                found.append(f"variables.{name}: `{keys[0]}` does not apply to `multi_select`")
-            if variable.missing == "by_outcome" and kind is None:
-                found.append(f"variables.{name}: `missing: by_outcome` applies to an outcome")
-        found += self._diagnostics_problems() + self._coverage_problems() + further_problems(self)
-        if self.bootstrap.replicates == 1:
-            found.append("bootstrap: one replicate gives no standard error; 0 turns it off")
-        exportable = any(e.exports_weights for e in self.estimators.values())
-        if self.bootstrap.export_weights and not (self.bootstrap.replicates and exportable):
-            found.append("bootstrap: `export_weights` needs replicates, and ipw or calibration")
-        if self.export.sample and (problem := self.unexportable):
-            found.append(f"export.sample: {problem}")
-        if self.application:
-            if self.outcomes.get(self.application.outcome) not in ("share", "binary"):
-                found.append("application: `outcome` must be a share or binary outcome")
-            if self.reference.path is None:
-                found.append("application: it needs a reference with rows")
-        found += [
-            f"'{path}' is not among the synthetic files: {', '.join(SYNTHETIC_FILES)}"
-            for path in self.files.values()
-            if path.startswith(SYNTHETIC) and path.removeprefix(SYNTHETIC) not in SYNTHETIC_FILES
-        ]
-        return found
-
-    def _diagnostics_problems(self) -> list[str]:
-        found, wanted = [], self.diagnostics
-        if self.headline and self.headline not in self.estimators:
-            hint = suggestion(self.headline, self.estimators)
-            found.append(f"headline: '{self.headline}' is no estimator. {hint}")
-        if wanted.held_out and not self.has_checks:
-            found.append("diagnostics: `held_out` tests weights, and no estimator has any")
-        found += [
-            f"benchmarks: '{name}' is a multi-select question. Name the columns of its options, "
-            "or `derive` a yes/no variable for each"
-            for name in self.benchmarks
-            if self.outcomes.get(name) == MULTI_SELECT
-        ]
-        if wanted.sensitivity and not self.models_in_use:
-            found.append("diagnostics: `sensitivity` needs an estimator with a model")
-        found += [
-            f"diagnostics.thresholds: '{name}' is no numeric outcome. "
-            + suggestion(name, self.outcomes)
-            for name in wanted.thresholds
-            if self.outcomes.get(name, "categorical") in LEVELLED
-        ]
-        return found
-
-    def _coverage_problems(self) -> list[str]:
-        if not self.sample.covers:
-            return [
-                f"estimators.{name}: `uncovered` needs `sample.covers`, which says what part of "
-                "the population the sample can reach"
-                for name, estimator in self.estimators.items()
-                if getattr(estimator, "uncovered", None)
-            ]
-        found = []
-        if self.reference.path is None:
-            found.append(
-                "sample: `covers` needs reference rows. Published figures do not describe the "
-                "covered part apart; give its own figures, and leave `covers` out"
-            )
-        if not any(estimator.uses_reference for estimator in self.estimators.values()):
-            found.append("sample: `covers` has no effect on `naive`, which is the only estimator")
-        if self.application:
-            found.append("application: its exhibits do not allow for `sample.covers`")
-        return found
-
-    @property
-    def unit_id(self) -> str | None:
-        return self.frame.id if self.frame and self.sample.is_register else self.sample.id
-
-    def _identifier_problems(self) -> list[str]:
-        ids = {self.sample.id, self.reference.id, self.frame and self.frame.id}
-        found = []
-        for name, model in self.models_in_use.items():
-            for variable in model.variables:
-                if variable in ids:
-                    found.append(f"models.{name}: '{variable}' is an id, and cannot be a predictor")
-        found += [
-            f"statistics: '{name}' is an id, and cannot be a predictor"
-            for name in ids & {*self.statistics.regressors}
-        ]
-        shown = (*self.outcomes, *(name for names in self.statistics.domains for name in names))
-        found += [
-            f"'{name}' is an id, and cannot be an outcome or domain" for name in ids & {*shown}
-        ]
-        found += [
-            f"diagnostics: '{name}' is an id, and cannot be held out"
-            for name in ids & {*self.diagnostics.held_out}
-        ]
-        found += [f"benchmarks: '{name}' is an id" for name in ids & {*self.benchmarks}]
-        if (self.unit_id or "row") in self.estimators:
-            found.append(
-                f"estimators: '{self.unit_id or 'row'}' names the id column of the weights"
-            )
-        return found
-
-    def _source_problems(self, estimator: Method) -> list[str]:
-        """What keeps an estimator from working with these kinds of sample and reference."""
-        if found := self._small_domain_problems(estimator):
-            return found
-        if self.sample.weight and not estimator.takes_probability_samples:
-            return [
-                f"`method: {estimator.method}` is for non-probability samples, but "
-                "`sample.weight` gives it design weights. Use `ipw`, `dr` or `calibration`, or "
-                "`case_weight` for frequency weights"
-            ]
-        if self.sample.weight and estimator.is_linked:
-            return ["`linked` counts each unit of the sample once, so takes no `sample.weight`"]
-        if estimator.is_linked:
-            return self._link_problems()
-        if self.reference.path is not None or not estimator.has_model:
-            return []
-        models = self.models_of(estimator)
-        needs = [what for model in models for what in self.needs_rows(estimator, model)]
-        if estimator.averages_over_reference and self.statistics.domains:
-            needs.append("this estimator's breakdown by domain")
-        if not self.more_references:  # else a further survey may supply the quantiles
-            needs += [what for model in models for what in self.models[model].needs_rows]
-        return [f"{what} needs reference rows; published figures are not enough" for what in needs]
-
-    def _small_domain_problems(self, estimator: Method) -> list[str]:
-        what = "`anchor`" if estimator.anchors else f"`method: {estimator.method}`"
-        if self.sample.covers and (
-            estimator.anchors or estimator.is_direct or estimator.takes_random_terms
-        ):
-            return [
-                f"{what} is for the whole population, and does not allow for `sample.covers`. "
-                "Leave that out, or limit the population with `domain`"
-            ]
-        if self.reference.path is None and (
-            estimator.is_direct or REFERENCE in estimator.anchors.values()
-        ):
-            return [f"{what} takes the outcomes from the reference, so needs a survey's rows"]
-        if estimator.covariate_name and self.reference.population:
-            return [
-                f"{what} reduces a survey's sampling error, but a population file has none. Use "
-                "`method: direct` for its own figures"
-            ]
-        if estimator.takes_random_terms and self.sample.cluster:
-            return [
-                "the errors of `method: mrp` take the sample's units as independent within its "
-                "random intercepts, so it does not allow for `sample.cluster`. If the reference "
-                "has those groups too, write them as a random intercept instead"
-            ]
-        return []
-
-    def _link_problems(self) -> list[str]:
-        if self.reference.path is None:
-            return [
-                "linking needs reference rows: published figures do not say who is in the sample"
-            ]
-        has_ids = self.frame or (self.sample.id and self.reference.id)
-        if has_ids or self.reference.in_sample:
-            return []
-        return [
-            "linking needs to know who is in both sources. Give `sample.id` and `reference.id`, "
-            "or a survey question in `reference.in_sample`"
-        ]

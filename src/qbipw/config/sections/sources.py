@@ -362,6 +362,9 @@ class FurtherReference(Reference):
         return self
 
 
+# A path that starts so names one of the files that qbipw generates for the paper's application.
+SYNTHETIC = "synthetic:"
+SYNTHETIC_FILES = ("offers.zip", "offers_ua.zip", "frame.csv", "survey.csv")
 MAIN = "reference"  # the main reference's name, where a further one's could stand
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qbipw.config import stage_settings
-from qbipw.config.sections.run import SYNTHETIC, Config
+from qbipw.config.sections.run import Config
+from qbipw.config.sections.sources import SYNTHETIC
 from qbipw.files.options import Reading
 from qbipw.files.table import Table
 from qbipw.fingerprints import file_hash

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from qbipw.config.sections.run import SYNTHETIC, SYNTHETIC_FILES, Config
+from qbipw.config.sections.run import Config
+from qbipw.config.sections.sources import SYNTHETIC, SYNTHETIC_FILES
 from qbipw.stages.task import Task, as_named
 
 
