@@ -143,7 +143,8 @@ def test_a_stopped_run_resumes(config, tmp_path):
     """
     assert "The same command resumes" in qbipw(*run, status=130, after=ctrl_c)
 
-    wait_for(process := start(*run), out, "bootstrap")
+    # Both chunks must be under way: Python prints a traceback for a worker orphaned as it starts.
+    wait_for(process := start(*run), out, "bootstrap", count=2)
     process.kill()  # as the Task Manager does
     finish(process, None)
     assert not (out / "report.html").exists()
