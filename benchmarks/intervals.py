@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 import qbipw
 from qbipw.config.loading import validate
 from qbipw.config.sections.run import Config
+from qbipw.notes import Notes
 from qbipw.prepare.study import build_study
 from qbipw.results.bootstrap import long_form, replicate_table, with_bootstrap
 from qbipw.results.diagnostics.thin_support import ThinSupport
@@ -152,7 +153,8 @@ def hard_sample(name, bootstrap, variance, only, number):
         analysis, support = Analysis(study), ThinSupport(config, data)
         for estimator in config.estimators:
             with suppress(qbipw.NoSolutionError):
-                tables.append(estimate_rows(analysis, estimator, config.statistics, support))
+                rows = estimate_rows(analysis, estimator, config.statistics, support, Notes())
+                tables.append(rows)
         if not tables:
             return None
         table = pd.concat(tables, ignore_index=True)

@@ -4,6 +4,7 @@ import intervals
 import numpy as np
 import pytest
 
+import qbipw
 from qbipw.stats.sampling.design_variance import ReplicateDesign, Stratified
 from qbipw.stats.sampling.resamplers import resampler_for
 
@@ -21,6 +22,16 @@ def test_every_estimators_variance_and_coverage(stop_after):
     assert by_estimator["coverage"].mean().between(92, 98).all()
     assert cells.groupby("statistic")["coverage"].mean().between(92, 98).all()
     assert cells["flagged"].max() < 0.05
+
+
+def test_the_study_of_hard_designs_gives_what_a_user_gets():
+    """The manual's figures come from this shortcut past `qbipw.estimate`."""
+    found = intervals.hard_sample("sound", 5, "corrected", None, 0)
+    arguments, _ = intervals.DESIGNS["sound"](np.random.default_rng([0, len("sound")]))
+    expected = qbipw.estimate(**arguments).estimates
+    columns = ["estimate", "se", "ci_low", "ci_high"]
+    np.testing.assert_allclose(found[columns], expected[columns])
+    assert (found["se_bootstrap"] > 0).all()
 
 
 def designs():
