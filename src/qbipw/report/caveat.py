@@ -7,6 +7,7 @@ from qbipw.errors import counted
 from qbipw.report.formatting import significant
 from qbipw.report.labels import Labelling, Labels
 from qbipw.results.diagnostics.benchmarks import squared_misses
+from qbipw.results.flags import has_flag
 from qbipw.results.main_results import MainResults
 from qbipw.stats.anchors import by_outcome
 from qbipw.stats.total_error import FEWEST_BENCHMARKS, RARE_MISS, USUAL_MISS
@@ -21,7 +22,7 @@ def interval_caveat(
     overall = estimates[
         (estimates["estimator"] == config.leading_estimator) & estimates["domain"].isna()
     ]
-    if overall["flag"].fillna("").str.contains("thin_support").any():
+    if has_flag(overall, "thin_support").any():
         text = (
             f"Where a figure has thin support, no interval can be trusted. Mend that first. {text}"
         )

@@ -13,6 +13,7 @@ from qbipw.files.output.excel import Layout
 from qbipw.report.exhibits import SYNTHETIC_NOTE
 from qbipw.report.labels import Labels
 from qbipw.results.contrasts import MOST_PAIRED
+from qbipw.results.flags import has_flag
 
 _MOST_COLUMNS, _MOST_ROWS = 1000, 1_000_000
 _SOFT, _BLUE = "#56616e", "#1f6fb2"
@@ -47,9 +48,9 @@ def crosstabs(
     letters = _letters(columns, set(contrasts["domain_variable"]))
     marks = _marks(contrasts, letters, 1 - config.statistics.confidence)
     layout = Layout(_STYLES, 4, (44, 11), _header(config, columns, letters, labels))
-    is_doubtful = estimates["flag"].str.contains("few_units|thin_support").fillna(False)
+    is_doubtful = has_flag(estimates, "few_units", "thin_support")
     values, units, doubts = (
-        column.to_numpy().reshape(-1, width)[:, : len(columns)]
+        np.asarray(column).reshape(-1, width)[:, : len(columns)]
         for column in (estimates["estimate"], estimates["units"], is_doubtful)
     )
     for name, rows in groupby(
@@ -101,7 +102,7 @@ def _marks(
 ) -> dict[tuple[str, ...], dict[str, str]]:
     """For each statistic and domain, the letters of the domains that it exceeds, or an arrow."""
     marks: dict[tuple[str, ...], dict[str, str]] = defaultdict(lambda: defaultdict(str))
-    is_sound = ~contrasts["flag"].str.contains("thin_support").fillna(False)
+    is_sound = ~has_flag(contrasts, "thin_support")
     for row in (
         contrasts[(contrasts["p_adjusted"] < level) & is_sound].fillna({"level": ""}).itertuples()
     ):

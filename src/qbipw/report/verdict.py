@@ -13,6 +13,7 @@ from qbipw.prepare.linked_sources.link_checks import are_doubtful
 from qbipw.report.labels import Labels
 from qbipw.report.tables.estimates import STATISTIC, precision, with_scenarios
 from qbipw.results.diagnostics.balance_checks import Checks
+from qbipw.results.flags import has_flag
 from qbipw.results.main_results import MainResults
 from qbipw.results.series.all_periods import Series
 from qbipw.results.small_domains import gaps_to_direct
@@ -141,7 +142,7 @@ class Verdict:
 
     def _support(self) -> Iterator[Sentence]:
         own = self._own(self.estimates)
-        is_thin = own["flag"].fillna("").str.contains("thin_support")
+        is_thin = has_flag(own, "thin_support")
         if (is_thin & own["domain"].isna()).any():
             text = (
                 "Too few units speak for a part of the population. Do not rely on the figures "
@@ -155,7 +156,7 @@ class Verdict:
                 f"Support is thin for {names}: in all or part of such a domain, units are too few."
             )
             yield Sentence("Caution", text, "warnings")
-        elif not own["flag"].fillna("").str.contains("no_units").any():
+        elif not has_flag(own, "no_units").any():
             yield Sentence(
                 "Passed", "No part of the population was found to lack units in the sample."
             )

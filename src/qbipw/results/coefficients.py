@@ -11,7 +11,8 @@ from qbipw.config.sections.estimation import PROPENSITY, Statistics
 from qbipw.errors import listing
 from qbipw.frames import texts, without_rows
 from qbipw.notes import Notes
-from qbipw.results.estimates import joined_flags, naming
+from qbipw.results.estimates import naming
+from qbipw.results.flags import joined_flags
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.domain_inference import FEWEST_DEGREES
 from qbipw.stats.models.terms import Terms, own_units

@@ -9,7 +9,8 @@ import pandas as pd
 from qbipw.arrays import Floats, Ints
 from qbipw.config.sections.estimation import Statistics
 from qbipw.frames import texts, without_rows
-from qbipw.results.estimates import KEYS, joined_flags
+from qbipw.results.estimates import KEYS
+from qbipw.results.flags import has_flag, joined_flags
 from qbipw.stats.analysis import Analysis
 from qbipw.stats.contrasts import Differences, correlations, differences, holm
 from qbipw.stats.domain_inference import Estimates
@@ -69,8 +70,7 @@ class Contrasts:
             drop=True
         )
         marks = {
-            flag: self.table["flag"].str.contains(flag).to_numpy(dtype=bool, na_value=False)
-            for flag in ("few_units", "thin_support", "no_units")
+            flag: has_flag(self.table, flag) for flag in ("few_units", "thin_support", "no_units")
         }
         flags = {flag: own[ours] | own[theirs] for flag, own in marks.items()}
         resampled = np.full(len(ours), np.nan)

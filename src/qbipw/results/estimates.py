@@ -1,19 +1,20 @@
 """The table of estimates, with analytic errors and flags."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qbipw.arrays import Bools, divide
+from qbipw.arrays import divide
 from qbipw.config.sections.estimation import Statistics
 from qbipw.errors import NoSolutionError
 from qbipw.frames import texts
 from qbipw.notes import Notes
 from qbipw.results import undercoverage
 from qbipw.results.diagnostics.thin_support import ThinSupport
+from qbipw.results.flags import joined_flags
 from qbipw.results.references import errors_by_reference
 from qbipw.results.small_domains import borrowed_shares, review_small_domains
 from qbipw.stats.analysis import Analysis
@@ -93,13 +94,3 @@ def estimate_rows(
     if study.sources.uncovered is not None:
         columns |= undercoverage.covered_part(analysis, name, wanted)
     return pd.DataFrame(columns)
-
-
-def joined_flags(flags: Mapping[str, Bools]) -> Any:
-    """A column of text that lists, for each row, the names of the flags that mark it."""
-    codes = np.sum([marks * 2**bit for bit, marks in enumerate(flags.values())], axis=0)
-    lists = (
-        [name for bit, name in enumerate(flags) if code >> bit & 1]
-        for code in range(2 ** len(flags))
-    )
-    return texts([", ".join(names) or None for names in lists]).take(codes)

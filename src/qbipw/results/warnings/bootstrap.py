@@ -5,6 +5,7 @@ import pandas as pd
 
 from qbipw.errors import counted
 from qbipw.notes import Notes
+from qbipw.results.flags import has_flag
 
 _SHORTFALL = 0.95
 _FEW_UNITS = "Resampling cannot show the noise of the few units that such an estimate rests on."
@@ -33,7 +34,7 @@ def review_replicates(replicates: pd.DataFrame, table: pd.DataFrame, notes: Note
                 "domain, a zero denominator, or no fit on the outcome's own rows; "
                 "`replicates_failed` counts them.",
             )
-        is_thin = rows["flag"].fillna("").str.contains("thin_support")
+        is_thin = has_flag(rows, "thin_support")
         # Thin support has a warning of its own, to which this only adds.
         if thin := int((is_thin & rows["se_bootstrap"].notna()).sum()):
             notes.remark(

@@ -6,6 +6,7 @@ from qbipw.config.sections.estimation import Estimation
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.results.estimates import KEYS
+from qbipw.results.flags import has_flag
 from qbipw.stats.estimators.weighting import DoublyRobustMethod
 
 
@@ -26,8 +27,7 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
             )
     if table["flag"].isna().all():
         return
-    flags = table["flag"].fillna("")
-    absent = table[flags.str.contains("not_estimable")]
+    absent = table[has_flag(table, "not_estimable")]
     whole = absent[absent["domain"].isna()]
     direct = [name for name, method in options.estimators.items() if method.is_direct]
     # The remark that the survey lacks an outcome has explained these.
@@ -70,12 +70,11 @@ def review_estimates(table: pd.DataFrame, options: Estimation, notes: Notes) -> 
     for name in modelled:
         _review_modelled(table[table["estimator"] == name], wanted.min_units, notes)
     is_told = table["estimator"].isin(modelled)
-    flags = flags.mask(is_told, flags.str.replace("few_units", ""))
-    for flag, text in (
-        ("few_units", f"rest on fewer than {wanted.min_units} units"),
-        ("high_cv", f"have a coefficient of variation above {wanted.max_cv:.0%}"),
+    for is_flagged, text in (
+        (has_flag(table, "few_units") & ~is_told, f"rest on fewer than {wanted.min_units} units"),
+        (has_flag(table, "high_cv"), f"have a coefficient of variation above {wanted.max_cv:.0%}"),
     ):
-        if len(names := table["estimator"][flags.str.contains(flag)]):
+        if len(names := table["estimator"][is_flagged]):
             notes.warn(
                 f"{len(names):,} of {counted(len(table), 'estimate')} {text}, and are flagged.",
                 names.unique(),
