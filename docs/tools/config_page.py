@@ -101,7 +101,7 @@ class _Page:
         }
         if shared:
             links = [_link(heading, heading) for heading in shared.values()]
-            yield f"It takes the keys under {_listed(links, 'and')}, and these:"
+            yield f"It takes the keys under {_listed(links)}, and these:"
         required = [k for k, f in kind.model_fields.items() if f.is_required()] if kind else []
         yield from self._keys(own, section.get("required", required))
 
@@ -180,12 +180,12 @@ def _meaning(key: str, field: Schema) -> str:
         raise ValueError(f"The config's key '{key}' needs a docstring.")
     values = [f"`{word}`" for word in choices(full_form(field))]
     if any(value not in text for value in values):
-        text += f" Its values are {_listed(values, 'and')}."
+        text += f" Its values are {_listed(values)}."
     return text
 
 
-def _listed(items: Sequence[str], word: str) -> str:
-    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _link(text: str, heading: str) -> str:

@@ -43,14 +43,15 @@ def _with_better_basis(roles: Roles, folder: Path, with_steps: InMemory) -> InMe
     def failed(run: InMemory) -> list[str]:
         return list(run.of("checks")[0].table.query("flagged")["kind"])
 
-    if "curve" not in failed(with_steps) or not any(term.quantiles for term in roles.terms):
+    failed_with_steps = failed(with_steps)
+    if "curve" not in failed_with_steps or not any(term.quantiles for term in roles.terms):
         return with_steps
     roles.takes_hinges = True
     with suppress(QbipwError):
         run = _prepare(roles, folder)[1]
         run.run("tables", "weights", "checks")
         warned = [len(one.whole_trail.notes.warnings) for one in (run, with_steps)]
-        if len(failed(run)) < len(failed(with_steps)) and warned[0] <= warned[1]:
+        if len(failed(run)) < len(failed_with_steps) and warned[0] <= warned[1]:
             return run
     roles.takes_hinges = False
     return with_steps

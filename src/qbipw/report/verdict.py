@@ -209,7 +209,8 @@ class Verdict:
         own = self._own(self.estimates[self.estimates["domain"].isna()])
         found = with_scenarios(own, self._own(self.sensitivity))
         extremes = [(point, rows.iloc[-1]) for point, rows in found]
-        for point, last in sorted(extremes, key=_fragility, reverse=True)[:1]:
+        if extremes:
+            point, last = max(extremes, key=_fragility)
             name = self.labels.statistic(point)
             if last["correlation"] < WEAK_PROXY:
                 text = f"“{name}” is predicted too weakly to tell how far selection could move it."
