@@ -10,6 +10,7 @@ from pathlib import Path
 from qbipw import assets
 from qbipw.config.loading import read_yaml
 from qbipw.errors import RunError, suggestion
+from qbipw.files.paths import resolved
 
 # The plugin asks up to 180 seconds apart, and waits for ever for a job that has left the queue.
 _LEAST_JOB_AGE = 300
@@ -19,7 +20,7 @@ def find_profile(name: str) -> Path:
     """A folder with a config.yaml, or the name of one that comes with qbipw."""
     for folder in (Path(name), assets.PROFILES / name):
         if (folder / "config.yaml").is_file():
-            return folder.resolve()
+            return resolved(folder)
     known = [folder.name for folder in assets.PROFILES.iterdir()]
     raise RunError(
         f"'{name}' is no profile, nor a folder with a config.yaml. {suggestion(name, known)}"
