@@ -11,7 +11,7 @@ from qbipw.drafting.matching.bands import bands_of, starts
 from qbipw.drafting.matching.shared import Shared
 from qbipw.drafting.variable_names import VariableNames
 from qbipw.drafting.yaml_text import Entry, guess
-from qbipw.files.column import map_levels
+from qbipw.files.values.categoricals import map_levels
 
 # A limit is set if more than this share of a source lies beyond it. A sample thins out among the
 # old even where no rule excludes them, so an upper limit needs more.

@@ -7,7 +7,7 @@ import numpy as np
 from qbipw.drafting.columns.names import NOMINAL
 from qbipw.drafting.columns.profile import Profile
 from qbipw.drafting.matching.shared import Shared
-from qbipw.files.column import are_flags
+from qbipw.files.values.yes_no import are_flags
 
 # Whole numbers from 1 up with at most so many values are taken as the codes of answers.
 _MOST_ANSWERS = 7

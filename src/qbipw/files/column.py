@@ -17,9 +17,11 @@ from qbipw.files.origin import Origin
 from qbipw.files.spelling import fold, level_key, tidy
 from qbipw.files.values import dates, durations, ids, numbers, single_precision
 from qbipw.files.values.amounts import BOUND, FLAGGED
+from qbipw.files.values.categoricals import map_levels, relabel
 from qbipw.files.values.missing import NO_VALUE, Missing
 from qbipw.files.values.option_lists import OPTION_LIST, are_option_lists
 from qbipw.files.values.stored_types import SECONDS, as_text
+from qbipw.files.values.yes_no import FLAGS, are_flags
 
 Kind = Literal["numeric", "binary", "categorical", "date", "empty"]
 EPOCH = date(1970, 1, 1)
@@ -27,19 +29,6 @@ UNCLEAR_CODE = "\0"  # stands in `former_codes` for a label that had several cod
 # The most distinct values for which 1, 2, 3, 4+ is categorical rather than numeric.
 _MOST_CLASSES = 20
 _LEADING_ZERO = r"^\s*[0０][\d０-９]+\s*$"
-_YES = ("true", "t", "yes", "y", "tak", "prawda", "1")
-_NO = ("false", "f", "no", "n", "nie", "fałsz", "0")
-# The spellings of yes and no, as 1 and 0.
-FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
-
-
-def are_flags(texts: Iterable[str]) -> bool:
-    """Whether all the texts are spellings of yes or no.
-
-    F together with N, or T together with Y, are taken as levels of something else.
-    """
-    keys = set(map(level_key, texts))
-    return keys <= FLAGS.keys() and not (keys >= {"f", "n"} or keys >= {"t", "y"})
 
 
 def _are_classes(texts: pa.ChunkedArray, is_number: pa.ChunkedArray) -> bool:
@@ -56,19 +45,6 @@ def _number_text(number: float) -> str:
 def as_mask(values: pa.ChunkedArray) -> Bools:
     """Arrow's booleans as a NumPy mask, in which null is False."""
     return pc.fill_null(values, False).to_numpy()
-
-
-def map_levels(levels: pd.Categorical, values: list[float] | Floats) -> Floats:
-    """Gives each row the entry of `values` for its level, or NaN if its level is missing."""
-    return np.append(np.asarray(values, dtype=float), np.nan)[levels.codes]
-
-
-def relabel(levels: pd.Categorical, labels: list[str | None]) -> pd.Categorical:
-    """Gives each level a new label. Equal labels merge, and None makes a level missing."""
-    codes, categories = pd.factorize(np.array([*labels, None], dtype=object))
-    return pd.Categorical.from_codes(
-        codes.astype(np.int32)[levels.codes], categories, validate=False
-    )
 
 
 @dataclass(frozen=True)

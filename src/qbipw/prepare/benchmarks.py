@@ -13,8 +13,8 @@ from qbipw.config.sections.benchmarks import Benchmarks
 from qbipw.config.sections.sources import MAIN
 from qbipw.errors import ConfigError, DataError, Problems, QbipwError, counted
 from qbipw.figures import Figure, Published, as_figure
-from qbipw.files.column import FLAGS, are_flags
 from qbipw.files.spelling import level_key
+from qbipw.files.values.yes_no import FLAGS, are_flags
 from qbipw.notes import Notes
 from qbipw.prepare.references.published_figures import PublishedFigures
 from qbipw.prepare.references.references import References

@@ -13,7 +13,8 @@ from qbipw.arrays import Bools, Floats
 from qbipw.drafting.columns.names import NOMINAL, topic_of
 from qbipw.drafting.columns.no_answer import coded_gaps, without, worded_gaps
 from qbipw.errors import DataError
-from qbipw.files.column import Column, map_levels
+from qbipw.files.column import Column
+from qbipw.files.values.categoricals import map_levels
 from qbipw.files.values.missing import as_code
 
 # Whole numbers with at most so many values are taken as codes. Balancing each value is right for a

@@ -17,8 +17,9 @@ from qbipw.drafting.columns.source import ROLES
 from qbipw.drafting.variable_names import VariableNames
 from qbipw.drafting.yaml_text import Entry, guess
 from qbipw.errors import QbipwError, listing
-from qbipw.files.column import FLAGS, are_flags, relabel
 from qbipw.files.spelling import level_key
+from qbipw.files.values.categoricals import relabel
+from qbipw.files.values.yes_no import FLAGS, are_flags
 from qbipw.notes import Notes
 from qbipw.prepare.variables.recoding import recoded
 

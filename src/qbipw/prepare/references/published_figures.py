@@ -16,8 +16,8 @@ from qbipw.arrays import Floats, Ints
 from qbipw.config.sections.sources import MAIN
 from qbipw.errors import ConfigError, DataError, listing, suggestion
 from qbipw.figures import Published
-from qbipw.files.column import FLAGS, are_flags
 from qbipw.files.spelling import fold, key_among, level_key
+from qbipw.files.values.yes_no import FLAGS, are_flags
 from qbipw.prepare.references.listed_figures import (
     ROUNDING,
     Entry,

@@ -16,9 +16,10 @@ from qbipw.config.sections.register import REFERENCE_DATE, TRANSLATED, UKR_FLAGS
 from qbipw.config.sections.sources import Register
 from qbipw.config.stage_settings import Cleaning
 from qbipw.errors import DataError, counted, listing
-from qbipw.files.column import as_mask, map_levels
+from qbipw.files.column import as_mask
 from qbipw.files.spelling import level_key
 from qbipw.files.table import Table
+from qbipw.files.values.categoricals import map_levels
 from qbipw.notes import Notes
 from qbipw.prepare.attrition_ledger import Ledger
 from qbipw.prepare.id_lookup import repeats

@@ -19,11 +19,13 @@ from scipy.special import expit
 from qbipw.arrays import Bools, Floats
 from qbipw.config.expressions import MISSING_WORDS, parse
 from qbipw.errors import ConfigError, NoColumnError
-from qbipw.files.column import EPOCH, FLAGS, UNCLEAR_CODE, Column, map_levels, relabel
+from qbipw.files.column import EPOCH, UNCLEAR_CODE, Column
 from qbipw.files.spelling import fold, key_among, level_key
+from qbipw.files.values.categoricals import map_levels, relabel
 from qbipw.files.values.dates import parse_date
 from qbipw.files.values.durations import TWO_PART_FORMS
 from qbipw.files.values.missing import as_code
+from qbipw.files.values.yes_no import FLAGS
 from qbipw.prepare.variables.levels import cross
 
 

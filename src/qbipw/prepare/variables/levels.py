@@ -9,8 +9,10 @@ import pandas as pd
 from qbipw.arrays import Ints, compress
 from qbipw.config.sections.variables import Pool, Variable
 from qbipw.errors import listing
-from qbipw.files.column import FLAGS, Column, are_flags, relabel
+from qbipw.files.column import Column
 from qbipw.files.spelling import key_among, level_key, may_be_thousands, natural_order, whole_number
+from qbipw.files.values.categoricals import relabel
+from qbipw.files.values.yes_no import FLAGS, are_flags
 from qbipw.notes import Notes
 
 MISSING_LEVEL = "missing"

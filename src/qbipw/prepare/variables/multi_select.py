@@ -13,9 +13,11 @@ import pandas as pd
 
 from qbipw.config.sections.variables import Variable
 from qbipw.errors import DataError, listing
-from qbipw.files.column import FLAGS, Column, map_levels, relabel
+from qbipw.files.column import Column
 from qbipw.files.spelling import level_key, natural_order, tidy
+from qbipw.files.values.categoricals import map_levels, relabel
 from qbipw.files.values.missing import as_code
+from qbipw.files.values.yes_no import FLAGS
 from qbipw.notes import Notes
 
 _NONE_TICKED = "(none)"

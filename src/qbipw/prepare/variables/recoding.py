@@ -11,9 +11,10 @@ import pyarrow as pa
 from qbipw import limits
 from qbipw.config.sections.variables import Variable
 from qbipw.errors import ConfigError, DataError, counted, listing
-from qbipw.files.column import Column, as_mask, map_levels, relabel
+from qbipw.files.column import Column, as_mask
 from qbipw.files.spelling import fold, key_among, level_key
 from qbipw.files.values.amounts import BOUND
+from qbipw.files.values.categoricals import map_levels, relabel
 from qbipw.files.values.missing import NO_VALUE, USUAL, as_code
 from qbipw.files.values.numbers import matches
 from qbipw.notes import Notes

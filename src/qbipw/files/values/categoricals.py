@@ -1,0 +1,19 @@
+"""Gives a categorical column's rows new values or labels, level by level."""
+
+import numpy as np
+import pandas as pd
+
+from qbipw.arrays import Floats
+
+
+def map_levels(levels: pd.Categorical, values: list[float] | Floats) -> Floats:
+    """Gives each row the entry of `values` for its level, or NaN if its level is missing."""
+    return np.append(np.asarray(values, dtype=float), np.nan)[levels.codes]
+
+
+def relabel(levels: pd.Categorical, labels: list[str | None]) -> pd.Categorical:
+    """Gives each level a new label. Equal labels merge, and None makes a level missing."""
+    codes, categories = pd.factorize(np.array([*labels, None], dtype=object))
+    return pd.Categorical.from_codes(
+        codes.astype(np.int32)[levels.codes], categories, validate=False
+    )
