@@ -11,15 +11,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from qbipw.config.json_schema import config_schema
+from qbipw.config.sections.design import Design, ReplicateWeights
 from qbipw.config.sections.run import Config
-from qbipw.config.sections.sources import (
-    Design,
-    Frame,
-    FurtherReference,
-    Reference,
-    ReplicateWeights,
-    Sample,
-)
+from qbipw.config.sections.sources import Frame, FurtherReference, Reference, Sample
 from qbipw.figures import Figure, Published
 from qbipw.files.options import ReadOptions
 from qbipw.options import Section

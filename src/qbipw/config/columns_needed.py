@@ -9,10 +9,11 @@ from pydantic import Field
 
 from qbipw.config.expressions import parse
 from qbipw.config.formulas import formula_terms, formula_variables, random_terms, regression_sides
+from qbipw.config.sections.design import Design
 from qbipw.config.sections.estimation import LEVELLED
 from qbipw.config.sections.register import describe_register, frame_checks
 from qbipw.config.sections.run import Config
-from qbipw.config.sections.sources import MAIN, Design, Reference
+from qbipw.config.sections.sources import MAIN, Reference
 from qbipw.config.sections.variables import Gaps, Source, Variable
 from qbipw.errors import ConfigError
 from qbipw.figures import REFERENCE, Published

@@ -7,7 +7,7 @@ import pandas as pd
 
 from qbipw.arrays import Floats
 from qbipw.config.columns_needed import SourceSettings
-from qbipw.config.sections.sources import DESIGN_KEYS
+from qbipw.config.sections.design import DESIGN_KEYS
 from qbipw.errors import DataError, counted
 from qbipw.files.table import Table
 from qbipw.notes import Notes

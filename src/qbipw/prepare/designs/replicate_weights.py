@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qbipw.arrays import Bools, Floats, Ints
-from qbipw.config.sections.sources import Design, ReplicateWeights
+from qbipw.config.sections.design import Design, ReplicateWeights
 from qbipw.errors import ConfigError, DataError, counted, listing
 from qbipw.files.column import Column
 from qbipw.files.layout.header import is_numbered

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats, Ints
-from qbipw.config.sections.sources import Design
+from qbipw.config.sections.design import Design
 from qbipw.config.sections.variables import Variable
 from qbipw.errors import DataError, counted, listing
 from qbipw.files.column import Column
