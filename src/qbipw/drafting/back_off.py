@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import compress
 
-from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.models import Model
 from qbipw.config.sections.run import Config
 from qbipw.drafting.config_text import HEADLINE, MODEL
 from qbipw.drafting.roles import Roles

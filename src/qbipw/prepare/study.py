@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qbipw.config.formulas import formula_variables, regression_sides
-from qbipw.config.sections.estimation import Estimation, Model
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.models import Model
 from qbipw.errors import DataError, Problems
 from qbipw.prepare.designs.strata_and_clusters import canonical_rank
 from qbipw.prepare.designs.units_across_periods import keyed_resampler

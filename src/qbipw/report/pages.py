@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from qbipw.config.sections.estimation import PROPENSITY
 from qbipw.config.sections.run import Config
 from qbipw.config.sections.sources import SYNTHETIC
+from qbipw.config.sections.statistics import PROPENSITY
 from qbipw.notes import Notes
 from qbipw.prepare.intake import FileRead
 from qbipw.report.caveat import interval_caveat

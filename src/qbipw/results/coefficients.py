@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from qbipw.arrays import Bools, Floats, divide
-from qbipw.config.sections.estimation import PROPENSITY, Statistics
+from qbipw.config.sections.statistics import PROPENSITY, Statistics
 from qbipw.errors import listing
 from qbipw.frames import texts, without_rows
 from qbipw.notes import Notes

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import Floats, Ints
-from qbipw.config.sections.estimation import Statistics
+from qbipw.config.sections.statistics import Statistics
 from qbipw.frames import texts, without_rows
 from qbipw.results.estimates import KEYS
 from qbipw.results.flags import has_flag, joined_flags

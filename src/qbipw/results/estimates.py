@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qbipw.arrays import divide
-from qbipw.config.sections.estimation import Statistics
+from qbipw.config.sections.statistics import Statistics
 from qbipw.errors import NoSolutionError
 from qbipw.frames import texts
 from qbipw.notes import Notes

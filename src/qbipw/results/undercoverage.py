@@ -7,7 +7,8 @@ import pandas as pd
 
 from qbipw.arrays import Floats
 from qbipw.config.formulas import formula_variables
-from qbipw.config.sections.estimation import Estimation, Statistics
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.statistics import Statistics
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.units import Harmonised

@@ -1,25 +1,22 @@
-"""The sections that say what to estimate: outcomes, models, estimators and statistics."""
+"""Joins the outcomes, models, estimators and statistics, and checks that they fit together."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     Field,
-    model_validator,
 )
 
-from qbipw.config.expressions import parse
 from qbipw.config.formulas import (
-    formula_terms,
     formula_variables,
-    random_term_text,
     random_terms,
     regression_sides,
 )
+from qbipw.config.sections.models import Model
+from qbipw.config.sections.statistics import Statistics
 from qbipw.errors import suggestion
 from qbipw.figures import REFERENCE
-from qbipw.options import AnyCase, Name, Names, OneOrMore, Order, Orders, Section
+from qbipw.options import AnyCase, Name, Section
 from qbipw.stats.anchors import anchor_problems, by_outcome
 from qbipw.stats.estimators.base import Method
 from qbipw.stats.estimators.methods import AnyMethod
@@ -30,193 +27,9 @@ from qbipw.stats.weighting.options import OnNoSolution, Weighting
 OutcomeType = Annotated[
     Literal["continuous", "binary", "share", "count", "categorical", "multi_select"], AnyCase
 ]
-MULTI_SELECT, PROPENSITY = "multi_select", "propensity"
+MULTI_SELECT = "multi_select"
 # The types of outcome that give a share for each level or option.
 LEVELLED = ("categorical", MULTI_SELECT)
-
-
-def _formula(text: str) -> str:
-    formula_terms(text)
-    return text
-
-
-def _regression(text: str) -> str:
-    formula_terms(terms := regression_sides(text)[1])
-    if random_terms(terms):
-        raise ValueError("a regression takes no random intercepts; they are for `method: mrp`")
-    return text
-
-
-class Model(Section):
-    """A model is a formula, together with the quantiles of continuous variables."""
-
-    formula: Annotated[Name, AfterValidator(_formula)] = "1"
-    """The terms whose population totals are balanced, as the right-hand side of an [R
-    formula](docs/reference/formulas.md). It always has an intercept.
-    """
-    quantiles: dict[Name, Orders] = Field(default_factory=dict)
-    """For each variable, the quantiles to balance: a list of orders such as `[0.1, 0.5]`, or
-    `median`, `terciles`, `quartiles`, `quintiles` or `deciles`. The variable need not be in the
-    formula.
-    """
-    basis: Annotated[Literal["step", "smooth", "hinge", "auto"] | None, AnyCase] = None
-    """The [form of the quantile terms](docs/reference/methods.md#quantile-terms). With `step`, the
-    default, the propensity may jump at each quantile, and with `hinge` it may bend there. `smooth`
-    is the step of the paper's code. [`auto`](docs/guides/checks.md#basis-auto) takes hinges where a
-    test shows a need.
-    """
-    cut_points: dict[Name, Annotated[list[float], OneOrMore, AfterValidator(sorted)]] | None = None
-    """For a variable in `quantiles`, a value for each of its orders, to use in place of the
-    reference's quantiles.
-    """
-    select: Annotated[Literal["scad", "lasso", "mcp"] | None, AnyCase] = None
-    """The penalty by which the formula's terms are [selected](docs/guides/checks.md#select). By
-    default all are used.
-    """
-    keep: Names | None = None
-    """The terms that stay whatever the selection finds."""
-
-    def with_formula(self, selected: str | None) -> "Model":
-        """The model with the formula that selection has left, if there was a selection."""
-        fixed = {"formula": selected, "select": None, "keep": None}
-        return self.model_copy(update=fixed) if selected else self
-
-    def with_quantiles(self, quantiles: dict[str, list[float]], basis: str | None) -> "Model":
-        """The model with other quantile terms. Fixed cut points stay where their orders do."""
-        fixed = (self.cut_points or {}).items()
-        points = {name: own for name, own in fixed if quantiles.get(name) == self.quantiles[name]}
-        changes = {"quantiles": quantiles, "cut_points": points or None}
-        return self.model_copy(update={**changes, "basis": basis if quantiles else None})
-
-    @property
-    def variables(self) -> list[str]:
-        """The variables of its formula and its quantile terms."""
-        return list(dict.fromkeys([*formula_variables(self.formula), *self.quantiles]))
-
-    def without(self, variables: Collection[str]) -> "Model":
-        """The model without any term that involves these variables."""
-        terms = formula_terms(self.formula)
-        kept = (t for t in terms if not any(n in variables for f in t for n in parse(f).names))
-        quantiles = {name: own for name, own in self.quantiles.items() if name not in variables}
-        random = (t for t in random_terms(self.formula) if not any(n in variables for n in t))
-        formula = " + ".join([*map(":".join, kept), *map(random_term_text, random)]) or "1"
-        return self.with_quantiles(quantiles, self.basis).with_formula(formula)
-
-    @property
-    def needs_rows(self) -> list[str]:
-        """Those of its settings for which published quantiles are not enough."""
-        basis = [] if self.basis in (None, "step") else [f"`basis: {self.basis}`"]
-        return basis + ["`cut_points`"] * bool(self.cut_points)
-
-    @property
-    def kept_terms(self) -> set[frozenset[str]]:
-        return {frozenset(term) for text in self.keep or () for term in formula_terms(text)}
-
-    @model_validator(mode="after")
-    def _keeps_own_terms(self) -> Self:
-        if not self.select:
-            self.refuse(("keep",), "without `select`")
-        elif random_terms(self.formula):
-            raise ValueError("`select` does not apply to a formula with random intercepts")
-        elif not formula_terms(self.formula):
-            raise ValueError("`select` needs a formula to select from")
-        if stray := self.kept_terms - set(map(frozenset, formula_terms(self.formula))):
-            term = min(":".join(sorted(factors)) for factors in stray)
-            raise ValueError(f"`keep` names '{term}', which is no term of the formula")
-        return self
-
-    @model_validator(mode="after")
-    def _basis_needs_quantiles(self) -> Self:
-        if not self.quantiles:
-            self.refuse(("basis",), "without `quantiles`")
-        for name, points in (self.cut_points or {}).items():
-            if len(points) != len(self.quantiles.get(name, ())):
-                raise ValueError(
-                    f"`cut_points` needs a value for each of the `quantiles` of '{name}'"
-                )
-        return self
-
-
-class Ratio(Section):
-    """A ratio divides the mean of one outcome by that of another."""
-
-    numerator: Name
-    """The outcome above the line."""
-    denominator: Name
-    """The outcome below the line."""
-
-
-class Statistics(Section):
-    """What to estimate beside the means, and how to judge precision.
-
-    ```yaml
-    statistics:
-      totals: [vacancies]
-      ratios: {share translated: {numerator: translated, denominator: vacancies}}
-      quantiles: {pay: quartiles}
-      domains: [region, [region, size]]
-    ```
-
-    Every outcome gets its mean or, if it is categorical, the share of each level. A statistic that
-    an estimator cannot give has an empty row with the flag `not_estimable`.
-    """
-
-    totals: Names = Field(default_factory=list)
-    """The outcomes whose population totals to estimate. `naive` gives none unless the sample has
-    design weights.
-    """
-    ratios: dict[Name, Ratio] = Field(default_factory=dict)
-    """Each ratio's name, with its two outcomes. `mrp` gives no ratios."""
-    quantiles: dict[Name, Orders] = Field(default_factory=dict)
-    """For each outcome, the quantiles to estimate, written as in `models`. Of the methods that
-    impute, only `nn` and `pmm` on predictions give quantiles. `kim_tam` and `mrp` give none.
-    """
-    domains: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
-    """The variables to break every statistic down by. A list among them is crossed. The reference
-    must have them too for the methods that impute, for `dr`, `kim_tam`, `mrp`, `direct` and
-    `fay_herriot`, and with `denominator: population` or `sample.covers`. `fay_herriot` breaks down
-    only means and shares.
-    """
-    contrasts: Annotated[list[Names], OneOrMore] = Field(default_factory=list)
-    """The breakdowns whose levels are [compared](docs/guides/analysis.md#contrasts). One that
-    `domains` lacks is added to it.
-    """
-    regressions: dict[Name, Annotated[Name, AfterValidator(_regression)]] = Field(
-        default_factory=dict
-    )
-    """Each [regression's](docs/guides/analysis.md#regressions) name and formula, as in `{pay:
-    income ~ age + sex}`.
-    """
-    min_units: int = Field(30, ge=0)
-    """An estimate from fewer sample units than this gets the flag `few_units`."""
-    max_cv: float = Field(0.3, gt=0)
-    """An estimate whose coefficient of variation, from its analytic standard error, is above this
-    gets the flag `high_cv`.
-    """
-    confidence: Order = 0.95
-    """The confidence level of all intervals."""
-    variance: Annotated[Literal["corrected", "plain"], AnyCase] = "corrected"
-    """`corrected` [allows for leverage and for few degrees of
-    freedom](docs/reference/methods.md#corrected-variance). `plain` is the uncorrected sandwich
-    estimator, with normal intervals.
-    """
-
-    @model_validator(mode="after")
-    def _contrasts_are_domains(self) -> Self:
-        self.domains.extend(names for names in self.contrasts if names not in self.domains)
-        if PROPENSITY in self.regressions:
-            raise ValueError(f"the name '{PROPENSITY}' is taken by the weights' own coefficients")
-        return self
-
-    @property
-    def regressors(self) -> list[str]:
-        """The variables on the right of the regressions' formulas."""
-        sides = (regression_sides(text)[1] for text in self.regressions.values())
-        return list(dict.fromkeys(name for side in sides for name in formula_variables(side)))
-
-    @property
-    def is_corrected(self) -> bool:
-        return self.variance == "corrected"
 
 
 class Estimation(Section):

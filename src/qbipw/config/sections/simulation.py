@@ -6,8 +6,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from qbipw.config.expressions import Expression, parse
 from qbipw.config.formulas import formula_variables
-from qbipw.config.sections.estimation import LEVELLED, Estimation, Statistics
+from qbipw.config.sections.estimation import LEVELLED, Estimation
 from qbipw.config.sections.sources import File
+from qbipw.config.sections.statistics import Statistics
 from qbipw.errors import suggestion
 from qbipw.options import Name, Names, Section
 

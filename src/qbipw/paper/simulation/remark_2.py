@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from qbipw.arrays import Floats
-from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.models import Model
 from qbipw.config.sections.sources import MAIN
 from qbipw.prepare.references.references import References
 from qbipw.prepare.terms.model_terms import build_terms

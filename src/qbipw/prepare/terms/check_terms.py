@@ -11,7 +11,7 @@ import pandas as pd
 
 from qbipw.arrays import Floats, Ints, add_up
 from qbipw.config.formulas import as_expression
-from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.models import Model
 from qbipw.errors import QbipwError
 from qbipw.prepare.references.published_figures import Means, PublishedFigures
 from qbipw.prepare.references.references import References

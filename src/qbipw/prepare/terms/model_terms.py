@@ -7,7 +7,7 @@ import numpy as np
 
 from qbipw.arrays import Floats
 from qbipw.config.formulas import formula_terms, random_term_text, random_terms
-from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.models import Model
 from qbipw.config.sections.sources import MAIN, source_label
 from qbipw.errors import ConfigError, DataError, Problems
 from qbipw.prepare.references.references import References

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from qbipw.config.formulas import as_expression
-from qbipw.config.sections.estimation import Estimation, Model
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.models import Model
 from qbipw.errors import counted, listing
 from qbipw.notes import Notes
 from qbipw.prepare.terms.check_terms import QUARTILES, CheckTerms

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qbipw.config.sections.estimation import Estimation, Model
+from qbipw.config.sections.estimation import Estimation
+from qbipw.config.sections.models import Model
 from qbipw.errors import NoSolutionError, QbipwError, listing
 from qbipw.notes import Notes
 from qbipw.prepare.study import without_variables

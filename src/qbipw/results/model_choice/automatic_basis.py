@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.models import Model
 from qbipw.errors import listing
 from qbipw.stats.model_choice.automatic_basis import LEVEL
 from qbipw.stats.weighting.solving import HingeChoice

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qbipw.config.sections.estimation import Statistics
+from qbipw.config.sections.statistics import Statistics
 from qbipw.errors import counted
 from qbipw.notes import Notes
 from qbipw.stats.sampling.sources import Domain

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from qbipw.config.sections.estimation import Model
+from qbipw.config.sections.models import Model
 from qbipw.config.sections.run import Config
 from qbipw.errors import Problems
 from qbipw.options import Section
