@@ -36,6 +36,16 @@ def tool():
 
 
 @pytest.fixture
+def browser(tool):
+    """Chromium, without the traffic that it makes by itself."""
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=tool("chromium"), args=flags)
+
+
+@pytest.fixture
 def starter(tmp_path):
     """The config that `qbipw init` writes, with its data, and with its plain IPW switched on."""
     config = shutil.copytree(assets.CONFIGS / "examples/starter", tmp_path / "in") / "config.yaml"

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from qbipw.assets import ROOT
 
@@ -46,23 +46,20 @@ def build(tmp_path):
     return built
 
 
-def test_a_new_page_is_listed_found_and_typeset(build, tmp_path, tool):
+def test_a_new_page_is_listed_found_and_typeset(build, tmp_path, browser):
     done, requests = build(NEW_PAGE), []
     assert done.returncode == 0, done.stderr
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=flags)
-        page = browser.new_context(offline=True, viewport={"width": 1400, "height": 900}).new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((tmp_path / "site/index.html").as_uri())
-        expect(page.locator(".md-nav--primary")).to_contain_text("A new page")
-        page.get_by_placeholder("Search").press_sequentially("quokka")
-        page.locator(".md-search-result__link").click()
-        expect(page.locator("article math")).to_have_count(3)
-        expect(page.locator("math mfrac")).to_be_visible()
-        assert page.locator("article code").all_inner_texts() == ["$x$", "(1 | county)"]
-        page.get_by_text("the home page").click()
-        expect(page.get_by_text("Read on")).to_be_visible()
+    page = browser.new_context(offline=True, viewport={"width": 1400, "height": 900}).new_page()
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "site/index.html").as_uri())
+    expect(page.locator(".md-nav--primary")).to_contain_text("A new page")
+    page.get_by_placeholder("Search").press_sequentially("quokka")
+    page.locator(".md-search-result__link").click()
+    expect(page.locator("article math")).to_have_count(3)
+    expect(page.locator("math mfrac")).to_be_visible()
+    assert page.locator("article code").all_inner_texts() == ["$x$", "(1 | county)"]
+    page.get_by_text("the home page").click()
+    expect(page.get_by_text("Read on")).to_be_visible()
     assert [url for url in requests if not url.startswith(("file:", "data:", "blob:"))] == []
 
 

@@ -13,7 +13,6 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
-from playwright.sync_api import sync_playwright
 from support import edit, run, run_jobs, small_sources
 
 import qbipw
@@ -55,43 +54,40 @@ def out(tmp_path_factory):
     return folder / "out"
 
 
-def test_the_report_in_a_browser(out, tool):
+def test_the_report_in_a_browser(out, browser, tool):
     requests, errors = [], []
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=flags)
-        page = browser.new_context(offline=True, viewport={"width": 1100, "height": 800}).new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: errors.append(message.text))
-        page.goto((out / "report.html").as_uri())
-        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
-        assert page.inner_text("h1") == TITLE
-        assert page.locator("h2").all_inner_texts()[:4] == [
-            "Warnings",
-            "Checks",
-            "Overlap",
-            "Sensitivity",
-        ]
-        text = page.inner_text("body")
-        assert all(literal in text for literal in (*LEVELS.values(), *NAMES, "Synthetic data"))
-        assert page.locator("script, b, i").count() == 0
-        assert not re.search(r"\bnan\b|\bNone\b|\bu0\d{5}\b", text)
-        estimate = pd.read_parquet(out / "estimates.parquet")["estimate"][0]
-        first = page.locator("#headline tbody tr").first.locator("td").all_inner_texts()
-        assert first[:2] == [LABEL, f"{estimate:.1%}"]
-        assert first[3] == f"{pd.read_parquet(out / 'sample.parquet')['yes'].mean():.1%}"
-        assert "the first estimator that is not naive" in text
-        box = page.locator("#headline").bounding_box()
-        assert box["y"] + box["height"] < 800
-        assert page.locator("img").count() == 12
-        assert page.evaluate("[...document.images].every(i => i.naturalWidth > 300)")
-        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = false)")
-        page.pdf(path=out.with_name("printed.pdf"))
-        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
-        for width in (1100, 400):
-            page.set_viewport_size({"width": width, "height": 800})
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-        browser.close()
+    page = browser.new_context(offline=True, viewport={"width": 1100, "height": 800}).new_page()
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.goto((out / "report.html").as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+    assert page.inner_text("h1") == TITLE
+    assert page.locator("h2").all_inner_texts()[:4] == [
+        "Warnings",
+        "Checks",
+        "Overlap",
+        "Sensitivity",
+    ]
+    text = page.inner_text("body")
+    assert all(literal in text for literal in (*LEVELS.values(), *NAMES, "Synthetic data"))
+    assert page.locator("script, b, i").count() == 0
+    assert not re.search(r"\bnan\b|\bNone\b|\bu0\d{5}\b", text)
+    estimate = pd.read_parquet(out / "estimates.parquet")["estimate"][0]
+    first = page.locator("#headline tbody tr").first.locator("td").all_inner_texts()
+    assert first[:2] == [LABEL, f"{estimate:.1%}"]
+    assert first[3] == f"{pd.read_parquet(out / 'sample.parquet')['yes'].mean():.1%}"
+    assert "the first estimator that is not naive" in text
+    box = page.locator("#headline").bounding_box()
+    assert box["y"] + box["height"] < 800
+    assert page.locator("img").count() == 12
+    assert page.evaluate("[...document.images].every(i => i.naturalWidth > 300)")
+    page.evaluate("document.querySelectorAll('details').forEach(d => d.open = false)")
+    page.pdf(path=out.with_name("printed.pdf"))
+    page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+    for width in (1100, 400):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    browser.close()
     assert [url for url in requests if not url.startswith("data:")] == [
         (out / "report.html").as_uri()
     ]
